@@ -1,0 +1,129 @@
+"""A family is a convex function and its conjugate; a group applies one to some coordinates."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .compiled import Array, Prox
+
+
+@dataclass(frozen=True, eq=False)
+class Side:
+    """One closed convex function phi. Points have shape (m, k) and parameters (m, p).
+
+    A scalar function has k = 1 and gives `interval`; a block function gives `project` and
+    `support` instead.
+    """
+
+    name: str
+    latex: str
+    value: Callable[[Array, Array], Array]
+    """(points, params) -> (m,), for points that `project` returned; +inf on an open end."""
+    prox: Prox
+    prox_latex: str = ""
+    interval: Callable[[Array], tuple[Array | float, Array | float]] | None = None
+    """params -> the two ends of the domain."""
+    project: Callable[[Array, Array], Array] | None = None
+    """(points, params) -> the nearest points of the domain's closure; None for the whole space."""
+    support: Callable[[Array, Array], tuple[Array, Array]] | None = None
+    """(directions, params) -> the nearest directions in which the domain is bounded, and the
+    supremum of <direction, t> over the domain; None for the whole space."""
+    modulus: Callable[[Array], Array | float] = lambda params: 0.0
+    """params -> the strong-convexity modulus."""
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """A function and its conjugate."""
+
+    primal: Side
+    dual: Side
+
+    def conjugate(self) -> "Family":
+        return Family(self.dual, self.primal)
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """m blocks of k coordinates; each is weight * phi(scale * t + shift) + <slope, t> + level."""
+
+    family: Family
+    index: Array  # (m, k) coordinates
+    params: Array  # (m, p)
+    weight: Array  # (m,) positive
+    scale: Array  # (m,) nonzero
+    shift: Array  # (m, k)
+    slope: Array  # (m, k)
+    level: Array  # (m,)
+
+    @classmethod
+    def of(cls, family: Family, index: Array, params: Array | None = None) -> "Group":
+        """phi itself on each row of `index`."""
+        m = len(index)
+        params = np.zeros((m, 0)) if params is None else np.ascontiguousarray(params, dtype=float)
+        zeros = np.zeros(index.shape)
+        return cls(family, index, params, np.ones(m), np.ones(m), zeros, zeros, np.zeros(m))
+
+    def take(self, blocks: Array) -> "Group":
+        parts = (self.index, self.params, self.weight, self.scale, self.shift, self.slope)
+        return Group(self.family, *(part[blocks] for part in (*parts, self.level)))
+
+    def conjugate(self) -> "Group":
+        scale = 1 / (self.weight * self.scale)
+        slope = -self.shift / self.scale[:, None]
+        level = -(slope * self.slope).sum(axis=1) - self.level
+        shift = -self.slope * scale[:, None]
+        family = self.family.conjugate()
+        return Group(family, self.index, self.params, self.weight, scale, shift, slope, level)
+
+    def compose(self, scale: Array, shift: Array) -> "Group":
+        """t -> f(scale * t + shift), with one scale (m,) for each block."""
+        return replace(
+            self,
+            scale=self.scale * scale,
+            shift=self.shift + self.scale[:, None] * shift,
+            slope=self.slope * scale[:, None],
+            level=self.level + (self.slope * shift).sum(axis=1),
+        )
+
+    def times(self, weight: Array) -> "Group":
+        slope, level = self.slope * weight[:, None], self.level * weight
+        return replace(self, weight=self.weight * weight, slope=slope, level=level)
+
+    def evaluate(self, t: Array) -> tuple[Array, Array]:
+        """The nearest points of the domain, (m, k), and the values there, (m,)."""
+        side, inner = self.family.primal, self.scale[:, None] * t + self.shift
+        if side.interval is not None:
+            nearest = np.clip(inner[:, 0], *side.interval(self.params))[:, None]
+        else:
+            nearest = inner if side.project is None else side.project(inner, self.params)
+        t = t + (nearest - inner) / self.scale[:, None]
+        with np.errstate(all="ignore"):
+            value = self.weight * side.value(nearest, self.params)
+        return t, value + np.einsum("ij,ij->i", self.slope, t) + self.level
+
+    def support(self, direction: Array) -> tuple[Array, Array]:
+        """The nearest directions in which the domain is bounded, and its extent along them."""
+        side, inner = self.family.primal, direction / self.scale[:, None]
+        if side.interval is not None:
+            inner, value = interval_support(inner[:, 0], *side.interval(self.params))
+            inner = inner[:, None]
+        elif side.support is not None:
+            inner, value = side.support(inner, self.params)
+        else:
+            inner, value = np.zeros_like(inner), np.zeros(len(inner))
+        return inner * self.scale[:, None], value - (inner * self.shift).sum(axis=1)
+
+    def modulus(self) -> Array:
+        return self.weight * self.scale**2 * self.family.primal.modulus(self.params)
+
+
+def interval_support(
+    direction: Array, lower: Array | float, upper: Array | float
+) -> tuple[Array, Array]:
+    """`Side.support` for the interval [lower, upper]."""
+    end = np.where(direction > 0, upper, lower)
+    bounded = np.isfinite(end)
+    direction = np.where(bounded, direction, 0.0)
+    return direction, direction * np.where(bounded, end, 0.0)

@@ -1,0 +1,185 @@
+"""The family that covers most models: a parabola with one kink, on an interval.
+
+    f(t) = curvature/2 (t - kink)^2 + (left if t < kink else right) (t - kink) + level
+    for lower <= t <= upper
+
+A table holds one such function in each row. Slopes are finite, and left <= right.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .compiled import Array, Prox, clip, inline, kernel
+from .family import Family, Side
+
+CURVATURE, KINK, LEFT, RIGHT, LOWER, UPPER, LEVEL = range(7)
+
+
+def table(
+    curvature: ArrayLike = 0.0,
+    kink: ArrayLike = 0.0,
+    left: ArrayLike = 0.0,
+    right: ArrayLike = 0.0,
+    lower: ArrayLike = -np.inf,
+    upper: ArrayLike = np.inf,
+    level: ArrayLike = 0.0,
+    size: int = 1,
+) -> Array:
+    """A (size, 7) table; the arguments are scalars or vectors, which set the size."""
+    columns = (curvature, kink, left, right, lower, upper, level)
+    rows = np.empty((*np.broadcast_shapes((size,), *map(np.shape, columns)), 7))
+    for k, column in enumerate(columns):
+        rows[:, k] = column
+    return rows
+
+
+@inline
+def prox(v: float, step: float, f: Any, i: int) -> float:
+    """The prox of row i of the table f. It lands exactly on a kink or a bound."""
+    gap = v - f[i, KINK]
+    gap -= clip(gap, step * f[i, LEFT], step * f[i, RIGHT])
+    return clip(f[i, KINK] + gap / (1 + step * f[i, CURVATURE]), f[i, LOWER], f[i, UPPER])
+
+
+@inline
+def _value(t: float, f: Any, i: int) -> float:
+    gap = t - f[i, KINK]
+    slope = f[i, LEFT] if gap < 0 else f[i, RIGHT]
+    return (0.5 * f[i, CURVATURE] * gap + slope) * gap + f[i, LEVEL]
+
+
+@kernel("in f8[][], in f8[], f8[], f8[]")
+def evaluate(f: Array, t: Array, nearest: Array, value: Array) -> None:
+    """The nearest point of each domain, and the value there."""
+    for i in range(len(t)):
+        nearest[i] = clip(t[i], f[i, LOWER], f[i, UPPER])
+        value[i] = _value(nearest[i], f, i)
+
+
+@kernel("in f8[][], in f8[], f8[], f8[]")
+def evaluate_conjugate(f: Array, s: Array, nearest: Array, value: Array) -> None:
+    """The nearest point of each conjugate's domain, and the conjugate there."""
+    for i in range(len(s)):
+        slope, t = s[i], f[i, KINK]
+        excess = slope - clip(slope, f[i, LEFT], f[i, RIGHT])
+        if f[i, CURVATURE] > 0:
+            t += excess / f[i, CURVATURE]
+        elif excess != 0:
+            end = f[i, UPPER] if excess > 0 else f[i, LOWER]
+            if abs(end) < np.inf:
+                t = end
+            else:
+                slope = clip(slope, f[i, LEFT], f[i, RIGHT])
+        t = clip(t, f[i, LOWER], f[i, UPPER])
+        nearest[i], value[i] = slope, slope * t - _value(t, f, i)
+
+
+@kernel("in f8[][], in f8[], in f8[], f8[][]")
+def compose(f: Array, scale: Array, shift: Array, out: Array) -> None:
+    """The table of t -> f(scale * t + shift), for nonzero scales."""
+    for i in range(len(f)):
+        a, b = scale[i], shift[i]
+        left, right = a * f[i, LEFT], a * f[i, RIGHT]
+        lower, upper = (f[i, LOWER] - b) / a, (f[i, UPPER] - b) / a
+        if a < 0:
+            left, right, lower, upper = right, left, upper, lower
+        kink, level = (f[i, KINK] - b) / a, f[i, LEVEL]
+        if f[i, CURVATURE] == 0 and left == right:  # a line needs no far-off anchor
+            kink, level = 0.0, level + f[i, LEFT] * (b - f[i, KINK])
+        out[i, CURVATURE], out[i, KINK], out[i, LEVEL] = a * a * f[i, CURVATURE], kink, level
+        out[i, LEFT], out[i, RIGHT], out[i, LOWER], out[i, UPPER] = left, right, lower, upper
+
+
+@kernel("in f8[][], f8[][], ?[]")
+def conjugate(f: Array, out: Array, fits: Array) -> None:
+    """The conjugates that are in this family too, marked in `fits`; other rows become zero.
+
+    Conjugating swaps the axes of the subdifferential's graph: kinks trade places with slopes.
+    """
+    for i in range(len(f)):
+        q, k, left, right = f[i, CURVATURE], f[i, KINK], f[i, LEFT], f[i, RIGHT]
+        lower, upper = f[i, LOWER], f[i, UPPER]
+        if k <= lower:
+            left = right
+        elif k >= upper:
+            right = left
+        below, above = lower > -np.inf, upper < np.inf
+        # The conjugate has slope `a` up to the point `s`, and `b` after it, on [start, end].
+        curvature, s, a, b, start, end, fits[i] = 0.0, 0.0, 0.0, 0.0, -np.inf, np.inf, True
+        if lower == upper:
+            a = b = lower
+        elif q > 0 and left == right and not below and not above:
+            curvature, s, a, b = 1 / q, left, k, k
+        elif q > 0 or (left < right and below and above):
+            fits[i] = False
+        elif left == right:
+            s, a, b = left, lower, upper
+            if not below:
+                start, a = s, upper if above else k
+            if not above:
+                end, b = s, a
+        elif below:
+            s, a, b, end = left, lower, k, right
+        elif above:
+            s, a, b, start = right, k, upper, left
+        else:
+            s, a, b, start, end = clip(0.0, left, right), k, k, left, right
+        out[i, CURVATURE], out[i, KINK], out[i, LEFT], out[i, RIGHT] = curvature, s, a, b
+        out[i, LOWER], out[i, UPPER] = start, end
+        out[i, LEVEL] = s * a - _value(a, f, i) if fits[i] else 0.0
+
+
+def slopes(f: Array) -> tuple[Array, Array]:
+    """The range of each row's slopes, which is its conjugate's domain."""
+    curved = f[:, CURVATURE] > 0
+    least = np.where(curved | (f[:, LOWER] > -np.inf), -np.inf, f[:, LEFT])
+    return least, np.where(curved | (f[:, UPPER] < np.inf), np.inf, f[:, RIGHT])
+
+
+def _prox(v: Any, out: Any, size: int, step: float, f: Any) -> None:
+    gap = v[0] - f[KINK]
+    gap -= clip(gap, step * f[LEFT], step * f[RIGHT])
+    out[0] = clip(f[KINK] + gap / (1 + step * f[CURVATURE]), f[LOWER], f[UPPER])
+
+
+def _prox_conjugate(v: Any, out: Any, size: int, step: float, f: Any) -> None:
+    """Moreau's identity, arranged so that a flat piece gives its slope exactly."""
+    kinked = v[0] - step * f[KINK]
+    slope = clip(kinked, f[LEFT], f[RIGHT])
+    slope += (kinked - slope) * f[CURVATURE] / (step + f[CURVATURE])
+    out[0] = clip(slope, v[0] - step * f[UPPER], v[0] - step * f[LOWER])
+
+
+def _values(t: Array, f: Array, of: Any = evaluate) -> Array:
+    value = np.empty(len(f))
+    of(f, np.ascontiguousarray(t[:, 0]), np.empty(len(f)), value)
+    return value
+
+
+def _conjugate_modulus(f: Array) -> Array:
+    smooth = (f[:, LEFT] == f[:, RIGHT]) & (f[:, LOWER] == -np.inf) & (f[:, UPPER] == np.inf)
+    return np.divide(1, f[:, CURVATURE], out=np.zeros(len(f)), where=smooth & (f[:, CURVATURE] > 0))
+
+
+PIECEWISE = Family(
+    Side(
+        name="piecewise",
+        latex=r"\tfrac{q}{2}(t-k)^2 + \max\{a(t-k),\, b(t-k)\} + \delta_{[l,u]}(t)",
+        value=_values,
+        prox=Prox(_prox),
+        prox_latex=r"\Pi_{[l,u]}\left(k + \frac{v-k-\Pi_{[\tau a,\tau b]}(v-k)}{1+\tau q}\right)",
+        interval=lambda f: (f[:, LOWER], f[:, UPPER]),
+        modulus=lambda f: f[:, CURVATURE],
+    ),
+    Side(
+        name="piecewise conjugate",
+        latex=r"\sup_{l \le s \le u}\; ts - \tfrac{q}{2}(s-k)^2 - \max\{a(s-k),\, b(s-k)\}",
+        value=lambda s, f: _values(s, f, evaluate_conjugate),
+        prox=Prox(_prox_conjugate),
+        prox_latex=r"v - \tau\,\mathrm{prox}_{f^*/\tau}(v/\tau)",
+        interval=slopes,
+        modulus=_conjugate_modulus,
+    ),
+)

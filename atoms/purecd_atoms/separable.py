@@ -1,0 +1,197 @@
+"""A sum of convex functions, each on its own coordinate or block of coordinates."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import piecewise
+from .compiled import Array
+from .family import Family, Group, interval_support
+from .packed import Packed, pack, prox_all
+from .piecewise import CURVATURE, LEFT, LEVEL, LOWER, PIECEWISE, RIGHT, UPPER
+
+ROUNDING = 1e-12  # how far outside its domain, relatively, `value` still takes a point
+
+
+@dataclass(frozen=True, eq=False)
+class Separable:
+    """f(t) = sum of f_i(t_i). Nothing here changes its arrays, so they may be shared.
+
+    A coordinate is either a row of `table` (see `piecewise`) or a member of one group, in which
+    case its row of the table is the zero function.
+    """
+
+    table: Array
+    groups: tuple[Group, ...] = ()
+
+    @classmethod
+    def of(cls, family: Family, blocks: int, width: int = 1, params: Any = None) -> "Separable":
+        """A family's function on each of `blocks` runs of `width` consecutive coordinates."""
+        index = np.arange(blocks * width).reshape(blocks, width)
+        groups = (Group.of(family, index, params),) if index.size else ()
+        return cls(piecewise.table(size=index.size), groups)
+
+    @classmethod
+    def stack(cls, parts: Sequence["Separable"]) -> "Separable":
+        """The parts side by side. Groups of one family and width are joined."""
+        if len(parts) == 1:
+            return parts[0]
+        alike: dict[Any, list[Group]] = {}
+        start = 0
+        for part in parts:
+            for group in part.groups:
+                key = (group.family.primal, group.index.shape[1], group.params.shape[1])
+                alike.setdefault(key, []).append(replace(group, index=group.index + start))
+            start += part.size
+        names = ("index", "params", "weight", "scale", "shift", "slope", "level")
+        groups = tuple(
+            Group(same[0].family, *(np.concatenate([getattr(g, n) for g in same]) for n in names))
+            for same in alike.values()
+        )
+        return cls(np.concatenate([np.empty((0, 7)), *(part.table for part in parts)]), groups)
+
+    @property
+    def size(self) -> int:
+        return len(self.table)
+
+    @property
+    def widest(self) -> int:
+        """The size of the largest block."""
+        return max((group.index.shape[1] for group in self.groups), default=1)
+
+    @cached_property
+    def plain(self) -> Array:
+        """Which coordinates are rows of the table."""
+        plain = np.ones(self.size, bool)
+        for group in self.groups:
+            plain[group.index] = False
+        return plain
+
+    @cached_property
+    def packed(self) -> Packed:
+        return pack(self.table, self.groups)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"table": self.table, "groups": self.groups}  # addresses die with the process
+
+    def value(self, t: ArrayLike) -> float:
+        """f(t), which is +inf outside the domain."""
+        t = self._vector(t)
+        nearest, values = self.evaluate(t)
+        inside = np.abs(nearest - t).max(initial=0) <= ROUNDING * np.abs(t).max(initial=1)
+        return float(values.sum()) if inside else np.inf
+
+    def evaluate(self, t: ArrayLike) -> tuple[Array, Array]:
+        """The domain's nearest point, and each term there (a block's at its first coordinate)."""
+        return self._evaluate(piecewise.evaluate, self.groups, self._vector(t))
+
+    def evaluate_conjugate(self, s: ArrayLike) -> tuple[Array, Array]:
+        """`evaluate` for the conjugate, without building it."""
+        return self._evaluate(piecewise.evaluate_conjugate, self._conjugates, self._vector(s))
+
+    def prox(self, v: ArrayLike, step: ArrayLike = 1.0, guess: Array | None = None) -> Array:
+        """argmin f(t) + sum (t - v)^2 / (2 step). A block uses its first coordinate's step."""
+        v = self._vector(v)
+        guess = v if guess is None else guess
+        return prox_all(self.packed, v, self._vector(step), guess, self.widest)
+
+    def prox_conjugate(self, v: ArrayLike, step: ArrayLike = 1.0) -> Array:
+        return self.conjugate().prox(v, step)
+
+    def conjugate(self) -> "Separable":
+        """f*(s) = sup <s, t> - f(t)."""
+        return self._conjugate
+
+    def strong_convexity(self) -> Array:
+        """The modulus of each coordinate."""
+        modulus = self.table[:, CURVATURE].copy()
+        for group in self.groups:
+            modulus[group.index] = group.modulus()[:, None]
+        return modulus
+
+    def support(self, direction: Array) -> tuple[Array, Array]:
+        """The nearest direction in which the domain is bounded, and its extent, term by term."""
+        nearest, values = interval_support(direction, self.table[:, LOWER], self.table[:, UPPER])
+        for group in self.groups:
+            nearest[group.index], values[group.index[:, 0]] = group.support(direction[group.index])
+        return nearest, values
+
+    def compose(self, scale: ArrayLike = 1.0, shift: ArrayLike = 0.0) -> "Separable":
+        """t -> f(scale * t + shift). Scales are nonzero, and equal within a block."""
+        scale, shift = self._vector(scale), self._vector(shift)
+        table = np.empty_like(self.table)
+        piecewise.compose(self.table, scale, shift, table)
+        groups = tuple(g.compose(scale[g.index[:, 0]], shift[g.index]) for g in self.groups)
+        return Separable(table, groups)
+
+    def times(self, weight: ArrayLike) -> "Separable":
+        """weight * f. Weights are positive, and equal within a block."""
+        weight, table = self._vector(weight), self.table.copy()
+        for column in (CURVATURE, LEFT, RIGHT, LEVEL):
+            table[:, column] *= weight
+        return Separable(table, tuple(g.times(weight[g.index[:, 0]]) for g in self.groups))
+
+    def tilt(self, slope: ArrayLike) -> "Separable":
+        """f(t) + <slope, t>."""
+        slope, table = self._vector(slope), self.table.copy()
+        own = np.where(self.plain, slope, 0.0)
+        table[:, LEFT] += own
+        table[:, RIGHT] += own
+        table[:, LEVEL] += own * table[:, piecewise.KINK]
+        groups = tuple(replace(g, slope=g.slope + slope[g.index]) for g in self.groups)
+        return Separable(table, groups)
+
+    def take(self, coordinates: Array) -> "Separable":
+        """The function of these distinct coordinates, in this order. Blocks must be whole."""
+        groups = []
+        if self.groups:
+            place = np.full(self.size, -1)
+            place[coordinates] = np.arange(len(coordinates))
+            for group in self.groups:
+                kept = np.flatnonzero(place[group.index[:, 0]] >= 0)
+                if kept.size:
+                    group = group.take(kept)
+                    groups.append(replace(group, index=place[group.index]))
+        return Separable(self.table.take(coordinates, axis=0), tuple(groups))
+
+    @cached_property
+    def _conjugates(self) -> tuple[Group, ...]:
+        return tuple(group.conjugate() for group in self.groups)
+
+    @cached_property
+    def _conjugate(self) -> "Separable":
+        table, fits = np.empty_like(self.table), np.empty(self.size, bool)
+        piecewise.conjugate(self.table, table, fits)
+        groups = []
+        for group in self._conjugates:
+            if group.family.primal is PIECEWISE.primal:  # as for Huber: back into the table
+                inner = Separable(group.params).compose(group.scale, group.shift[:, 0])
+                rows = inner.times(group.weight).tilt(group.slope[:, 0]).table
+                rows[:, LEVEL] += group.level
+                table[group.index[:, 0]] = rows
+            else:
+                table[group.index.ravel()] = piecewise.table()
+                groups.append(group)
+        if not fits.all():
+            rest = np.flatnonzero(~fits)
+            groups.append(Group.of(PIECEWISE.conjugate(), rest[:, None], self.table[rest]))
+        return Separable(table, tuple(groups))
+
+    def _evaluate(self, rows: Any, groups: tuple[Group, ...], t: Array) -> tuple[Array, Array]:
+        nearest, values = np.empty(self.size), np.empty(self.size)
+        rows(self.table, t, nearest, values)
+        for group in groups:
+            nearest[group.index], values[group.index[:, 0]] = group.evaluate(t[group.index])
+        return nearest, values
+
+    def _vector(self, values: ArrayLike) -> Array:
+        vector = np.asarray(values, dtype=float)
+        if vector.shape == (self.size,):
+            return np.ascontiguousarray(vector)
+        if vector.size == 1:
+            return np.full(self.size, vector.item())
+        raise ValueError(f"expected a scalar or {self.size} values, but got shape {vector.shape}")

@@ -1,0 +1,1 @@
+"""Solve CVXPY models with PURE-CD."""

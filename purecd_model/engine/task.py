@@ -1,0 +1,43 @@
+"""What the engine is asked to do, apart from the form itself."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from purecd_atoms.compiled import Array
+from purecd_model.form.outcome import Point, Solution
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Tolerance and work limits, already checked."""
+
+    eps: float = 1e-5
+    time_limit: float | None = None
+    max_epochs: int | None = None
+    seed: int = 0
+    threads: int | None = None  # None: the cores available
+    polish: bool = True
+    scaling: bool = True
+    restarts: bool = True
+
+
+@dataclass(frozen=True)
+class Task:
+    """The caller's side of one solve."""
+
+    settings: Settings = field(default_factory=Settings)
+    started: float = field(default_factory=time.perf_counter)
+    """When the user's call began; `time_limit` counts from here."""
+    start: Point | None = None
+    """A warm start."""
+    row_sizes: Array | None = None
+    """Row i may be violated by at most eps * row_sizes[i], however large its terms. Default 1."""
+    verify: Callable[[Point, float], float] | None = None
+    """Given a point that passed on the form and the objective error allowed, its worst error on
+    the user's model, as a multiple of what is allowed. Above 1, the solve goes on."""
+    observe: Callable[[Solution], bool] | None = None
+    """Called at each check with status "running" and the current point; True stops the solve."""
+    memory: dict[str, Any] = field(default_factory=dict)
+    """Work kept between solves. The engine reuses it while `form.A` is the same object."""

@@ -1,0 +1,44 @@
+"""The problem that PURE-CD solves."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from purecd_atoms import Separable
+from purecd_atoms.compiled import Array
+
+Matrix = Any  # a float64 ndarray in any order, or a canonical scipy.sparse CSR or CSC array
+
+
+@dataclass(frozen=True, eq=False)
+class SaddleForm:
+    """minimize g(x) + h(Ax) + constant, with the saddle function <Ax, y> - h*(y) + g(x).
+
+    At a solution, y is a subgradient of h at Ax, and -A'y is one of g at x. `A` may be the user's
+    own array, so nothing ever writes to it.
+    """
+
+    A: Matrix
+    g: Separable
+    h: Separable
+    constant: float = 0.0
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.h.size, self.g.size
+
+    def objective(self, x: Array) -> float:
+        """g(x) + h(Ax) + constant, which is +inf at an infeasible point."""
+        x = np.asarray(x, dtype=float)
+        return self.g.value(x) + self.h.value(self.A @ x) + self.constant
+
+    def dual(self) -> "SaddleForm":
+        """minimize h*(y) + g*(-A'y) - constant, whose optimal value is minus this form's.
+
+        Its matrix is A', with the sign folded into its h. If (x, y) solves this form, then
+        (y, -x) solves the dual.
+        """
+        return SaddleForm(
+            self.A.T, self.h.conjugate(), self.g.conjugate().compose(-1.0), -self.constant
+        )
