@@ -1,0 +1,1 @@
+"""One file a family: its function, its conjugate, and the constructors that use them."""
