@@ -1,19 +1,47 @@
 """Convex functions with values, conjugates and prox maps. Usable without CVXPY."""
 
 from .elementary import absolute, box, equal, hinge, huber, linear, quantile, square, squared_hinge
+from .families.chebyshev import l1_ball, linf_norm
+from .families.euclidean import l2_ball, l2_norm
+from .families.exponential import entropy, exp
+from .families.exponential_cone import exponential_cone
+from .families.logarithm import negative_log
 from .families.logistic import logistic
+from .families.maximum import maximum, simplex
+from .families.power import power
+from .families.power_cone import generalized_power_cone, power_cone
+from .families.second_order import second_order_cone
+from .families.semidefinite import semidefinite_cone
+from .families.softmax import log_sum_exp, simplex_entropy
 from .separable import Separable
 
 __all__ = [
     "Separable",
     "absolute",
     "box",
+    "entropy",
     "equal",
+    "exp",
+    "exponential_cone",
+    "generalized_power_cone",
     "hinge",
     "huber",
+    "l1_ball",
+    "l2_ball",
+    "l2_norm",
     "linear",
+    "linf_norm",
+    "log_sum_exp",
     "logistic",
+    "maximum",
+    "negative_log",
+    "power",
+    "power_cone",
     "quantile",
+    "second_order_cone",
+    "semidefinite_cone",
+    "simplex",
+    "simplex_entropy",
     "square",
     "squared_hinge",
 ]

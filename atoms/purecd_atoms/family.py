@@ -1,7 +1,11 @@
 """A family is a convex function and its conjugate; a group applies one to some coordinates."""
 
+import importlib
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -31,6 +35,21 @@ class Side:
     supremum of <direction, t> over the domain; None for the whole space."""
     modulus: Callable[[Array], Array | float] = lambda params: 0.0
     """params -> the strong-convexity modulus."""
+    recipe: tuple[Callable[..., "Side"], tuple[Any, ...]] | None = None
+    """How unpickling finds a side that is made at run time: a function and its arguments."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Sides are told apart by identity, so they are pickled by name, as functions are."""
+        if self.recipe is not None:
+            return self.recipe
+        module = self.prox.function.__module__
+        for name, family in vars(sys.modules[module]).items():
+            if isinstance(family, Family) and self in (family.primal, family.dual):
+                return _named_side, (module, name, self is family.primal)
+        raise TypeError(f"cannot pickle {self.name!r}: no top-level Family of {module} holds it")
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Side":
+        return self
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +59,26 @@ class Family:
     primal: Side
     dual: Side
 
+    def __post_init__(self) -> None:
+        _FAMILIES.setdefault((id(self.primal), id(self.dual)), self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _family, (self.primal, self.dual)
+
     def conjugate(self) -> "Family":
-        return Family(self.dual, self.primal)
+        return _family(self.dual, self.primal)
+
+
+_FAMILIES: WeakValueDictionary[tuple[int, int], Family] = WeakValueDictionary()
+
+
+def _family(primal: Side, dual: Side) -> Family:
+    return _FAMILIES.get((id(primal), id(dual))) or Family(primal, dual)
+
+
+def _named_side(module: str, name: str, primal: bool) -> Side:
+    family = getattr(importlib.import_module(module), name)
+    return family.primal if primal else family.dual
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,62 @@
+"""The l-infinity norm times a radius, and its conjugate, the indicator of that l1 ball."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..checks import nonnegative
+from ..compiled import Array, Prox, clip, inline
+from ..family import Family, Side
+from ..separable import Separable
+from ..sets import bounded_set, on_blocks
+from .maximum import water_level
+
+
+def linf_norm(blocks: int, width: int) -> Separable:
+    """The largest magnitude in each block."""
+    return l1_ball(blocks, width).conjugate()
+
+
+def l1_ball(blocks: int, width: int, radius: ArrayLike = 1.0) -> Separable:
+    """The constraint that each block's magnitudes add up to at most its radius."""
+    params = nonnegative("radius", radius, blocks)[:, None]
+    return on_blocks(CHEBYSHEV.conjugate(), blocks, width, params)
+
+
+@inline
+def _level(v: Any, magnitudes: Any, size: int, volume: float) -> tuple[float, float]:
+    """`water_level` for the magnitudes of v. The level stops at zero."""
+    for k in range(size):
+        magnitudes[k] = abs(v[k])
+    top, depth = water_level(magnitudes, size, volume)
+    return top, min(depth, top)
+
+
+def _prox(v: Any, out: Any, size: int, step: float, params: Any) -> None:
+    top, depth = _level(v, out, size, step * params[0])
+    for k in range(size):
+        out[k] = clip(v[k], depth - top, top - depth)
+
+
+def _project(v: Any, out: Any, size: int, step: float, params: Any) -> None:
+    top, depth = _level(v, out, size, params[0])
+    for k in range(size):
+        out[k] = v[k] if depth == top else math.copysign(max(depth - (top - out[k]), 0.0), v[k])
+
+
+def _value(t: Array, params: Array) -> Array:
+    return params[:, 0] * np.abs(t).max(axis=1)
+
+
+CHEBYSHEV = Family(
+    Side(
+        name="l-infinity norm",
+        latex=r"r\, \|t\|_\infty",
+        value=_value,
+        prox=Prox(_prox),
+        prox_latex=r"v - \Pi_{\{\|t\|_1 \le \tau r\}}(v)",
+    ),
+    bounded_set("l1 ball", r"\|t\|_1 \le r", Prox(_project), _value),
+)

@@ -1,0 +1,61 @@
+"""Families in which a side is the indicator of a set, so that its prox is a projection."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .checks import count
+from .compiled import Array, Prox
+from .family import Family, Side
+from .separable import Separable
+
+
+def on_blocks(family: Family, blocks: int, width: int, params: Array | None = None) -> Separable:
+    """`Separable.of`, with its sizes checked."""
+    return Separable.of(family, count("blocks", blocks), count("width", width, 1), params)
+
+
+def projection(prox: Prox) -> Callable[[Array, Array], Array]:
+    """`Side.project` from the prox of an indicator."""
+    side = Side("projection", "", _zero, prox)
+    family = Family(side, side)
+
+    def project(points: Array, params: Array) -> Array:
+        function = Separable.of(family, len(points), points.shape[1], params)
+        return function.prox(points.ravel()).reshape(points.shape)
+
+    return project
+
+
+def bounded_set(name: str, latex: str, prox: Prox, extent: Callable[..., Array]) -> Side:
+    """The indicator of the set `latex`, whose support function is `extent`."""
+    return _indicator(name, latex, prox, lambda d, params: (d, extent(d, params)))
+
+
+def cone(name: str, latex: str, prox: Prox, polar_latex: str, polar_prox: Prox) -> Family:
+    """A cone and its polar. Each is bounded in the other's directions, with extent zero."""
+
+    def side(name: str, latex: str, own: Prox, other: Prox) -> Side:
+        project = projection(other)
+        return _indicator(
+            name, latex, own, lambda d, params: (project(d, params), _zero(d, params))
+        )
+
+    primal = side(name, latex, prox, polar_prox)
+    return Family(primal, side(f"polar {name}", polar_latex, polar_prox, prox))
+
+
+def _indicator(name: str, latex: str, prox: Prox, support: Callable[..., tuple]) -> Side:
+    return Side(
+        name=name,
+        latex=rf"\delta_{{\{{{latex}\}}}}(t)",
+        value=_zero,
+        prox=prox,
+        prox_latex=rf"\Pi_{{\{{{latex}\}}}}(v)",
+        project=projection(prox),
+        support=support,
+    )
+
+
+def _zero(points: Array, params: Array) -> Array:
+    return np.zeros(len(points))
