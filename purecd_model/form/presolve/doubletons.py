@@ -1,0 +1,107 @@
+"""An equality with two entries gives one variable by the other: x_j = ratio * x_k + offset."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from purecd_atoms.compiled import Array
+from purecd_atoms.piecewise import KINK, LOWER, UPPER
+
+from . import tables
+from .entries import Entries
+from .joins import Join
+from .presolved import Undo
+from .work import Clash, Work
+
+STEEPEST = 1e4  # a larger ratio, either way, would drown one column's entries in the other's
+
+
+@dataclass(frozen=True, eq=False)
+class Doubletons(Undo):
+    pivots: Entries  # each equality's entry in the column that went
+    ratio: Array
+    offset: Array
+    g: Array
+    join: Join
+    gone: Entries  # the rest of the columns that went
+    merged: Entries  # the columns that took them in
+
+    def restore_y(self, y: Array) -> None:
+        _, shares = self.join.share(-self.merged.dot(y, len(self.join.targets)))
+        slope = shares / self.ratio + self.gone.dot(y, len(self.ratio))
+        y[self.pivots.line] = -slope / self.pivots.value
+
+    def restore_x(self, x: Array, y: Array, allowance: Array) -> None:
+        moved = self.ratio * x[self.join.targets[self.join.member_owner]]
+        rounding = tables.EXACT * (np.abs(moved) + np.abs(self.offset))
+        x[self.pivots.cross] = tables.settle(moved + self.offset, self.g, rounding)
+
+
+def doubletons(work: Work) -> None:
+    if (pairs := _independent_pairs(work)) is None:
+        return
+    pivots, partners = pairs
+    h, g = work.rows.table, work.columns.table
+    ratio, offset = -partners.value / pivots.value, h[pivots.line, LOWER] / pivots.value
+    members = tables.composed(g[pivots.cross], ratio, offset)
+    for mark in (KINK, LOWER, UPPER):
+        members[:, mark] = tables.cancel(members[:, mark], np.abs(offset / ratio))
+    join = Join.of(g[partners.cross], partners.cross, members)
+    if not join.taken.size:
+        return
+    pivots, ratio, offset = pivots.take(join.taken), ratio[join.taken], offset[join.taken]
+    rows, columns, a = pivots
+    offset_doubt = work.rows.doubt[rows] / np.abs(a)
+    member_doubt = (work.columns.doubt[columns] + offset_doubt + np.abs(offset)) / np.abs(ratio)
+    doubt, empty = join.reconcile(work.columns.doubt[join.targets], member_doubt)
+    if empty.any():
+        raise Clash(rows, -join.crossing(empty)[1] / (ratio * a))
+
+    own_g = g[columns]
+    join.store(work.columns, doubt)
+    work.constant += tables.value(h[rows], h[rows, LOWER]).sum()
+    work.remove_rows(rows)
+    gone = work.column_entries(columns)
+    if offset.any() or offset_doubt.any():
+        work.shift_rows(gone.T, offset, offset_doubt)
+    _substitute(work, columns, join.targets[join.member_owner], ratio)
+    merged = work.column_entries(join.targets)
+    work.steps.append(Doubletons(pivots, ratio, offset, own_g, join, gone, merged))
+
+
+def _independent_pairs(work: Work) -> tuple[Entries, Entries] | None:
+    """Entries of the columns that go and that stay. One that goes is in no other pair."""
+    h, side = work.rows.table, work.columns
+    double = work.rows.open & (work.rows.count == 2) & (h[:, LOWER] == h[:, UPPER])
+    if not double.any():
+        return None
+    found = work.entries.where(double[work.entries.line])
+    # The column in fewer pairs goes, so that a star collapses at once. A scrambled order breaks
+    # ties, so that a chain loses a fixed share of its links each time.
+    rank = np.bincount(found.cross)[found.cross] + (found.cross * 0.6180339887498949) % 1.0
+    goes = np.arange(0, len(rank), 2) + (rank[1::2] < rank[::2])
+    pivots, partners = found.take(goes), found.take(goes ^ 1)
+    steepness = np.abs(np.log(np.abs(pivots.value)) - np.log(np.abs(partners.value)))
+    fit = side.open[pivots.cross] & side.open[partners.cross] & (steepness <= np.log(STEEPEST))
+    chosen = np.full(side.size, -1)
+    chosen[pivots.cross[fit]] = fit.nonzero()[0]
+    fit &= (chosen[pivots.cross] == np.arange(len(fit))) & (chosen[partners.cross] < 0)
+    return (pivots.where(fit), partners.where(fit)) if fit.any() else None
+
+
+def _substitute(work: Work, columns: Array, into: Array, ratio: Array) -> None:
+    """Add `ratio` times each column to another, and remove it."""
+    size = work.columns.size
+    number, factor = np.arange(size), np.ones(size)
+    number[columns], factor[columns] = into, ratio
+    row, column, a = work.entries
+    moved = Entries(row, number[column], a * factor[column])
+    key = row * size + moved.cross
+    order = np.argsort(key, kind="stable")  # nearly sorted already
+    moved, starts = moved.take(order), np.diff(key[order], prepend=-1).nonzero()[0]
+    if starts.size < order.size:
+        terms = np.add.reduceat(np.abs(moved.value), starts)
+        values = tables.cancel(np.add.reduceat(moved.value, starts), terms)
+        moved = Entries(moved.line[starts], moved.cross[starts], values).where(values != 0)
+    work.columns.open[columns] = False
+    work.set_entries(moved)

@@ -1,0 +1,122 @@
+"""Parallel rows become one, with the sum of their h. Parallel columns are the same in the dual."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from purecd_atoms.compiled import Array
+from purecd_atoms.piecewise import CURVATURE
+
+from . import tables
+from .entries import Entries
+from .joins import Join, join_conjugates, within_slopes
+from .presolved import Undo
+from .work import Clash, Side, Work
+
+
+@dataclass(frozen=True, eq=False)
+class Duplicates(Undo):
+    """Line `copies[p]` is `scale[p]` times the line that it joined."""
+
+    copies: Array
+    scale: Array
+    join: Join
+    own: Array  # the functions before the step, of the lines that stay and of the copies
+    theirs: Array
+
+    def gather(self, vector: Array) -> None:
+        leaders = self.join.targets[self.join.member_owner]
+        np.add.at(vector, leaders, self.scale * vector[self.copies])
+
+
+class DuplicateRows(Duplicates):
+    def restore_y(self, y: Array) -> None:
+        own, shares = self.join.share(y[self.join.targets])
+        y[self.join.targets] = within_slopes(own, self.own)
+        y[self.copies] = within_slopes(shares / self.scale, self.theirs)
+
+    def reduce(self, x: Array, y: Array) -> None:
+        self.gather(y)
+
+
+class DuplicateColumns(Duplicates):
+    def restore_x(self, x: Array, y: Array, allowance: Array) -> None:
+        join = self.join
+        own, shares = join.share(x[join.targets])
+        terms = np.abs(own) + np.bincount(join.member_owner, np.abs(shares), len(own))
+        x[join.targets] = tables.settle(own, self.own, tables.EXACT * terms)
+        rounding = tables.EXACT * terms[join.member_owner] / np.abs(self.scale)
+        x[self.copies] = tables.settle(shares / self.scale, self.theirs, rounding)
+
+    def reduce(self, x: Array, y: Array) -> None:
+        self.gather(x)
+
+
+def duplicate_rows(work: Work) -> None:
+    side, h = work.rows, work.rows.table
+    found = _parallel(work.entries, side, tables.is_bounded(h), work.columns.size)
+    if found is None:
+        return
+    copies, leaders, scale = found
+    join = Join.of(h[leaders], leaders, tables.composed(h[copies], scale))
+    if not join.taken.size:
+        return
+    copies, scale = copies[join.taken], scale[join.taken]
+    doubt, empty = join.reconcile(side.doubt[join.targets], side.doubt[copies] / np.abs(scale))
+    if empty.any():
+        own, theirs = join.crossing(empty)
+        raise Clash(np.concatenate([join.targets, copies]), np.concatenate([own, theirs / scale]))
+    work.steps.append(DuplicateRows(copies, scale, join, h[join.targets], h[copies]))
+    join.store(side, doubt)
+    work.remove_rows(copies)
+
+
+def duplicate_columns(work: Work) -> None:
+    side, g = work.columns, work.columns.table
+    found = _parallel(work.entries.T, side, g[:, CURVATURE] == 0, work.rows.size)
+    if found is None:
+        return
+    copies, leaders, scale = found
+    join, table = join_conjugates(g[leaders], leaders, g[copies], scale)
+    if not join.taken.size:
+        return
+    copies, leaders, scale = copies[join.taken], leaders[join.taken], scale[join.taken]
+    work.steps.append(DuplicateColumns(copies, scale, join, g[join.targets], g[copies]))
+    np.add.at(side.doubt, leaders, np.abs(scale) * side.doubt[copies])
+    g[join.targets] = table
+    work.remove_columns(copies)
+
+
+def _parallel(
+    entries: Entries, side: Side, eligible: Array, width: int
+) -> tuple[Array, Array, Array] | None:
+    """Lines that are multiples of a line at least as large: copies, their leaders, the factors."""
+    lines = (eligible & side.open & (side.count > 1)).nonzero()[0]
+    if lines.size < 2:
+        return None
+    # Divided by their last entries, parallel lines have the same product with any vector.
+    last = np.ones(side.size)
+    last[entries.line] = entries.value
+    key = entries.dot(2 + np.sin(np.arange(width) ** 2.0), side.size)[lines] / last[lines]
+    order = key.argsort()
+    lines, key = lines[order], key[order]
+    tied = key[1:] - key[:-1] <= 1e-12 * (1 + np.abs(key[1:]))
+    if not tied.any():
+        return None
+    run = np.concatenate([[0], np.cumsum(~tied)])
+    crowded = np.bincount(run)[run] > 1
+    lines, run = lines[crowded], run[crowded]
+    lines = lines[np.lexsort((lines, -np.abs(last[lines]), run))]
+    leader = np.searchsorted(run, run)
+
+    # Equal products only suggest it, so compare entry by entry.
+    part = entries.lines(lines, side.size)
+    part = part.take(part.line.argsort(kind="stable"))
+    count, scale = side.count[lines], last[lines] / last[lines[leader]]
+    starts = np.cumsum(count) - count
+    leader = np.where(count == count[leader], leader, np.arange(len(lines)))
+    twin = np.arange(len(part.line)) + (starts[leader] - starts)[part.line]
+    miss = np.abs(part.value - scale[part.line] * part.value[twin])
+    differs = (part.cross != part.cross[twin]) | (miss > tables.EXACT * np.abs(part.value))
+    same = (part.total(differs, len(lines)) == 0) & (leader != np.arange(len(lines)))
+    return (lines[same], lines[leader[same]], scale[same]) if same.any() else None

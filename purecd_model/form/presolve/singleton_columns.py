@@ -1,0 +1,106 @@
+"""A column with one entry is minimized out, inside its row: h(t) <- min g(x) + h(t + a x).
+
+A slack turns an equality into a range, a penalized slack gives a hinge, and a free column gives a
+line. Lines, and ranges that cannot bind (an implied-free column), then go as idle rows.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from purecd_atoms.compiled import Array
+from purecd_atoms.piecewise import LEVEL, LOWER, UPPER
+
+from . import tables
+from .entries import Entries
+from .joins import Join, join_conjugates
+from .presolved import Undo
+from .work import Work
+
+
+@dataclass(frozen=True, eq=False)
+class Slacks(Undo):
+    """One column in each of some equality rows: x = (level - t) / a."""
+
+    found: Entries
+    g: Array
+    level: Array
+    others: Entries  # the rest of those rows
+
+    def restore_x(self, x: Array, y: Array, allowance: Array) -> None:
+        t, terms = self.others.dot_with_size(x, len(self.level))
+        values = (self.level - t) / self.found.value
+        _place(x, y, self.found, self.g, values, terms + np.abs(self.level), allowance)
+
+
+@dataclass(frozen=True, eq=False)
+class SingletonColumns(Undo):
+    """Any number of columns in any rows. In the dual these are singleton rows."""
+
+    found: Entries
+    g: Array
+    join: Join
+    others: Entries
+
+    def restore_x(self, x: Array, y: Array, allowance: Array) -> None:
+        t, terms = self.others.dot_with_size(x, len(self.join.targets))
+        own, shares = self.join.share(t)
+        terms = (terms + np.abs(own))[self.join.member_owner]
+        _place(x, y, self.found, self.g, -shares / self.found.value, terms, allowance)
+
+
+def _place(
+    x: Array, y: Array, found: Entries, g: Array, values: Array, terms: Array, allowance: Array
+) -> None:
+    rows, columns, a = found
+    values = tables.settle(values, g, tables.EXACT * terms / np.abs(a))
+    if (allowed := allowance[rows]).any():
+        values = tables.rest(values, g, -a * y[rows], allowed / np.abs(a))
+    x[columns] = values
+
+
+def _singletons(work: Work) -> Entries | None:
+    single = work.columns.open & (work.columns.count == 1)
+    if not single.any():
+        return None
+    found = work.entries.where(single[work.entries.cross])
+    return found.where(work.rows.open[found.line])
+
+
+def _raise_doubt(work: Work, found: Entries, g: Array) -> None:
+    ends = np.minimum(np.abs(g[:, LOWER]), np.abs(g[:, UPPER]))
+    size = tables.finite_size(ends) + work.columns.doubt[found.cross]
+    work.rows.doubt += found.total(np.abs(found.value) * size, work.rows.size)
+
+
+def slacks(work: Work) -> None:
+    if (found := _singletons(work)) is None:
+        return
+    h = work.rows.table
+    found = found.where(h[found.line, LOWER] == h[found.line, UPPER])
+    if not found.line.size:
+        return
+    found = found.where(np.diff(found.line, append=-1) != 0)  # the last of each row
+    rows, columns, a = found
+    g, level = work.columns.table[columns], h[rows, LOWER]
+    table = tables.composed(g, -1 / a, level / a)
+    table[:, LEVEL] += tables.value(h[rows], level)
+    h[rows] = table
+    work.rows.doubt[rows] += np.abs(level)
+    _raise_doubt(work, found, g)
+    work.remove_columns(columns)
+    work.steps.append(Slacks(found, g, level, work.row_entries(rows)))
+
+
+def singleton_columns(work: Work) -> None:
+    if (found := _singletons(work)) is None or not found.line.size:
+        return
+    g = work.columns.table[found.cross]
+    join, table = join_conjugates(work.rows.table[found.line], found.line, g, -found.value)
+    if not join.taken.size:
+        return
+    found, g = found.take(join.taken), g[join.taken]
+    work.rows.table[join.targets] = table
+    _raise_doubt(work, found, g)
+    work.remove_columns(found.cross)
+    work.steps.append(SingletonColumns(found, g, join, work.row_entries(join.targets)))

@@ -1,0 +1,79 @@
+"""Questions about rows of a piecewise table, and the tolerances that presolve works to."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from purecd_atoms import Separable, piecewise
+from purecd_atoms.compiled import Array
+from purecd_atoms.piecewise import CURVATURE, KINK, LEFT, LOWER, RIGHT, UPPER
+
+EXACT = 1e-14  # numbers this close, relative to the terms that made them, are equal
+HUGE = 1e9  # a bound beyond this stands for "no limit", and would swamp any sum that it joined
+
+
+def excusable(size: Array) -> Array:
+    """The largest infeasibility that is put down to rounding, the user's own included."""
+    return 1e-11 * size + 1e-13
+
+
+def cancel(values: Array, size: Array) -> Array:
+    """Zero where all that is left of terms of this total size is their rounding."""
+    return np.where(np.abs(values) < EXACT * size, 0.0, values)
+
+
+def finite_size(values: Array) -> Array:
+    return np.where(np.isinf(values), 0.0, np.abs(values))
+
+
+def composed(f: Array, scale: ArrayLike, shift: ArrayLike = 0.0) -> Array:
+    return Separable(f).compose(scale, shift).table
+
+
+def value(f: Array, t: Array) -> Array:
+    """Each function at the nearest point of its domain."""
+    return Separable(f).evaluate(t)[1]
+
+
+def conjugates(f: Array) -> tuple[Array, Array]:
+    """The table of conjugates, and which of its rows may be used."""
+    out, fits = np.empty_like(f), np.empty(len(f), bool)
+    piecewise.conjugate(f, out, fits)
+    return out, fits
+
+
+def moderate(f: Array) -> Array:
+    return (finite_size(f[:, LOWER]) < HUGE) & (finite_size(f[:, UPPER]) < HUGE)
+
+
+def subgradients(f: Array, t: Array) -> tuple[Array, Array]:
+    """The least and the greatest slope at finite points of the domains."""
+    q, k, left, right, lower, upper, _ = f.T
+    bend = q * (t - k)
+    least = np.where(t <= lower, -np.inf, bend + np.where(t <= k, left, right))
+    return least, np.where(t >= upper, np.inf, bend + np.where(t < k, left, right))
+
+
+def is_line(f: Array) -> Array:
+    """Which functions are linear on their domains."""
+    return (f[:, CURVATURE] == 0) & (f[:, LEFT] == f[:, RIGHT])
+
+
+def is_bounded(f: Array) -> Array:
+    """Which domains have an end: as rows, these are constraints and not losses."""
+    return (f[:, LOWER] > -np.inf) | (f[:, UPPER] < np.inf)
+
+
+def settle(t: Array, f: Array, rounding: Array) -> Array:
+    """The nearest points of the domains, moved on to a kink or bound that is within rounding."""
+    for mark in (f[:, KINK], f[:, LOWER], f[:, UPPER]):
+        t = np.where(np.abs(t - mark) <= rounding, mark, t)
+    return np.minimum(np.maximum(t, f[:, LOWER]), f[:, UPPER])
+
+
+def rest(t: Array, f: Array, slope: Array, reach: Array) -> Array:
+    """Move t, by at most `reach`, to a kink or bound that has `slope` strictly inside its range."""
+    marks = np.where(slope < f[:, LEFT], f[:, LOWER], f[:, KINK])
+    marks = np.where(slope > f[:, RIGHT], f[:, UPPER], marks)
+    marks = np.where(np.abs(marks - t) <= reach, np.clip(marks, f[:, LOWER], f[:, UPPER]), t)
+    least, most = subgradients(f, marks)
+    return np.where((least < slope) & (slope < most), marks, t)
