@@ -1,0 +1,112 @@
+"""Proofs that a form is infeasible or unbounded, checked on the caller's form.
+
+A ray y proves infeasibility if sup <y, dom h> + sup <-A'y, dom g> < 0. The same statement about
+the dual form is a direction of unbounded descent. A proof is accepted only if it is exact for a
+matrix whose every entry is within `TOLERANCE` of A's, relatively, and has room to spare.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from purecd_atoms import Separable
+from purecd_atoms.compiled import Array
+from purecd_model.form.layout import NOTHING, Operator
+from purecd_model.form.saddle import SaddleForm
+
+from .farkas import null_projection, prune
+
+TOLERANCE = 1e-10
+ROOM = 1e-9  # how far below zero the value must be, against the sum of its terms' sizes
+PROMISING = 1e-2  # the share of the value that a candidate's residual may account for
+
+
+class Certifier:
+    """Of infeasibility of `form`; `transposed(y, absolute)` is A'y or |A|'y."""
+
+    def __init__(self, form: SaddleForm, transposed: Callable[[Array, bool], Array]):
+        self.form, self.transposed = form, transposed
+
+    @classmethod
+    def of_infeasibility(cls, form: SaddleForm, A: Operator) -> "Certifier":
+        return cls(form, lambda y, absolute: A.products(NOTHING, y, absolute)[1])
+
+    @classmethod
+    def of_unboundedness(cls, form: SaddleForm, A: Operator) -> "Certifier":
+        """Its rays are minus the directions of descent."""
+        return cls(form.dual(), lambda x, absolute: A.products(x, NOTHING, absolute)[0])
+
+    @cached_property
+    def possible(self) -> bool:
+        """False where h is finite everywhere."""
+        ones = np.ones(self.form.h.size)
+        return any(self.form.h.support(sign * ones)[0].any() for sign in (1, -1)) or any(
+            group.family.primal.project is not None for group in self.form.h.groups
+        )
+
+    def holds(self, y: Array) -> bool:
+        y, _, residual, value, terms = self._parts(y)
+        sizes = _by_block(self.form.g, self.transposed(np.abs(y), True))
+        return bool(value < -ROOM * terms and np.all(np.abs(residual) <= TOLERANCE * sizes))
+
+    def promise(self, y: Array, x: Array) -> float:
+        """How much of the ray's value its residual could explain at points of the size of x."""
+        _, _, residual, value, terms = self._parts(y)
+        size = np.abs(x) + np.abs(x).sum() / max(len(x), 1)
+        return float(np.abs(residual) @ size / -value) if value < -ROOM * terms else np.inf
+
+    def certify(self, y: Array, steps: int) -> Array | None:
+        """A proof near the candidate y, with as few rows as can be had cheaply, or None.
+
+        A candidate is noisy, so its small entries are dropped, and what is left is projected
+        (in at most `steps` products) until the columns that must cancel do.
+        """
+        y, before = self.form.h.support(y)[0], -1
+        weight = np.abs(y) * self._row_sizes
+        weight = _by_block(self.form.h, weight)
+        for threshold in (1e-3, 1e-6, 1e-9, 1e-12, 0.0):
+            kept = weight > threshold * weight.max(initial=0)
+            if kept.sum() == before:
+                continue
+            before, ray = kept.sum(), y * kept
+            for _ in range(4):
+                ray, slope, residual, value, terms = self._parts(ray)
+                if not value < -ROOM * terms:
+                    break
+                if self.holds(ray):
+                    smaller = prune(self.form, ray, slope)
+                    return self.form.h.support(smaller)[0] if self.holds(smaller) else ray
+                sizes = self.transposed(np.abs(ray), True)
+                unsafe = np.abs(slope) <= 10 * np.abs(residual).max() / sizes.max() * sizes
+                unsafe &= self._open_columns
+                ray = null_projection(self.form.A, ray, (residual != 0) | unsafe, slope, steps)
+        return None
+
+    @cached_property
+    def _open_columns(self) -> Array:
+        """Those on which a slope of the wrong sign would spoil a proof."""
+        ones = np.ones(self.form.g.size)
+        return (self.form.g.support(ones)[0] != 1) | (self.form.g.support(-ones)[0] != -1)
+
+    @cached_property
+    def _row_sizes(self) -> Array:
+        sizes = np.asarray(abs(self.form.A).sum(axis=1)).ravel()
+        return np.where(sizes > 0, sizes, 1.0)
+
+    def _parts(self, y: Array) -> tuple[Array, Array, Array, float, float]:
+        y, h_terms = self.form.h.support(y)
+        wanted = -self.transposed(y, False)
+        slope, g_terms = self.form.g.support(wanted)
+        terms = np.abs(h_terms).sum() + np.abs(g_terms).sum()
+        if terms > 0:  # rounding in A'y counts against every bound that it could meet
+            noise = 1e-14 * self.transposed(np.abs(y), True)
+            extent = np.maximum(*(np.abs(self.form.g.support(s * noise)[1]) for s in (1, -1)))
+            terms += np.sum(extent, where=np.abs(wanted) <= 1e5 * noise) / ROOM
+        return y, slope, wanted - slope, h_terms.sum() + g_terms.sum(), terms
+
+
+def _by_block(f: Separable, sizes: Array) -> Array:
+    for group in f.groups:
+        sizes[group.index] = sizes[group.index].max(axis=1, keepdims=True)
+    return sizes

@@ -1,0 +1,69 @@
+"""The state of each primal coordinate, folded into the eight numbers of one cache line.
+
+With c = 1 / (1 + tau q), the prox of a piecewise g_j at x - tau A'y is its kink clipped to
+[p, p + c tau (right - left)] and then to its bounds, where p = c x - c tau (A'y + right - q kink).
+"""
+
+from typing import Any
+
+import numpy as np
+
+from purecd_atoms import piecewise
+from purecd_atoms.compiled import Array, clip, inline, kernel
+
+X, ATY, SHRINK, TAU, WIDTH, KINK, LOWER, UPPER = range(8)
+
+
+def allocate(columns: int, by_field: bool) -> Array:
+    """A (columns, 8) array, aligned to cache lines. Vector code wants each field contiguous."""
+    padded = columns + -columns % 8
+    padded += 8 * (by_field and padded % 128 == 0)  # or the fields would share cache sets
+    memory = np.zeros(8 * padded + 8)
+    memory = memory[-memory.ctypes.data % 64 // 8 :][: 8 * padded]
+    return memory.reshape(8, padded).T if by_field else memory.reshape(padded, 8)
+
+
+def load(state: Array, g: Array, tau: Array, x: Array, ATy: Array) -> bool:
+    """Fill `state`, and say whether any g_j has a kink or a bound."""
+    column_stride, field_stride = (stride // 8 for stride in state.strides)
+    return _load(state.ravel("K"), column_stride, field_stride, g, tau, x, ATy)
+
+
+def read_ATy(state: Array, g: Array) -> Array:
+    return state[: len(g), ATY] - g[:, piecewise.RIGHT] + g[:, piecewise.CURVATURE] * g[:, piecewise.KINK]
+
+
+@kernel("f8[], i8, i8, in f8[][], in f8[], in f8[], in f8[]")
+def _load(state: Array, across: int, down: int, g: Array, tau: Array, x: Array, ATy: Array) -> bool:
+    corners = False
+    for j in range(len(x)):
+        at, c = j * across, 1 / (1 + tau[j] * g[j, piecewise.CURVATURE])
+        state[at + down * X] = x[j]
+        state[at + down * ATY] = ATy[j] + g[j, piecewise.RIGHT] - g[j, piecewise.CURVATURE] * g[j, piecewise.KINK]
+        state[at + down * SHRINK] = c
+        state[at + down * TAU] = c * tau[j]
+        state[at + down * WIDTH] = c * tau[j] * (g[j, piecewise.RIGHT] - g[j, piecewise.LEFT])
+        state[at + down * KINK] = g[j, piecewise.KINK]
+        state[at + down * LOWER] = g[j, piecewise.LOWER]
+        state[at + down * UPPER] = g[j, piecewise.UPPER]
+        corners |= g[j, piecewise.LEFT] < g[j, piecewise.RIGHT] or g[j, piecewise.UPPER] < np.inf
+        corners |= g[j, piecewise.LOWER] > -np.inf
+    return corners
+
+
+@inline
+def x_bar(state: Any, j: int, corners: bool) -> float:
+    """prox_{tau_j, g_j}(x_j - tau_j (A'y)_j)."""
+    p = state[j, SHRINK] * state[j, X] - state[j, TAU] * state[j, ATY]
+    if corners:
+        p = clip(clip(state[j, KINK], p, p + state[j, WIDTH]), state[j, LOWER], state[j, UPPER])
+    return p
+
+
+@inline
+def sample(state: Any, idle: Any, x_sum: Any) -> None:
+    """Add x_bar to the running sum, and step the columns that no sampled row touches."""
+    for k in range(len(idle)):
+        state[idle[k], X] = x_bar(state, idle[k], True)
+    for j in range(len(x_sum)):
+        x_sum[j] += x_bar(state, j, True)

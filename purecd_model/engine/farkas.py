@@ -1,0 +1,66 @@
+"""Linear algebra that makes a nearly valid ray exact, and a valid one small."""
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+from scipy.sparse.linalg import lsqr
+
+from purecd_atoms.compiled import Array
+from purecd_model.form.saddle import Matrix, SaddleForm
+
+DENSE_WORK = 2e8  # flops of the largest dense decomposition
+
+
+def null_projection(A: Matrix, y: Array, columns: Array, slope: Array, steps: int) -> Array:
+    """y, changed as little as possible entry by entry, so that -A'y is `slope` on `columns`."""
+    rows, columns = np.flatnonzero(y), np.flatnonzero(columns)
+    terms = sp.csr_array(sp.csr_array(A[rows])[:, columns].T @ sp.diags_array(y[rows]))
+    sizes = abs(terms).sum(axis=1)
+    terms, target = terms[sizes > 0], slope[columns][sizes > 0]
+    if not terms.nnz:
+        return y
+    terms, target = sp.diags_array(1 / sizes[sizes > 0]) @ terms, target / sizes[sizes > 0]
+    miss = -terms.sum(axis=1) - np.where(np.abs(target) > 1e-2, target, 0.0)
+    if np.prod(terms.shape) * min(terms.shape) <= DENSE_WORK / 10:
+        change = scipy.linalg.lstsq(terms.toarray(), miss, 1e-12, lapack_driver="gelsy")[0]
+    else:
+        change = lsqr(terms, miss, atol=1e-13, btol=1e-10, iter_lim=steps)[0]
+    y = y.copy()
+    y[rows] *= np.where(1 + change > 1e-6, 1 + change, 0.0)
+    return y
+
+
+def prune(form: SaddleForm, y: Array, slope: Array) -> Array:
+    """A ray on fewer rows and bounds; for linear constraints, on an irreducible set of them.
+
+    The multiples of a proof's rows and bounds that are proofs of the same value form a polytope.
+    Walking to a vertex of it (Caratheodory) zeroes one multiplier with each step.
+    """
+    rows = np.flatnonzero(y)
+    if not form.h.plain[rows].all() or len(rows) ** 3 > DENSE_WORK:
+        return y
+    terms = sp.csr_array(form.A[rows]).T @ sp.diags_array(y[rows])
+    sizes = abs(terms).sum(axis=1)
+    columns = np.flatnonzero(sizes)
+    bounds = columns[np.abs(slope[columns]) > 1e-9 * sizes[columns]]
+    if not form.g.plain[bounds].all() or (len(rows) + len(bounds)) ** 2 * len(columns) > DENSE_WORK:
+        return y
+    held = np.zeros((len(columns), len(bounds)))
+    held[np.searchsorted(columns, bounds), np.arange(len(bounds))] = slope[bounds]
+    balance = np.hstack([sp.csr_array(terms)[columns].toarray(), held]) / sizes[columns, None]
+    values = np.concatenate([form.h.support(y)[1][rows], form.g.support(slope)[1][bounds]])
+    moves = scipy.linalg.null_space(np.vstack([balance, values / np.abs(values).max()]), 1e-11)
+    share = np.ones(len(values))
+    while moves.shape[1]:
+        move = moves[:, 0] * (1 if moves[:, 0].sum() <= 0 else -1)
+        falling = np.flatnonzero(move < -1e-9 * np.abs(move).max())
+        if not len(falling):
+            break
+        gone = falling[np.argmin(share[falling] / -move[falling])]
+        share = np.maximum(share - move * share[gone] / move[gone], 0)
+        pivot = np.argmax(np.abs(moves[gone]))
+        moves = np.delete(moves - np.outer(moves[:, pivot], moves[gone] / moves[gone, pivot]), pivot, 1)
+        share[gone] = moves[gone] = 0
+    y = y.copy()
+    y[rows] *= np.where(share[: len(rows)] > 1e-10 * share.max(), share[: len(rows)], 0.0)
+    return y

@@ -1,0 +1,79 @@
+"""The paper's two algorithms, one iteration for each entry of `order`.
+
+In both, `tau_theta` is tau_j theta_j (times 1/p_i in Algorithm 1), which is the same for every j.
+After each `stride` iterations x_bar is added to `x_sum`; each new y_i is added to `y_sum`.
+"""
+
+import numpy as np
+
+from purecd_atoms.compiled import REORDER, Array, kernel
+from purecd_atoms.packed import prox_scalar
+from purecd_model.form.layout import ARRAYS
+
+from .columns import ATY, X, sample, x_bar
+
+SIGNATURE = (
+    f"{ARRAYS}, in u4[], f8[][], ?, f8, f8, in f8[][], in i8[][], f8[], "
+    "i8, in u4[], f8[], f8[], f8[], f8[]"
+)
+
+
+@kernel(SIGNATURE, REORDER)
+def sparse_steps(
+    dense: Array, indptr: Array, indices: Array, data: Array, order: Array,
+    state: Array, corners: bool, tau_theta: float, sigma: float, h_star: Array, calls: Array,
+    y: Array, stride: int, idle: Array, x_sum: Array, y_sum: Array, inner: Array, out: Array,
+) -> None:  # fmt: skip
+    """Algorithm 2: an iteration touches only the columns of its row."""
+    for first in range(0, len(order), stride):
+        for k in range(first, min(first + stride, len(order))):
+            i = order[np.uint64(k)]
+            Ax = 0.0
+            for p in range(indptr[i], indptr[i + 1]):
+                j = indices[p]
+                state[j, X] = x = x_bar(state, j, corners)
+                Ax += data[p] * x
+            y_new = prox_scalar(y[i] + sigma * Ax, y[i], sigma, h_star, calls, i, inner, out)
+            dy, y[i] = y_new - y[i], y_new
+            y_sum[i] += y_new
+            if dy != 0:
+                dx = -tau_theta * dy
+                for p in range(indptr[i], indptr[i + 1]):
+                    j, a = indices[p], data[p]
+                    state[j, X] += a * dx
+                    state[j, ATY] += a * dy
+        sample(state, idle, x_sum)
+
+
+@kernel(SIGNATURE, REORDER)
+def dense_steps(
+    dense: Array, indptr: Array, indices: Array, data: Array, order: Array,
+    fields: Array, corners: bool, tau_theta: float, sigma: float, h_star: Array, calls: Array,
+    y: Array, stride: int, idle: Array, x_sum: Array, y_sum: Array, inner: Array, out: Array,
+) -> None:  # fmt: skip
+    """Algorithm 1, in vector instructions. Entries outside the dense corner follow Algorithm 2."""
+    state = fields.T
+    for first in range(0, len(order), stride):
+        for k in range(first, min(first + stride, len(order))):
+            i = order[np.uint64(k)]
+            width = dense.shape[1] if i < len(dense) else 0
+            Ax = 0.0
+            for j in range(width):
+                state[j, X] = x = x_bar(state, j, corners)
+                Ax += dense[i, j] * x
+            for p in range(indptr[i], indptr[i + 1]):
+                state[indices[p], X] = x = x_bar(state, indices[p], True)
+                Ax += data[p] * x
+            y_new = prox_scalar(y[i] + sigma * Ax, y[i], sigma, h_star, calls, i, inner, out)
+            dy, y[i] = y_new - y[i], y_new
+            y_sum[i] += y_new
+            if dy != 0:
+                dx = -tau_theta * dy
+                for j in range(width):
+                    a = dense[i, j]
+                    state[j, X] += a * dx
+                    state[j, ATY] += a * dy
+                for p in range(indptr[i], indptr[i + 1]):
+                    state[indices[p], X] += data[p] * dx
+                    state[indices[p], ATY] += data[p] * dy
+        sample(state, idle, x_sum)

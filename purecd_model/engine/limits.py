@@ -1,0 +1,53 @@
+"""The largest problem accepted, checked before its memory is taken."""
+
+import math
+import os
+from pathlib import Path
+
+MOST_INDEXED = 2**31 - 1  # rows, columns, and nonzeros of a sparse matrix
+BYTES_PER_LINE = 600  # functions, iterates and averages, for each row or column
+WORTH_ASKING = 1 << 25
+
+
+def check_size(rows: int, columns: int, nonzeros: int, dense: bool) -> None:
+    """Raise MemoryError, with the size and the limit, if such a problem cannot be solved."""
+    size = f"{rows:,} rows, {columns:,} columns and {nonzeros:,} nonzeros"
+    if max(rows, columns, 0 if dense else nonzeros) > MOST_INDEXED:
+        raise MemoryError(
+            f"The model has about {size}, but PURECD indexes at most {MOST_INDEXED:,} of each. "
+            "Split the model, or sample its data."
+        )
+    needed = 2 * (8 if dense else 12) * nonzeros + BYTES_PER_LINE * (rows + columns)
+    if needed > WORTH_ASKING and needed > (free := available_memory()):
+        raise MemoryError(
+            f"The model has about {size}, which needs about {needed / 1e9:.2f} GB more memory, but "
+            f"{free / 1e9:.2f} GB is available. Free some memory, or sample the data."
+        )
+
+
+def available_memory() -> float:
+    """Bytes left under the machine's memory, a container's cap and `ulimit -v`, where known."""
+    free = [1024 * _number("/proc/meminfo", "MemAvailable:", math.inf)]
+    for cap, stat, key in (
+        ("memory.max", "memory.stat", "anon"),
+        ("memory/memory.limit_in_bytes", "memory/memory.stat", "total_rss"),
+    ):
+        used = _number(f"/sys/fs/cgroup/{stat}", key, 0)
+        free.append(_number(f"/sys/fs/cgroup/{cap}", None, math.inf) - used)
+    if os.name == "posix":
+        import resource
+
+        free.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+        for limit, key in ((resource.RLIMIT_AS, "VmSize:"), (resource.RLIMIT_DATA, "VmData:")):
+            if (cap_bytes := resource.getrlimit(limit)[0]) != resource.RLIM_INFINITY:
+                free.append(cap_bytes - 1024 * _number("/proc/self/status", key, 0))
+    return max(min(free), 0)
+
+
+def _number(path: str, key: str | None, default: float) -> float:
+    """The number after `key` in a file, or its first word."""
+    try:
+        words = Path(path).read_text().split()
+        return float(words[0 if key is None else words.index(key) + 1])
+    except (OSError, ValueError, IndexError):
+        return default

@@ -1,0 +1,97 @@
+"""How far a point is from optimal: feasibility row by row and column by column, and the gap.
+
+The gap is a sum of nonnegative parts, so that errors cannot cancel: each coordinate's
+Fenchel-Young gap, plus each residual times its multiplier, which is what it may hide in the
+objective. Every error is relative, and stays the same when the objective or a row is rescaled.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from purecd_atoms import Separable
+from purecd_atoms.compiled import Array, clip, kernel
+from purecd_atoms.piecewise import CURVATURE, KINK, LEFT, LOWER, RIGHT, UPPER
+
+ROUNDING = 2e-15
+ZERO = 1e-5  # an objective below eps * ZERO * its terms' size, and below eps, counts as zero
+
+
+class Side(NamedTuple):
+    """g with (x, -A'y), or h* with (y, Ax): the slope should be a subgradient at the point."""
+
+    f: Separable
+    point: Array
+    slope: Array
+    size: Array  # of the terms that add up to each slope
+    cap: Array | None = None  # on the size that a residual is compared with
+
+
+class Errors(NamedTuple):
+    objective: float
+    dual_objective: float
+    primal: float
+    dual: float
+    gap: float
+    objective_size: float  # what the gap is relative to
+    magnitude: float  # of all the terms behind the two objectives
+
+    @property
+    def worst(self) -> float:
+        return max(self.primal, self.dual, self.gap)
+
+
+def measure(primal: Side, dual: Side, constant: float, eps: float, magnitude: float = 0) -> Errors:
+    """`magnitude` is that of an earlier point, for when all the terms vanish together."""
+    g, g_star, dual_error, g_gap, g_terms, _, g_size = _side(primal, 0.1 * eps)
+    h_star, h, primal_error, h_gap, _, h_terms, h_size = _side(dual, 0.0)
+    objective, own = g + h + constant, g_terms + h_terms + g_size + h_size
+    gap = max(g_gap + h_gap - ROUNDING * own, 0.0)
+    size, zero = min(abs(objective), g_terms + h_terms), min(1.0, ZERO * max(own, magnitude))
+    relative = gap / size if size > 0 else np.inf if gap else 0.0
+    excess = gap + max(size - ROUNDING * own, 0.0)
+    if excess < relative * zero:
+        relative, size = excess / zero, zero
+    if not np.isfinite(objective + g_star + h_star + gap):
+        relative = np.inf
+    errors = (primal_error, dual_error, min(relative, 1 + np.log1p(relative)))
+    return Errors(objective, constant - g_star - h_star, *errors, size, own)
+
+
+def _side(side: Side, negligible: float) -> tuple[float, ...]:
+    f, t, s, size, cap = side
+    nearest, conjugate = f.evaluate_conjugate(s)
+    cap = np.empty(0) if cap is None else cap
+    return _sums(f.table, f.plain, t, s, nearest, f.evaluate(t)[1], conjugate, size, cap, negligible)
+
+
+@kernel("in f8[][], in ?[], in f8[], in f8[], in f8[], in f8[], in f8[], in f8[], in f8[], f8")
+def _sums(
+    f: Array, plain: Array, t: Array, s: Array, nearest: Array, values: Array, conjugates: Array,
+    size: Array, cap: Array, negligible: float,
+) -> tuple[float, ...]:  # fmt: skip
+    value = conjugate = worst = young = hidden = terms = conjugate_terms = products = 0.0
+    for i in range(len(t)):
+        slope, star = nearest[i], conjugates[i]
+        if negligible > 0 and plain[i]:
+            # A far-off bound turns rounding in the slope into a large gap. Such a slope is counted
+            # as a residual instead, as it would be without that bound.
+            least = f[i, LEFT] if t[i] <= f[i, KINK] else f[i, RIGHT]
+            most = f[i, LEFT] if t[i] < f[i, KINK] else f[i, RIGHT]
+            bend = f[i, CURVATURE] * (t[i] - f[i, KINK])
+            least = -np.inf if t[i] <= f[i, LOWER] else least + bend
+            own = clip(s[i], least, np.inf if t[i] >= f[i, UPPER] else most + bend)
+            miss = abs(s[i] - own)
+            far = values[i] + star - t[i] * slope > 100 * abs(t[i]) * miss
+            if far and miss <= negligible * size[i]:
+                slope, star = own, t[i] * own - values[i]
+        residual, scale = abs(s[i] - slope), max(size[i], abs(slope))
+        excess = residual - 4 * ROUNDING * scale
+        if excess > 0:
+            worst = max(worst, excess / (min(scale, cap[i]) if len(cap) else scale))
+        value, conjugate = value + values[i], conjugate + star
+        young += values[i] + star - t[i] * slope
+        hidden += abs(t[i]) * residual
+        terms, conjugate_terms = terms + abs(values[i]), conjugate_terms + abs(star)
+        products += abs(t[i]) * size[i]
+    return value, conjugate, worst, abs(young) + hidden, terms, conjugate_terms, products

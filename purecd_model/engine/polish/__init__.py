@@ -1,0 +1,1 @@
+"""Finishing from PURE-CD's point with Newton steps on a factorization."""

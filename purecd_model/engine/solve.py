@@ -1,0 +1,128 @@
+"""Solving a `SaddleForm`: down through presolve to the kernels, and back with a verdict."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from purecd_atoms import Separable, piecewise
+from purecd_atoms.piecewise import LOWER, UPPER
+from purecd_model.form import threads
+from purecd_model.form.layout import Operator
+from purecd_model.form.outcome import Point, Solution
+from purecd_model.form.presolve import Presolved, presolve
+from purecd_model.form.saddle import SaddleForm
+from purecd_model.form.working import Plan, Working
+
+from .adaptive import Adaptive
+from .candidate import Candidate
+from .progress import Progress
+from .referee import Referee
+from .restarts import first_step
+from .task import Task
+
+
+def solve(form: SaddleForm, task: Task | None = None) -> Solution:
+    task = task or Task()
+    with threads.single_threaded_blas(), np.errstate(all="ignore"):
+        progress = Progress(task)
+        solution = _solve(form, progress)
+        if solution.status == "unbounded":  # so far only a ray: it needs a feasible point too
+            progress.task = replace(task, start=None, verify=None, observe=None, memory={})
+            found = _solve(SaddleForm(form.A, _domain(form.g), _domain(form.h)), progress)
+            if found.status == "optimal":
+                return replace(solution, point=found.point, epochs=found.epochs)
+            return replace(found, check=solution.check)
+        return solution
+
+
+def _solve(form: SaddleForm, progress: Progress) -> Solution:
+    task = progress.task
+    workers = task.settings.threads or threads.available()
+    zero = Point(np.zeros(form.g.size), np.zeros(form.h.size))
+    with progress.timing("presolve"):
+        crossed = any((f.table[:, LOWER] > f.table[:, UPPER]).any() for f in (form.g, form.h))
+        presolved = presolve(replace(form, g=_uncrossed(form.g), h=_uncrossed(form.h)) if crossed else form)
+        referee = Referee(form, presolved, progress, Operator(form.A, workers))
+    if crossed:
+        return referee.proved("infeasible", zero.y, zero, "presolve")
+    try:
+        if presolved.clash is not None:
+            proof = referee.infeasibility.certify(presolved.clash, steps=100)
+            if proof is not None:
+                return referee.proved("infeasible", proof, zero, "presolve")
+        if 0 in presolved.form.shape:
+            return _uncoupled(presolved, referee)
+        with progress.timing("presolve"):
+            start = _start(presolved, task, workers)
+        if task.start is not None and referee.ends(start, start, ""):
+            return referee.solution  # type: ignore
+        with progress.timing("presolve"):
+            adaptive = Adaptive(start, progress, referee)
+        limit = adaptive.run()
+        task.memory["step"] = adaptive.restarts.step
+    except KeyboardInterrupt:
+        return referee.stop("interrupt", task.start or zero)
+    return referee.solution or referee.stop(limit or "stall", task.start or zero)
+
+
+def _start(presolved: Presolved, task: Task, workers: int) -> Candidate:
+    """The first point, on a working form whose plan is reused while the matrix is the same."""
+    form, settings, memory = presolved.form, task.settings, task.memory
+    key = (settings.seed, settings.scaling, workers)
+    reusable = memory.get("matrix") is form.A and memory["key"] == key
+    if not (reusable and memory["plan"].fits(form)):
+        memory.clear()
+        plan = Plan.of(form, settings.seed, workers, settings.scaling)
+        memory.update(matrix=form.A, key=key, plan=plan)
+    working = Working(form, memory["plan"])
+    if task.start is None:
+        zeros = (np.zeros(working.g.size), np.zeros(working.h_star.size))
+        point = Point(working.g.evaluate(zeros[0])[0], working.h_star.evaluate(zeros[1])[0])
+        return Candidate(working, point, first_step(working), settings.eps)
+    point = presolved.reduce(task.start)
+    Ax, ATy = Operator(form.A).products(*point) if len(working.plan.lifted) else point[::-1]
+    step = memory.get("step") or first_step(working)
+    return Candidate(working, working.enter(point, ATy, Ax), step, settings.eps)
+
+
+def _uncoupled(presolved: Presolved, referee: Referee) -> Solution:
+    """With no rows or no columns left, each coordinate is minimized by itself."""
+    g, h_star = presolved.form.g, presolved.form.h.conjugate()
+    point = Point(np.zeros(g.size), np.zeros(h_star.size))
+    whole = presolved.restore(point)
+    for certifier, status, sign, f in (
+        (referee.infeasibility, "infeasible", 1, h_star),
+        (referee.unboundedness, "unbounded", -1, g),
+    ):
+        descent = -f.evaluate_conjugate(np.zeros(f.size))[0]
+        if descent.any():
+            ray = presolved.restore_rays(point._replace(**{"x" if f is g else "y": descent}))
+            proof = certifier.certify(sign * (ray.x if f is g else ray.y), steps=100)
+            if proof is not None:
+                return referee.proved(status, sign * proof, whole, "presolve")  # type: ignore
+    for step in 100.0 ** np.arange(-5, 16):  # the proximal point method, with ever longer steps
+        point = Point(g.prox(point.x, step), h_star.prox(point.y, step))
+    whole, errors = referee.verdict.judge(presolved.restore(point))
+    if errors.worst <= referee.eps:
+        return referee.conclude("optimal", whole, errors, finished_by="presolve")
+    return referee.conclude("user_limit", whole, errors, finished_by="presolve", limit="stall")
+
+
+def _uncrossed(f: Separable) -> Separable:
+    table = f.table.copy()
+    table[:, UPPER] = np.maximum(table[:, LOWER], table[:, UPPER])
+    return Separable(table, f.groups)
+
+
+def _domain(f: Separable) -> Separable:
+    """A function with the domain of f that is bounded below, and constant where it can be."""
+    table, groups = piecewise.table(lower=f.table[:, LOWER], upper=f.table[:, UPPER], size=f.size), []
+    for group in f.groups:
+        side = group.family.primal
+        if side.interval is not None:
+            lower, upper = side.interval(group.params)
+            inner = Separable(piecewise.table(lower=lower, upper=upper, size=len(group.index)))
+            table[group.index[:, 0]] = inner.compose(group.scale, group.shift[:, 0]).table
+        elif side.project is not None:
+            groups.append(replace(group, slope=0 * group.slope))
+    return Separable(table, tuple(groups))

@@ -1,0 +1,67 @@
+"""The check behind "optimal": on the caller's form, in its units, at the point returned."""
+
+from functools import cached_property
+
+import numpy as np
+
+from purecd_atoms.compiled import Array
+from purecd_model.form.layout import Operator
+from purecd_model.form.outcome import Point
+from purecd_model.form.saddle import SaddleForm
+
+from .measure import Errors, Side, measure
+from .task import Task
+
+FLOOR = 1e-3  # of the mean size: what a coordinate near zero adds to the size of its row or column
+
+
+class Verdict:
+    def __init__(self, form: SaddleForm, task: Task, A: Operator):
+        self.form, self.task, self.A, self.eps = form, task, A, task.settings.eps
+        self.caps = np.ones(form.h.size) if task.row_sizes is None else task.row_sizes
+        self.magnitude = 0.0
+
+    def judge(self, point: Point) -> tuple[Point, Errors]:
+        """The point as it would be returned, and its errors, those on the user's model included."""
+        point, errors = self._measure(point)
+        # Errors relative to a vector that tends to zero never shrink; zero itself may pass.
+        for zeroed in (point._replace(y=0 * point.y), point._replace(x=0 * point.x)):
+            if errors.worst > self.eps and self.near_trivial(errors, zeroed.x is point.x):
+                other = self._measure(zeroed)
+                point, errors = other if other[1].worst < errors.worst else (point, errors)
+        if errors.worst <= self.eps and self.task.verify is not None:
+            ratio = self.task.verify(point, self.eps * errors.objective_size)
+            if not ratio <= 1:
+                errors = errors._replace(primal=self.eps * min(np.nan_to_num(ratio, nan=9), 1e3))
+        return point, errors
+
+    def near_trivial(self, errors: Errors, dual: bool) -> bool:
+        """Whether y = 0 (if `dual`), or else x = 0, would about close the gap."""
+        slack = self.eps * max(errors.objective_size, min(1.0, 1e-5 * self.magnitude))
+        if dual:
+            return errors.primal <= self.eps and errors.objective - self._bounds[0] <= slack
+        return errors.dual <= self.eps and self._bounds[1] - errors.dual_objective <= slack
+
+    @cached_property
+    def _bounds(self) -> tuple[float, float]:
+        """The dual objective at y = 0 and the objective at x = 0."""
+        lower = upper = self.form.constant
+        for f in (self.form.g, self.form.h):
+            zero = np.zeros(f.size)
+            nearest, values = f.evaluate_conjugate(zero)
+            lower -= np.inf if nearest.any() else values.sum()
+            upper += f.value(zero)
+        return lower, upper
+
+    def _measure(self, point: Point) -> tuple[Point, Errors]:
+        g, h_star = self.form.g, self.form.h.conjugate()
+        x, y = g.evaluate(point.x)[0], h_star.evaluate(point.y)[0]
+        Ax, ATy = self.A.products(x, y)
+        rows, columns = self.A.products(_floored(x), _floored(y), absolute=True)
+        primal, dual = Side(g, x, -ATy, columns), Side(h_star, y, Ax, rows, self.caps)
+        return Point(x, y), measure(primal, dual, self.form.constant, self.eps, self.magnitude)
+
+
+def _floored(v: Array) -> Array:
+    size = np.abs(v)
+    return size + FLOOR * size.sum() / max(len(v), 1)

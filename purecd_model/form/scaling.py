@@ -1,0 +1,132 @@
+"""Diagonal scaling, in place: columns of like size, then rows of length one."""
+
+import os
+
+import numpy as np
+
+from purecd_atoms.compiled import REORDER, Array, kernel
+
+from .layout import ARRAYS, Layout
+
+RUIZ_PASSES = int(os.environ.get("RUIZ", 8))
+L2_PASSES = int(os.environ.get("L2P", 2))
+SMALL = 300_000  # nonzeros up to which passes cost too little to count
+
+
+def equilibrate(A: Layout, starts: Array, balance: bool = True) -> tuple[Array, Array]:
+    """Turn A into diag(rows) A diag(columns), and return the two.
+
+    The rows of a block share one scale. Without `balance`, only rows are scaled.
+    """
+    rows, columns = np.ones(A.shape[0]), np.ones(A.shape[1])
+    if balance and not A.dense.size:
+        for _ in range(RUIZ_PASSES):
+            row_sizes, column_sizes = _largest_entries(A, rows, columns)
+            row_sizes = _by_block(np.maximum, row_sizes, starts)
+            rows, columns = rows / np.sqrt(row_sizes), columns / np.sqrt(column_sizes)
+            if max(_spread(row_sizes), _spread(column_sizes)) < 2:
+                break
+    for done in range(10 if balance else 0):
+        lengths = _column_lengths(A, columns, rows)
+        columns = columns / lengths
+        if done + 1 >= (L2_PASSES if not A.dense.size else 10) or _spread(lengths) < 4:
+            break
+    if len(starts) - 1 < A.shape[0]:
+        _column_lengths(A, columns, rows)
+        rows = _by_block(np.minimum, rows, starts)
+    else:
+        rows[:] = 0
+    A.over_rows(lambda first, last: _apply(*A.arrays, first, last, columns, rows))
+    return rows, columns
+
+
+def scale_rows(A: Layout, rows: Array) -> None:
+    A.over_rows(lambda first, last: _apply(*A.arrays, first, last, np.ones(A.columns), rows))
+
+
+def _largest_entries(A: Layout, rows: Array, columns: Array) -> tuple[Array, Array]:
+    row_sizes, column_sizes = np.zeros(len(rows)), np.zeros(len(columns))
+    _largest(A.indptr, A.indices, A.data, rows, columns, row_sizes, column_sizes)
+    return _or_one(row_sizes), _or_one(column_sizes)
+
+
+def _column_lengths(A: Layout, columns: Array, rows: Array) -> Array:
+    """Fill `rows` with the scales that give unit rows, and return the columns' lengths then."""
+
+    def part(first: int, last: int) -> Array:
+        squares = np.zeros(len(columns))
+        _squares(*A.arrays, first, last, columns, rows, squares)
+        return squares
+
+    return _or_one(np.sqrt(sum(A.over_rows(part))) * columns)
+
+
+def _or_one(sizes: Array) -> Array:
+    return np.where(sizes > 0, sizes, 1.0)
+
+
+def _spread(sizes: Array) -> float:
+    return sizes.max() / sizes.min() if sizes.size else 1.0
+
+
+def _by_block(combine: np.ufunc, values: Array, starts: Array) -> Array:
+    if len(starts) - 1 == len(values):
+        return values
+    return np.repeat(combine.reduceat(values, starts[:-1]), np.diff(starts))
+
+
+@kernel("in u8[], in u4[], in f8[], in f8[], in f8[], f8[], f8[]")
+def _largest(
+    indptr: Array, indices: Array, data: Array, rows: Array, columns: Array,
+    row_sizes: Array, column_sizes: Array,
+) -> None:  # fmt: skip
+    for i in range(len(rows)):
+        largest = 0.0
+        for p in range(indptr[i], indptr[i + 1]):
+            j = indices[p]
+            size = abs(data[p]) * rows[i] * columns[j]
+            largest = size if size > largest else largest
+            column_sizes[j] = size if size > column_sizes[j] else column_sizes[j]
+        row_sizes[i] = largest
+
+
+@kernel(f"{ARRAYS}, i8, i8, in f8[], f8[], f8[]", REORDER)
+def _squares(
+    dense: Array, indptr: Array, indices: Array, data: Array, first: int, last: int,
+    columns: Array, rows: Array, squares: Array,
+) -> None:  # fmt: skip
+    for i in range(first, last):
+        width, total = dense.shape[1] if i < len(dense) else 0, 0.0
+        for j in range(width):
+            total += (dense[i, j] * columns[j]) * (dense[i, j] * columns[j])
+        for p in range(indptr[i], indptr[i + 1]):
+            total += (data[p] * columns[indices[p]]) * (data[p] * columns[indices[p]])
+        rows[i] = scale = 1 / np.sqrt(total) if total > 0 else np.inf
+        if total > 0:
+            for j in range(width):
+                squares[j] += (dense[i, j] * scale) * (dense[i, j] * scale)
+            for p in range(indptr[i], indptr[i + 1]):
+                squares[indices[p]] += (data[p] * scale) * (data[p] * scale)
+
+
+@kernel("f8[][], in u8[], in u4[], f8[], i8, i8, in f8[], f8[]", REORDER)
+def _apply(
+    dense: Array, indptr: Array, indices: Array, data: Array, first: int, last: int,
+    columns: Array, rows: Array,
+) -> None:  # fmt: skip
+    """Scale both ways. A row scale of 0 or inf is replaced by the one that gives length one."""
+    for i in range(first, last):
+        width, total = dense.shape[1] if i < len(dense) else 0, 0.0
+        for j in range(width):
+            dense[i, j] *= columns[j]
+            total += dense[i, j] * dense[i, j]
+        for p in range(indptr[i], indptr[i + 1]):
+            data[p] *= columns[indices[p]]
+            total += data[p] * data[p]
+        if not 0 < rows[i] < np.inf:
+            rows[i] = 1 / np.sqrt(total) if total > 0 else 1.0
+        scale = rows[i]
+        for j in range(width):
+            dense[i, j] *= scale
+        for p in range(indptr[i], indptr[i + 1]):
+            data[p] *= scale

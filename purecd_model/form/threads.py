@@ -1,0 +1,71 @@
+"""Worker threads for passes over large matrices, and a quiet BLAS while we solve."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+NONZEROS_PER_THREAD = 400_000  # below this, waking a thread costs more than it saves
+
+_lock = threading.Lock()
+_blas: dict[str, Any] = {"solves": 0, "limit": None}
+
+
+def available() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def worth_using(threads: int, nonzeros: int) -> int:
+    return max(1, min(threads, nonzeros // NONZEROS_PER_THREAD))
+
+
+def each(job: Callable[[Any], Any], parts: Sequence[Any]) -> list[Any]:
+    """[job(part) for part in parts], at once. Jobs never wait for each other."""
+    others = [_pool().submit(job, part) for part in parts[1:]]
+    try:
+        return [job(parts[0]), *(future.result() for future in others)]
+    finally:
+        if others:
+            wait(others)  # also on Ctrl-C: no job may outlive the arrays' owner
+
+
+@contextmanager
+def single_threaded_blas() -> Iterator[None]:
+    """BLAS threads spin against ours, and their number would change the bits of an answer."""
+    with _lock:
+        if _blas["solves"] == 0:
+            _blas["limit"] = _controller().limit(limits=1, user_api="blas")
+        _blas["solves"] += 1
+    try:
+        yield
+    finally:
+        with _lock:
+            _blas["solves"] -= 1
+            if _blas["solves"] == 0:
+                _blas["limit"].restore_original_limits()
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(max(1, available() - 1), "purecd")
+
+
+def _forget_threads() -> None:
+    """A forked child has none of its parent's threads."""
+    global _lock
+    _lock = threading.Lock()
+    _pool.cache_clear()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_forget_threads)

@@ -1,0 +1,169 @@
+"""The form that the kernels run on, and the ways between it and a `SaddleForm`.
+
+Down: orient, lift, arrange, scale, whiten. Back: the same steps, undone in reverse.
+"""
+
+import os
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from purecd_atoms import Separable, piecewise
+from purecd_atoms.compiled import Array
+from purecd_atoms.piecewise import CURVATURE, KINK, LEFT, LEVEL, LOWER, RIGHT, UPPER
+
+from . import whiten
+from .arrange import Arranged, arrange
+from .block_norms import block_norms
+from .layout import Layout
+from .outcome import Point
+from .saddle import SaddleForm
+from .scaling import equilibrate, scale_rows
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """All the work that depends on the matrix, kept for the next solve."""
+
+    dualized: bool
+    lifted: Array  # columns whose g_j became a row, since kernels inline only the piecewise family
+    arranged: Arranged
+    row_scale: Array
+    column_scale: Array
+    whitening: tuple[Array, Array] | None
+
+    @classmethod
+    def of(cls, form: SaddleForm, seed: int, threads: int, balance: bool = True) -> "Plan":
+        dualized = _prefers_dual(form)
+        A, (g, h_star) = form.A.T if dualized else form.A, _oriented(form, dualized)
+        whitened = balance and whiten.eligible(A) and whiten.correlated(A)
+        lifted = _to_lift(g, whitened)
+        below = lifted
+        if whitened:
+            A, below = A.toarray() if sp.issparse(A) else A, lifted[:0]
+            A = np.vstack([A, np.eye(g.size)[lifted]]) if len(lifted) else A
+        arranged = arrange(A, below, _lift(g, h_star, lifted)[1], seed, threads)
+        layout, starts, whitening = arranged.layout, arranged.starts, None
+        row_scale, column_scale = equilibrate(layout, starts, balance)
+        if whitened:
+            whitening = whiten.whiten(layout.dense)
+            row_scale *= equilibrate(layout, starts, balance=False)[0]
+        if len(starts) - 1 < layout.shape[0]:
+            shrink = np.repeat(1 / block_norms(layout, starts), np.diff(starts))
+            scale_rows(layout, shrink)
+            row_scale *= shrink
+        return cls(dualized, lifted, arranged, row_scale, column_scale, whitening)
+
+    def fits(self, form: SaddleForm) -> bool:
+        """Whether a form with the same matrix, but other functions, can use this plan."""
+        g, h_star = _oriented(form, self.dualized)
+        if not np.isin(_to_lift(g, self.whitening is not None), self.lifted).all():
+            return False
+        blocks = len(self.arranged.starts) - 1
+        return blocks == len(self.row_scale) and max(g.widest, h_star.widest) == 1
+
+    @cached_property
+    def l1_norms(self) -> tuple[Array, Array]:
+        """Of the scaled rows and columns."""
+        n, d = self.arranged.layout.shape
+        return self.arranged.layout.products(np.ones(d), np.ones(n), absolute=True)
+
+
+class Working:
+    """The saddle function <Ax, y> - h_star(y) + g(x), with g piecewise and unit rows in A."""
+
+    def __init__(self, form: SaddleForm, plan: Plan):
+        self.plan, self.constant = plan, form.constant
+        self.A: Layout = plan.arranged.layout
+        self.starts = plan.arranged.starts
+        self._oriented_g, h_star = _oriented(form, plan.dualized)
+        g, h_star = _lift(self._oriented_g, h_star, plan.lifted)
+        self._unscaled = g.take(plan.arranged.columns), h_star.take(plan.arranged.rows)
+        self.g = self._unscaled[0].compose(plan.column_scale)
+        self.h_star = self._unscaled[1].compose(plan.row_scale)
+        if plan.whitening is not None:  # what is left of g is linear
+            slope = plan.whitening[0].T @ self.g.table[:, LEFT]
+            level = self.g.table[:, LEVEL]
+            self.g = Separable(piecewise.table(left=slope, right=slope, level=level))
+
+    def enter(self, point: Point, ATy: Array, Ax: Array) -> Point:
+        """A point of the form, given with its products, as a point here."""
+        plan = self.plan
+        x, y, slope = (point.y, -point.x, Ax) if plan.dualized else (*point, -ATy)
+        y = np.concatenate([y, slope[plan.lifted]])[plan.arranged.rows] / plan.row_scale
+        x = x[plan.arranged.columns] / plan.column_scale
+        x = x if plan.whitening is None else plan.whitening[1] @ x
+        return Point(self.g.evaluate(x)[0], self.h_star.evaluate(y)[0])
+
+    def leave(self, point: Point, step: float | None = None) -> Point:
+        """A point here as a point of the form, given the primal step; without it, a ray."""
+        plan = self.plan
+        inner_x = point.x if plan.whitening is None else plan.whitening[0] @ point.x
+        inner_x, inner_y = inner_x * plan.column_scale, point.y * plan.row_scale
+        if step is not None:
+            if plan.whitening is None:
+                _keep_corners(inner_x, point.x, self.g, self._unscaled[0])
+            _keep_corners(inner_y, point.y, self.h_star, self._unscaled[1])
+        x, y = np.empty(len(inner_x)), np.empty(len(inner_y))
+        x[plan.arranged.columns], y[plan.arranged.rows] = inner_x, inner_y
+        y, slope = np.split(y, [len(y) - len(plan.lifted)])
+        if step is not None and len(plan.lifted):
+            steps = np.empty(len(inner_y))
+            steps[plan.arranged.rows] = step / plan.row_scale**2
+            steps, g = steps[len(y) :], self._oriented_g.take(plan.lifted)
+            at = x[plan.lifted]
+            x[plan.lifted] = settle(g, at, g.prox(at + steps * slope, steps))
+        return Point(-y, x) if plan.dualized else Point(x, y)
+
+
+def settle(f: Separable, t: Array, stepped: Array) -> Array:
+    """t, moved onto the kinks and bounds that a prox step from it reaches. Blocks take the step."""
+    table = f.table
+    kinked = (stepped == table[:, KINK]) & (table[:, LEFT] < table[:, RIGHT])
+    corner = kinked | (stepped == table[:, LOWER]) | (stepped == table[:, UPPER])
+    for group in f.groups:
+        corner[group.index] = True
+    return np.where(corner, stepped, t)
+
+
+def _keep_corners(unscaled: Array, scaled: Array, f: Separable, original: Separable) -> None:
+    """Undo the rounding that would take a point off its kink or bound."""
+    for corner in (KINK, LOWER, UPPER):
+        at = scaled == f.table[:, corner]
+        if corner == KINK:
+            at &= f.table[:, LEFT] < f.table[:, RIGHT]
+        np.copyto(unscaled, original.table[:, corner], where=at)
+
+
+def _prefers_dual(form: SaddleForm) -> bool:
+    """Sample the longer side: each pass then moves the shorter side's variables many times."""
+    n, d = form.shape
+    if os.environ.get("ORIENT"):
+        return os.environ["ORIENT"] == "dual"
+    lifted_g, lifted_h = (int((~f.plain).sum()) for f in (form.g, form.h.conjugate()))
+    return d + lifted_g > n + lifted_h
+
+
+def _oriented(form: SaddleForm, dualized: bool) -> tuple[Separable, Separable]:
+    """g and h*; on the dual, x and y become y and -x."""
+    if dualized:
+        return form.h.conjugate(), form.g.compose(-1.0)
+    return form.g, form.h.conjugate()
+
+
+def _to_lift(g: Separable, whitened: bool) -> Array:
+    if not whitened:
+        return np.flatnonzero(~g.plain)
+    f = g.table
+    bounded = (f[:, LOWER] > -np.inf) | (f[:, UPPER] < np.inf)
+    return np.flatnonzero(~g.plain | bounded | (f[:, CURVATURE] > 0) | (f[:, LEFT] < f[:, RIGHT]))
+
+
+def _lift(g: Separable, h_star: Separable, lifted: Array) -> tuple[Separable, Separable]:
+    if not len(lifted):
+        return g, h_star
+    table = g.table.copy()
+    table[lifted] = piecewise.table()
+    return Separable(table), Separable.stack([h_star, g.take(lifted).conjugate()])
