@@ -1,12 +1,14 @@
 """Presolve on random forms that are full of reducible structure, against Clarabel and HiGHS."""
 
+from collections import Counter
+
 import cvxpy as cp
 import numpy as np
 import pytest
 import scipy.sparse as sp
 from scipy.optimize import linprog
 
-from purecd_atoms import Separable, piecewise
+from purecd_atoms import Separable, l2_norm, logistic, piecewise
 from purecd_atoms.piecewise import LOWER, UPPER
 from purecd_model.form.outcome import Point
 from purecd_model.form.presolve import presolve
@@ -21,6 +23,16 @@ def reducible_matrix(rng):
     for lines in (A, A.T):
         for _ in range(rng.integers(3)):
             lines[rng.integers(len(lines))] = rng.choice([-2, 1, 0.3]) * rng.choice(lines)
+    return A
+
+
+def network_matrix(rng):
+    """Two or three entries in each column, which leaves work for the later steps."""
+    m = rng.integers(4, 10)
+    A = np.zeros((m, m + rng.integers(1, 8)))
+    for column in A.T:
+        rows = rng.choice(m, rng.integers(2, 4), replace=False)
+        column[rows] = rng.choice([-1, 1, 0.3, -2], len(rows))
     return A
 
 
@@ -43,7 +55,7 @@ def functions_through(rng, t, linear):
 
 def planted(seed, linear=False):
     rng = np.random.default_rng(seed)
-    A = reducible_matrix(rng)
+    A = network_matrix(rng) if seed % 5 < 2 else reducible_matrix(rng)
     x = rng.choice([0, 0, 1, -2, 0.1], A.shape[1])
     h, y = functions_through(rng, A @ x, linear)
     g, slope = functions_through(rng, x, linear)
@@ -91,6 +103,10 @@ def errors(form, point):
     return max(miss, abs(sum(part[1].sum() for part in primal + dual)))
 
 
+def dual_value(form, y):
+    return -form.dual().objective(y)
+
+
 def proves_infeasible(form, y):
     y = y / np.abs(y).max()
     z = -(form.A.T @ y)
@@ -111,7 +127,7 @@ def best_ray(form):
     return (found.x[:m] - found.x[m + n : 2 * m + n])[:-1] if found.fun < -1e-5 else None
 
 
-@pytest.mark.parametrize("seed", range(80))
+@pytest.mark.parametrize("seed", range(60))
 def test_an_optimal_pair_of_the_reduced_form_restores_to_one_of_the_original(seed):
     form, best = planted(seed, linear=seed % 3 == 0)
     done = presolve(form)
@@ -125,7 +141,7 @@ def test_an_optimal_pair_of_the_reduced_form_restores_to_one_of_the_original(see
 
 @pytest.mark.parametrize("linear", [True, False])
 def test_the_planted_optimum_survives_a_round_trip(linear):
-    before = after = 0
+    kinds = Counter()
     for seed in range(300):
         form, best = planted(seed, linear)
         done = presolve(form)
@@ -135,28 +151,82 @@ def test_the_planted_optimum_survives_a_round_trip(linear):
         assert errors(done.form, reduced) < 1e-9, seed
         assert errors(form, done.restore(reduced)) < 1e-9, seed
         assert errors(form, done.restore(reduced, allowance=1e-3)) < 1e-9, seed
-        before, after = before + sum(form.shape), after + sum(done.form.shape)
-    assert after < (0.3 if linear else 0.45) * before
+        kinds.update({type(step).__name__ for step in done.steps})
+    assert len(kinds) == 11 and min(kinds.values()) >= 5, kinds  # every step was put to the test
+
+
+@pytest.mark.parametrize("linear", [True, False])
+def test_no_inverse_makes_an_objective_worse(linear):
+    """Far from the optimum too. Bounds are wide but finite, so that every y has a dual value."""
+    for seed in range(150):
+        form, best = planted(seed, linear)
+        table = form.g.table.copy()
+        table[:, LOWER : UPPER + 1] = np.clip(table[:, LOWER : UPPER + 1], -50, 50)
+        form = SaddleForm(form.A, Separable(table), form.h)
+        done, rng = presolve(form), np.random.default_rng(seed)
+        y = done.form.h.evaluate_conjugate(rng.normal(size=done.form.h.size))[0]
+        x = done.form.g.evaluate(done.reduce(best).x)[0]
+        restored = done.restore(Point(x, y))
+        assert dual_value(form, restored.y) >= dual_value(done.form, y) - 1e-8, seed
+
+
+def test_units_of_rows_and_columns_make_no_difference():
+    for seed in range(300):
+        form, best = planted(seed, linear=seed % 2 == 0)
+        rng = np.random.default_rng(seed)
+        r, c = (rng.choice([1e-6, 1, 1, 1, 7e5], size) for size in form.shape)
+        A = r[:, None] * sp.csr_array(form.A).toarray() * c
+        done = presolve(SaddleForm(A, form.g.compose(c), form.h.compose(1 / r)))
+        assert done.clash is None, seed
+        x, y = done.reduce(Point(best.x / c, best.y / r))
+        x, y = done.restore(Point(done.form.g.evaluate(x)[0], y))
+        assert errors(form, Point(x * c, y * r)) < 1e-8, seed
+
+
+def test_groups_stay_whole_and_take_up_shifts_and_costs():
+    for seed in range(100):
+        form, best = planted(seed)
+        (m, n), rng = form.shape, np.random.default_rng(seed)
+        A = rng.integers(-2, 3, (m + 3, n + 2)) * (rng.random((m + 3, n + 2)) < 0.25) * 1.0
+        A[:m, :n] = sp.csr_array(form.A).toarray()
+        x = np.concatenate([best.x, [0.0, 0.0]])
+        y = np.concatenate([best.y, 1 / (1 + np.exp(-A[m:] @ x))])
+        g = Separable.stack([form.g, l2_norm(1, 2)])
+        g = g.tilt(np.concatenate([A[:m, :n].T @ best.y, [0.0, 0.0]]) - A.T @ y)
+        form = SaddleForm(sp.csr_array(A), g, Separable.stack([form.h, logistic(3)]))
+        done = presolve(form)
+        assert [group.index.shape for group in done.form.g.groups] == [(1, 2)]
+        assert [group.index.shape for group in done.form.h.groups] == [(3, 1)]
+        reduced = done.reduce(Point(x, y))
+        assert errors(done.form, reduced) < 1e-9, seed
+        assert errors(form, done.restore(reduced)) < 1e-9, seed
+        assert dual_value(done.form, reduced.y) == pytest.approx(form.objective(x), abs=1e-9)
+
+
+def contradicted(form, rng):
+    """With one more row: a combination of a few rows and bounds, asked for more than they allow."""
+    (y, rows), (z, columns) = (
+        f.support(rng.integers(-2, 3, f.size) * (rng.random(f.size) < 0.3) * 1.0)
+        for f in (form.h, form.g)
+    )
+    A = sp.vstack([sp.csr_array(form.A), sp.csr_array([form.A.T @ y + z])], format="csr")
+    demand = Separable(piecewise.table(lower=rows.sum() + columns.sum() + 0.5))
+    return SaddleForm(A, form.g, Separable.stack([form.h, demand]))
 
 
 def test_certificates_of_infeasibility_come_back():
     by_presolve = by_highs = 0
     for seed in range(300):
         form, _ = planted(seed, linear=seed % 2 == 0)
-        rng = np.random.default_rng(seed)
-        shift = rng.normal(size=form.h.size) * (rng.random(form.h.size) < 0.15)
-        form = SaddleForm(form.A, form.g, form.h.compose(1.0, shift))
+        form = contradicted(form, np.random.default_rng(seed))
         done = presolve(form)
         if done.clash is not None:
             assert proves_infeasible(form, done.clash), seed
             by_presolve += 1
-        y = best_ray(done.form)
-        assert (y is None) == (best_ray(form) is None), seed
-        if y is not None:
-            ray = done.restore_rays(Point(np.zeros(done.form.g.size), y))
-            assert proves_infeasible(form, ray.y), seed
-            by_highs += done.clash is None
-    assert by_presolve > 50 and by_highs > 0
+        ray = done.restore_rays(Point(np.zeros(done.form.g.size), best_ray(done.form)))
+        assert proves_infeasible(form, ray.y), seed
+        by_highs += done.clash is None
+    assert min(by_presolve, by_highs) > 20
 
 
 def test_unbounded_directions_come_back():

@@ -8,7 +8,7 @@ from purecd_atoms.compiled import Array
 from purecd_atoms.piecewise import KINK, LOWER, UPPER
 
 from . import tables
-from .entries import Entries
+from .entries import Entries, scrambled
 from .joins import Join
 from .presolved import Undo
 from .work import Clash, Work
@@ -78,7 +78,7 @@ def _independent_pairs(work: Work) -> tuple[Entries, Entries] | None:
     found = work.entries.where(double[work.entries.line])
     # The column in fewer pairs goes, so that a star collapses at once. A scrambled order breaks
     # ties, so that a chain loses a fixed share of its links each time.
-    rank = np.bincount(found.cross)[found.cross] + (found.cross * 0.6180339887498949) % 1.0
+    rank = np.bincount(found.cross)[found.cross] + scrambled(found.cross)
     goes = np.arange(0, len(rank), 2) + (rank[1::2] < rank[::2])
     pivots, partners = found.take(goes), found.take(goes ^ 1)
     steepness = np.abs(np.log(np.abs(pivots.value)) - np.log(np.abs(partners.value)))
@@ -95,13 +95,5 @@ def _substitute(work: Work, columns: Array, into: Array, ratio: Array) -> None:
     number, factor = np.arange(size), np.ones(size)
     number[columns], factor[columns] = into, ratio
     row, column, a = work.entries
-    moved = Entries(row, number[column], a * factor[column])
-    key = row * size + moved.cross
-    order = np.argsort(key, kind="stable")  # nearly sorted already
-    moved, starts = moved.take(order), np.diff(key[order], prepend=-1).nonzero()[0]
-    if starts.size < order.size:
-        terms = np.add.reduceat(np.abs(moved.value), starts)
-        values = tables.cancel(np.add.reduceat(moved.value, starts), terms)
-        moved = Entries(moved.line[starts], moved.cross[starts], values).where(values != 0)
     work.columns.open[columns] = False
-    work.set_entries(moved)
+    work.set_entries(Entries(row, number[column], a * factor[column]).summed(size))

@@ -8,6 +8,12 @@ import scipy.sparse as sp
 from purecd_atoms.compiled import Array
 
 from ..saddle import Matrix
+from .tables import cancel
+
+
+def scrambled(numbers: Array) -> Array:
+    """A fixed rank in [0, 1) for each line, which breaks ties without favouring neighbours."""
+    return (numbers * 0.6180339887498949) % 1.0
 
 
 class Entries(NamedTuple):
@@ -61,6 +67,17 @@ class Entries(NamedTuple):
         """The least and the greatest value of each term, for a vector between these bounds."""
         low, high = self.value * lower[self.cross], self.value * upper[self.cross]
         return np.minimum(low, high), np.maximum(low, high)
+
+    def summed(self, width: int) -> "Entries":
+        """In order again, with the entries at one place added up, and gone if they cancel."""
+        key = self.line * width + self.cross
+        order = np.argsort(key, kind="stable")  # quick on what is nearly in order
+        (line, cross, value), key = self.take(order), key[order]
+        starts = np.diff(key, prepend=-1).nonzero()[0]
+        if starts.size == key.size:
+            return Entries(line, cross, value)
+        value = cancel(np.add.reduceat(value, starts), np.add.reduceat(np.abs(value), starts))
+        return Entries(line[starts], cross[starts], value).where(value != 0)
 
     def matrix(self, rows: Array, columns: Array) -> Matrix:
         """As CSR, on the rows and columns that two masks keep. The entries are in row order."""

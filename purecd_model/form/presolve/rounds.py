@@ -1,5 +1,7 @@
 """Run the steps in rounds, while they pay."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..saddle import SaddleForm
@@ -12,10 +14,15 @@ from .reach import bounded_rows, empty_rows
 from .screen import promising
 from .singleton_columns import singleton_columns, slacks
 from .singleton_rows import singleton_rows
+from .substitution import substitutions
 from .work import Clash, Work
 
+Step = Callable[[Work], None]
+
 ROUNDS = 12
-PROGRESS = 0.02  # the share of the rows, columns and entries that earns another round
+# Another round is earned by removing this share of the rows, columns and entries, plus a number
+# that stands for the cost of a round on nothing at all.
+PROGRESS, OVERHEAD = 0.02, 40
 
 EVERY_ROUND = (
     singleton_rows,
@@ -25,6 +32,7 @@ EVERY_ROUND = (
     slacks,
     singleton_columns,
     dominated_columns,
+    substitutions,
 )
 WHEN_STUCK = (duplicate_rows, duplicate_columns)
 AT_THE_END = (singleton_rows, fixed_columns, empty_rows, empty_columns)
@@ -35,18 +43,23 @@ def presolve(form: SaddleForm) -> Presolved:
     if not promising(form):
         return trim(form) if isinstance(form.A, np.ndarray) else Presolved.unchanged(form)
     work = Work(form)
+    last_run: dict[Step, int] = {}
+
+    def run(steps: tuple[Step, ...]) -> None:
+        for step in steps:
+            if last_run.get(step) != len(work.steps):  # otherwise nothing has changed since
+                last_run[step] = len(work.steps)
+                step(work)
+
     try:
         for _ in range(ROUNDS):
-            goal = (1 - PROGRESS) * work.size
-            for step in EVERY_ROUND:
-                step(work)
+            goal = (1 - PROGRESS) * work.size - OVERHEAD
+            run(EVERY_ROUND)
             if work.size >= goal:
-                for step in WHEN_STUCK:
-                    step(work)
-            if work.size >= goal or not work.entries.value.size:
+                run(WHEN_STUCK)
+            if work.size >= goal:
                 break
-        for step in AT_THE_END:
-            step(work)
+        run(AT_THE_END)
     except Clash as clash:
         return work.finish(clash)
     return work.finish(None)

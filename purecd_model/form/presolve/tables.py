@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from purecd_atoms import Separable, piecewise
+from purecd_atoms import piecewise
 from purecd_atoms.compiled import Array
 from purecd_atoms.piecewise import CURVATURE, KINK, LEFT, LOWER, RIGHT, UPPER
 
@@ -26,12 +26,17 @@ def finite_size(values: Array) -> Array:
 
 
 def composed(f: Array, scale: ArrayLike, shift: ArrayLike = 0.0) -> Array:
-    return Separable(f).compose(scale, shift).table
+    """t -> f(scale * t + shift)."""
+    out, zeros = np.empty_like(f), np.zeros(len(f))
+    piecewise.compose(f, zeros + scale, zeros + shift, out)
+    return out
 
 
 def value(f: Array, t: Array) -> Array:
     """Each function at the nearest point of its domain."""
-    return Separable(f).evaluate(t)[1]
+    values = np.empty(len(f))
+    piecewise.evaluate(f, np.ascontiguousarray(t), np.empty(len(f)), values)
+    return values
 
 
 def conjugates(f: Array) -> tuple[Array, Array]:

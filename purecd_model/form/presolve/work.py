@@ -106,7 +106,7 @@ class Work:
         """Remove rows whose y is known, a slope of h at the points `at`: h becomes its tangent."""
         self.constant += (tables.value(self.rows.table[rows], at) - prices * at).sum()
         if prices.any():
-            self._tilt_columns(self.row_entries(rows).T, prices)
+            self.tilt_columns(self.row_entries(rows).T, prices)
         self.remove_rows(rows)
         self.steps.append(PricedRows(rows, prices))
 
@@ -121,7 +121,8 @@ class Work:
         h[:, LOWER : UPPER + 1] = tables.cancel(h[:, LOWER : UPPER + 1], size[moved, None])
         side.table[moved] = h
 
-    def _tilt_columns(self, block: Entries, prices: Array) -> None:
+    def tilt_columns(self, block: Entries, prices: Array) -> None:
+        """Add the linear cost block @ prices to g."""
         side = self.columns
         tilt, size = block.dot_with_size(prices, side.size)
         side.owed += np.where(side.plain, 0.0, tilt)

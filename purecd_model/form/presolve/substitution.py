@@ -1,0 +1,113 @@
+"""A column with a linear cost, and bounds that one of its equalities implies, is solved for.
+
+The equality is then subtracted from the column's other rows: a step of Gaussian elimination. In a
+network this contracts every node that has a single way in or out.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from purecd_atoms.compiled import Array
+from purecd_atoms.piecewise import LEFT, LOWER, UPPER
+
+from . import tables
+from .entries import Entries, scrambled
+from .presolved import Undo
+from .singleton_columns import Slacks
+from .work import Work
+
+LONGEST = 4  # entries in a column that is worth a look
+PIVOT = 0.01  # of the row's largest entry, at least, so that no other row is swamped
+
+
+@dataclass(frozen=True, eq=False)
+class Substitutions(Undo):
+    """The equality's y leaves the column no reduced cost."""
+
+    pivots: Entries
+    cost: Array
+    gone: Entries  # the rest of the columns
+
+    def restore_y(self, y: Array) -> None:
+        y[self.pivots.line] = -(self.cost + self.gone.dot(y, len(self.cost))) / self.pivots.value
+
+
+def substitutions(work: Work) -> None:
+    if (candidates := _implied_free(work)) is None:
+        return
+    rows, columns, a = pivots = _independent(work, candidates)
+    g, h = work.columns.table[columns], work.rows.table[rows]
+    cost, level = g[:, LEFT], h[:, LOWER]
+    equalities = work.row_entries(rows)
+    others = equalities.where(equalities.cross != columns[equalities.line])
+    work.remove_rows(rows)
+    gone = work.column_entries(columns)
+
+    # x = (level - t) / a, where t is the rest of the row.
+    inside = np.clip(0.0, g[:, LOWER], g[:, UPPER])
+    at_zero = tables.value(g, inside) + cost * (level / a - inside)
+    work.constant += (at_zero + tables.value(h, level)).sum()
+    work.tilt_columns(others.T, -cost / a)
+    work.shift_rows(gone.T, level / a, work.rows.doubt[rows] / np.abs(a))
+
+    length = np.bincount(others.line, minlength=len(rows))
+    copies, first = length[gone.line], (np.cumsum(length) - length)[gone.line]
+    source = np.arange(copies.sum()) + np.repeat(first - (np.cumsum(copies) - copies), copies)
+    factor = np.repeat(-gone.value / a[gone.line], copies)
+    fill = (np.repeat(gone.cross, copies), others.cross[source], factor * others.value[source])
+    work.columns.open[columns] = False
+    kept = work.entries.where(work.columns.kept[work.entries.cross])
+    both = Entries(*map(np.concatenate, zip(kept, fill, strict=True)))
+    work.set_entries(both.summed(work.columns.size))
+    work.steps += [Slacks(pivots, g, level, others), Substitutions(pivots, cost, gone)]
+
+
+def _implied_free(work: Work) -> Entries | None:
+    """The entries that could be pivots, and whose elimination adds no nonzeros."""
+    g, h, rows, columns = work.columns.table, work.rows.table, work.rows, work.columns
+    equal = rows.open & (rows.count > 1) & (h[:, LOWER] == h[:, UPPER])
+    short = columns.open & (columns.count > 1) & (columns.count <= LONGEST) & tables.is_line(g)
+    if not (equal.any() and short.any()):
+        return None
+    part = work.entries.where(equal[work.entries.line])
+    width, height = rows.count[part.line], columns.count[part.cross]
+    largest = np.zeros(rows.size)
+    np.maximum.at(largest, part.line, np.abs(part.value))
+    fit = short[part.cross] & ((width - 2) * (height - 2) <= 2)
+    fit &= np.abs(part.value) >= PIVOT * largest[part.line]
+
+    # A term cannot pass its one extreme if the other terms, at their opposite ones, leave no room.
+    low, high = part.extremes(g[:, LOWER], g[:, UPPER])
+    level = h[part.line, LOWER]
+    for sign, own, opposite in ((1, high, low), (-1, low, high)):
+        endless = np.abs(opposite) >= tables.HUGE
+        opposite = np.where(endless, 0.0, opposite)
+        rest = part.total(opposite, rows.size)[part.line] - opposite
+        bounded = part.total(endless, rows.size)[part.line] == endless
+        fit &= np.isinf(own) | (bounded & (sign * (level - rest - own) <= 0))
+    return part.where(fit) if fit.any() else None
+
+
+def _independent(work: Work, found: Entries) -> Entries:
+    """At least one pivot, and no pivot's column with an entry in another's row."""
+    found = found.where(np.diff(found.line, append=-1) != 0)
+    rank = work.columns.count[found.cross] + scrambled(found.line)
+    place = np.full(work.rows.size, -1)
+    place[found.line] = np.arange(len(rank))
+    of_column = np.full(work.columns.size, -1)
+    of_column[found.cross] = np.arange(len(rank))
+    waiting = of_column[found.cross] == np.arange(len(rank))
+
+    first, second = place[work.entries.line], of_column[work.entries.cross]
+    clashing = (first >= 0) & (second >= 0) & (first != second)
+    first, second = first[clashing], second[clashing]
+    loser = np.where(rank[first] < rank[second], second, first)
+    chosen = np.zeros(len(rank), bool)
+    for _ in range(3):  # Luby's rule: take each one that outranks its waiting neighbours
+        wins = waiting.copy()
+        wins[loser[waiting[first] & waiting[second]]] = False
+        chosen |= wins
+        waiting &= ~wins
+        waiting[first[wins[second]]] = waiting[second[wins[first]]] = False
+    return found.where(chosen)
