@@ -1,0 +1,1 @@
+"""Everything between a CVXPY problem and a `SaddleForm`, both ways."""

@@ -1,0 +1,1 @@
+"""Affine functions of the columns, kept as references to the user's data until A is built."""

@@ -1,0 +1,166 @@
+"""An affine function of the columns: an expression's entries, flattened in Fortran order."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from purecd_atoms.compiled import Array
+from purecd_model.form.saddle import Matrix
+
+from .matrix import Placed, compact
+from .parts import Block, Part, Pick, Scale, block, scale_rows, uniform
+
+MOST_PARTS = 16  # a longer sum is written out, so that deep recursions stay linear in time
+
+
+@dataclass(slots=True, eq=False)
+class Affine:
+    """sum(parts) + offset. Nothing changes its arrays, so they are shared freely."""
+
+    parts: tuple[Part, ...]
+    offset: Array
+    auxiliary: bool = False
+    """Whether it reads a column that is not one of the user's variables."""
+
+    @property
+    def size(self) -> int:
+        return len(self.offset)
+
+    def __add__(self, other: "Affine") -> "Affine":
+        return total([self, other])
+
+    def __sub__(self, other: "Affine") -> "Affine":
+        parts = self.parts + tuple([part.times(-1.0) for part in other.parts])
+        return Affine(parts, self.offset - other.offset, self.auxiliary or other.auxiliary)
+
+    def __neg__(self) -> "Affine":
+        return self.times(-1.0)
+
+    def plus(self, constant: Array | float) -> "Affine":
+        return Affine(self.parts, self.offset + constant, self.auxiliary)
+
+    def times(self, factor: Scale) -> "Affine":
+        if not uniform(factor) and (len(factor) == 1 or factor.strides == (0,)):
+            factor = float(factor[0])
+        parts = tuple([part.times(factor) for part in self.parts])
+        return Affine(parts, self.offset * factor, self.auxiliary)
+
+    def take(self, entries: Array) -> "Affine":
+        parts = tuple([part.take(entries) for part in self.parts])
+        return Affine(parts, self.offset[entries], self.auxiliary)
+
+    def renamed(self, names: Array) -> "Affine":
+        return Affine(tuple([part.renamed(names) for part in self.parts]), self.offset)
+
+    def at(self, x: Array) -> Array:
+        return sum((part.at(x) for part in self.parts), self.offset)
+
+    def dot(self, weights: Array) -> "Affine":
+        """The scalar <weights, this>."""
+        pulled = (part.pull(weights) for part in self.parts)
+        parts = tuple([block(values[None], columns) for columns, values in pulled])
+        return Affine(parts, np.array([weights @ self.offset]), self.auxiliary)
+
+    def mapped(self, matrix: Matrix) -> "Affine":
+        """matrix @ this, for a matrix that `as_data` returned."""
+        rows, inner = matrix.shape
+        if isinstance(matrix, np.ndarray):
+            if rows == 1:
+                return self.dot(matrix[0])
+            if inner == 1:
+                return self.take(np.zeros(rows, np.intp)).times(matrix[:, 0])
+        elif matrix.nnz == rows and (np.diff((by_rows := matrix.tocsr()).indptr) == 1).all():
+            return self.take(by_rows.indices.astype(np.intp)).times(by_rows.data)
+        parts = tuple([_product(matrix, part) for part in self.parts])
+        offset = matrix @ self.offset if self.offset.any() else np.zeros(rows)
+        return Affine(parts, offset, self.auxiliary)
+
+    def as_pick(self) -> Pick | None:
+        """The linear part as one `Pick`, if each entry plainly reads a single column."""
+        merged = None
+        for part in self.parts:
+            if isinstance(part, Block):
+                if part.matrix.shape[1] != 1:
+                    return None
+                _, columns, values = part.triplets(0)
+                if len(columns) != self.size:
+                    return None
+                part = Pick(columns, values)
+            if merged is not None:
+                if not np.array_equal(merged.columns, part.columns):
+                    return None
+                part = Pick(part.columns, merged.scale + part.scale)
+            merged = part
+        return merged
+
+
+def constant(values: Array) -> Affine:
+    return Affine((), values)
+
+
+def total(terms: Sequence[Affine]) -> Affine:
+    """The sum of functions of one size."""
+    parts, offset, auxiliary = list(terms[0].parts), terms[0].offset, terms[0].auxiliary
+    for term in terms[1:]:
+        parts += term.parts
+        offset = offset + term.offset
+        auxiliary |= term.auxiliary
+    if len(parts) > MOST_PARTS:
+        parts = [block(*compact([(0, part) for part in parts], len(offset)))]
+    return Affine(tuple(parts), offset, auxiliary)
+
+
+def stack(pieces: Sequence[Affine]) -> Affine:
+    """The entries of the pieces, one after another."""
+    if len(pieces) == 1:
+        return pieces[0]
+    offset = np.concatenate([piece.offset for piece in pieces])
+    auxiliary = any(piece.auxiliary for piece in pieces)
+    depth = max(len(piece.parts) for piece in pieces)
+    if depth > 4 or any(isinstance(part, Block) for piece in pieces for part in piece.parts):
+        return Affine((block(*compact(placed(pieces), len(offset))),), offset, auxiliary)
+    layers = tuple(
+        Pick(np.zeros(len(offset), np.intp), np.zeros(len(offset))) for _ in range(depth)
+    )
+    start = 0
+    for piece in pieces:
+        entries = slice(start, start + piece.size)
+        for layer, part in zip(layers, piece.parts, strict=False):
+            layer.columns[entries], layer.scale[entries] = part.columns, part.scale
+        start = entries.stop
+    for layer in layers:
+        if (layer.scale == layer.scale[0]).all():
+            layer.scale = float(layer.scale[0])
+    return Affine(layers, offset, auxiliary)
+
+
+def interleave(pieces: Sequence[Affine], blocks: int) -> Affine:
+    """Block after block: each piece's share of the first, then each one's of the second."""
+    stacked = stack(pieces)
+    if blocks == 1:
+        return stacked
+    ends = np.cumsum([piece.size for piece in pieces])
+    shares = np.split(np.arange(stacked.size), ends[:-1])
+    return stacked.take(np.hstack([share.reshape(blocks, -1) for share in shares]).ravel())
+
+
+def placed(pieces: Sequence[Affine]) -> Placed:
+    """The parts of the pieces, each with the row where its piece starts in a stack."""
+    parts, start = [], 0
+    for piece in pieces:
+        for part in piece.parts:
+            parts.append((start, part))
+        start += len(piece.offset)
+    return parts
+
+
+def _product(matrix: Matrix, part: Part) -> Block:
+    if isinstance(part, Pick):
+        if uniform(part.scale):
+            return block(matrix, part.columns, part.scale)
+        return block(scale_rows(matrix.T, part.scale).T, part.columns)
+    if part.which is None:
+        return block(matrix @ scale_rows(part.selected(), part.scale), part.columns[0])
+    inner, columns = compact([(0, part)], part.size)
+    return block(matrix @ inner, columns)

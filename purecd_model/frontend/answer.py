@@ -1,0 +1,101 @@
+"""The way back: from a point of the form to the user's values, duals and violations."""
+
+from typing import Any
+
+import numpy as np
+
+from purecd_atoms.compiled import Array
+
+from .builder import Term
+from .constraints import Record
+from .limits import beyond
+from .model import Model
+from .truth import excess, lift
+
+
+def values(model: Model, x: Array) -> dict[int, Any]:
+    x = x + 0.0  # the user's own copy, without negative zeros
+    return {layout.variable.id: layout.value(x) for layout in model.layouts}
+
+
+def slopes(model: Model, y: Array) -> Array:
+    """The subgradients of g and h that a dual point stands for, slot by slot."""
+    if not model.records:
+        return np.zeros(sum(model.form.shape))
+    return np.concatenate([-(y @ model.form.A), y])
+
+
+def multipliers(model: Model, slope: Array, ray: bool) -> Array:
+    """The multiplier of each row of a limit. A ray ignores costs, so bounds take all of it."""
+    form, limits = model.form, model.assembly.limits
+    result, width = np.zeros(len(limits.slot)), form.g.size
+    for setter, sign in zip(model.assembly.setters, (-1, 1), strict=True):
+        slots = np.flatnonzero(setter >= 0)
+        force, columns = slope[slots], slots[: np.searchsorted(slots, width)]
+        if not ray:
+            force[: len(columns)] = beyond(form.g.table[columns], force[: len(columns)])
+        force[: len(columns)] *= form.g.plain[columns]  # a function's domain has the bound's place
+        rows = setter[slots]
+        result[rows] += np.where(sign * force > 0, force, 0.0) / limits.scale[rows]
+    return result
+
+
+def cone_dual(model: Model, term: Term, slope: Array, ray: bool) -> Array:
+    own = slope[term.slots]
+    if not ray and term.slots[0] < model.form.g.size:
+        own = own - model.assembly.cost[term.slots]
+    return -own / term.scale + 0.0
+
+
+def duals(model: Model, slope: Array, multiplier: Array, ray: bool) -> dict[int, Any]:
+    """Each constraint's dual value, in CVXPY's convention and shape."""
+    result: dict[int, Any] = {}
+    for record in model.records:
+        constraint = record.constraint
+        if record.cone is not None and record.unfold is not None:
+            dual = record.unfold(cone_dual(model, record.cone, slope, ray))
+        elif record.limits or not constraint.size:
+            dual = gathered(record, multiplier)
+            dual = dual.reshape(constraint.shape, order="F") if constraint.shape else float(dual[0])
+        else:
+            continue
+        if constraint.id in result and record.cone is None:  # it is listed twice
+            dual = dual + result[constraint.id]
+        result[constraint.id] = dual
+    return result
+
+
+def gathered(record: Record, multiplier: Array) -> Array:
+    """The multipliers of a constraint's limits, entry by entry."""
+    if not record.limits:
+        return np.zeros(0)
+    own = [multiplier[limit.start : limit.start + len(limit.side)] for limit in record.limits]
+    return own[0] if record.entries is None else np.bincount(record.entries, sum(own))
+
+
+def violations(model: Model, x: Array) -> tuple[float, ...]:
+    """The largest violation of each of the user's constraints, in its own units."""
+    worst = [0.0] * len(model.problem.constraints)
+    if not worst:
+        return ()
+    limits = model.assembly.limits
+    full = x if model.literal else lift(model, x)
+    by_start: dict[int, float] = {}
+    if limits.limits:
+        starts = [limit.start for limit in limits.limits]
+        rows = limits.excess(np.concatenate([x, model.form.A @ x]))
+        by_start = dict(zip(starts, np.maximum.reduceat(rows, starts).tolist(), strict=True))
+    for number, record in zip(model.origins, model.records, strict=True):
+        if record.cone is not None:
+            point = record.cone.argument.at(full)
+            own = float(np.abs(record.cone.function.evaluate(point)[0] - point).max())
+        elif record.sides and (model.gp or record.limits[0].argument.auxiliary):
+            sides = [side.at(full) for side in record.sides]
+            with np.errstate(over="ignore"):
+                left, right = np.exp(sides) if model.gp else sides
+            own = excess(left, right, record.limits[0].equal)
+        else:
+            own = max([by_start[limit.start] for limit in record.limits], default=0.0)
+        if number >= 0 and own > worst[number]:
+            worst[number] = own
+    return tuple(worst)

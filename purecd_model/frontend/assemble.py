@@ -1,0 +1,200 @@
+"""From terms and limits to g, h and A."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from purecd_atoms import Separable, piecewise
+from purecd_atoms.compiled import Array
+from purecd_model.form.saddle import Matrix
+
+from .affine.function import Affine, placed
+from .affine.matrix import DENSE, write
+from .affine.parts import Pick, Scale, uniform
+from .builder import Builder, Term
+from .fold import Folder, require_finite, weighted
+from .limits import Limits, side_by_side
+from .rows import fingerprints, repeats, short_rows
+
+
+@dataclass(eq=False)
+class Assembly:
+    """The form's pieces, and what the way back needs."""
+
+    A: Matrix
+    g: Separable
+    h: Separable
+    constant: float
+    kept: Array
+    """The builder's columns that are columns of A."""
+    cost: Array
+    row_sizes: Array
+    terms: list[Term]
+    row_terms: list[Term]
+    limits: Limits
+    setters: tuple[Array, Array]
+    """For each slot, the row of a limit that sets its lower bound and its upper bound, or -1."""
+
+
+def assemble(builder: Builder) -> Assembly:
+    needed = builder.needed[: builder.width]
+    kept, names = np.flatnonzero(needed), np.cumsum(needed) - 1
+    width = len(kept)
+
+    def renamed(argument: Affine) -> Affine:
+        return argument.renamed(names) if argument.auxiliary else argument
+
+    lower, upper = np.full(builder.width, -np.inf), np.full(builder.width, np.inf)
+    for columns, low, high in builder.boxes:
+        lower[columns], upper[columns] = low, high
+    lower, upper = lower[kept], upper[kept]
+
+    limits = Limits.of(builder.limits)
+    limit_rows, limit_arguments = _single_columns(
+        limits, [renamed(x.argument) for x in builder.limits]
+    )
+    folder = Folder(width)
+    row_terms = _fold(folder, builder.terms, renamed, limits, lower, upper)
+
+    arguments = [renamed(term.argument) for term in row_terms] + limit_arguments
+    first = sum(term.argument.size for term in row_terms)
+    scale = _common_scale(arguments, row_terms)
+    A = write(placed(arguments), (first + len(limit_rows), width))
+    prints = fingerprints(A)
+    require_finite(row_terms, prints[:first])
+    if limit_rows.size:
+        limits.scale[limit_rows] = scale
+        A = _place_limits(A, prints, first, limit_rows, limits, folder.grouped)
+
+    start = width
+    for term in row_terms:
+        term.slots, term.scale = np.arange(start, start + term.argument.size), scale
+        start += term.argument.size
+    lower = np.concatenate([lower, np.full(A.shape[0], -np.inf)])
+    upper = np.concatenate([upper, np.full(A.shape[0], np.inf)])
+    setters = limits.tighten(lower, upper)
+    cost = builder.cost[kept]
+    g = folder.finish(cost, lower[:width], upper[:width])
+    ranges = piecewise.table(lower=lower[start:], upper=upper[start:], size=len(lower) - start)
+    h = [weighted(row_terms, scale)] if row_terms else []
+    h += [Separable(ranges)] if len(ranges) or not h else []
+
+    sizes = np.full(A.shape[0], np.inf)
+    if row_terms:
+        offsets = np.concatenate([term.argument.offset for term in row_terms])
+        sizes[:first] = (1 + np.abs(offsets)) / np.abs(scale)
+    rows = np.flatnonzero(limits.slot >= width)
+    np.minimum.at(sizes, limits.slot[rows] - width, limits.sizes[rows] / np.abs(limits.scale[rows]))
+    constant = builder.constant + folder.constant
+    return Assembly(
+        A,
+        g,
+        Separable.stack(h),
+        constant,
+        kept,
+        cost,
+        sizes,
+        builder.terms,
+        row_terms,
+        limits,
+        setters,
+    )
+
+
+def _single_columns(limits: Limits, arguments: list[Affine]) -> tuple[Array, list[Affine]]:
+    """Give the rows that read one column that column's slot. Returns the other rows."""
+    picks = [argument.as_pick() for argument in arguments]
+    single = np.repeat(np.array([pick is not None for pick in picks], bool), limits.lengths)
+    rows = np.flatnonzero(~single)
+    others = [argument for argument, pick in zip(arguments, picks, strict=True) if pick is None]
+    if single.any():
+        limits.slot[single], limits.scale[single] = side_by_side(
+            [p for p in picks if p is not None]
+        )
+        limits.require(np.isfinite(limits.scale), "NaN or an infinite coefficient")
+        empty = np.flatnonzero(limits.scale == 0)
+        limits.slot[empty], limits.scale[empty] = -1, 1.0
+        limits.slot[limits.offset == -np.inf] = -1
+        broken = empty[~_holds_at_zero(limits, empty)]
+        if broken.size:
+            rows, others = (
+                np.concatenate([rows, broken]),
+                [*others, Affine((), limits.offset[broken])],
+            )
+    return rows, others
+
+
+def _holds_at_zero(limits: Limits, rows: Array) -> Array:
+    offset = limits.offset[rows]
+    return np.where(limits.equal[rows], np.abs(offset), offset) <= 1e-14 * limits.sizes[rows].clip(
+        max=1e300
+    )
+
+
+def _fold(
+    folder: Folder,
+    terms: list[Term],
+    renamed: Callable[[Affine], Affine],
+    limits: Limits,
+    lower: Array,
+    upper: Array,
+) -> list[Term]:
+    """Offer g the terms that read one column at a time. Returns the terms that need rows."""
+    picked = [(term, renamed(term.argument).as_pick()) for term in terms]
+    rows = [term for term, pick in picked if pick is None]
+    tables = [(term, pick) for term, pick in picked if pick and not term.function.groups]
+    rows += folder.add_piecewise([term for term, _ in tables], [pick for _, pick in tables])
+    groups = [(term, pick) for term, pick in picked if pick and term.function.groups]
+    if groups:
+        lower, upper = lower.copy(), upper.copy()
+        limits.tighten(lower, upper)
+        rows += [term for term, pick in groups if not folder.add_group(term, pick, lower, upper)]
+    return rows
+
+
+def _common_scale(arguments: list[Affine], row_terms: list[Term]) -> Scale:
+    """If A would be a scaled copy of one matrix, leave the scale to h and take the matrix."""
+    if len(arguments) != 1 or len(arguments[0].parts) != 1:
+        return 1.0
+    part = arguments[0].parts[0]
+    if isinstance(part, Pick) or not (np.all(part.scale) and np.isfinite(part.scale).all()):
+        return 1.0
+    if row_terms and row_terms[0].function.widest > 1 and not uniform(part.scale):
+        return 1.0
+    arguments[0] = Affine((replace(part, scale=1.0),), arguments[0].offset)
+    return part.scale
+
+
+def _place_limits(
+    A: Matrix, prints: Array, first: int, rows: Array, limits: Limits, grouped: Array
+) -> Matrix:
+    """Find slots for the limits' rows, which start at `first` in A, and drop what A can spare."""
+    height, width = A.shape
+    finite = np.ones(len(limits.slot), bool)
+    finite[rows] = np.isfinite(prints[first:])
+    limits.require(finite, "NaN or an infinite coefficient")
+    keep = np.ones(height, bool)
+    keep[first:] = limits.offset[rows] > -np.inf
+
+    short, columns, values = short_rows(A, first)
+    keep[short[(values == 0) & _holds_at_zero(limits, rows[short - first])]] = False
+    folds = keep[short] & (values != 0)
+    folds[folds] = ~grouped[columns[folds]]
+    limits.slot[rows[short[folds] - first]] = columns[folds]
+    limits.scale[rows[short[folds] - first]] *= values[folds]
+    keep[short[folds]] = False
+
+    candidates = first + np.flatnonzero(keep[first:] & (prints[first:] != 0))
+    repeated, leaders, signs = repeats(A, candidates, prints)
+    keep[repeated] = False
+    slots = width + np.cumsum(keep) - 1
+    limits.slot[rows[keep[first:]]] = slots[first:][keep[first:]]
+    limits.slot[rows[repeated - first]] = slots[leaders]
+    limits.scale[rows[repeated - first]] *= signs
+    if keep.all():
+        return A
+    A = A[np.flatnonzero(keep)]
+    if not isinstance(A, np.ndarray) and A.nnz >= DENSE * A.shape[0] * width > 0:
+        return A.toarray()
+    return A

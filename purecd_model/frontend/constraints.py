@@ -1,0 +1,103 @@
+"""Posing a constraint, and recording how to find its dual value and violation again."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from purecd_atoms.compiled import Array
+
+from . import internals as cvx
+from .affine.atoms import fibers, spread
+from .affine.function import Affine, constant
+from .builder import Limit, Term
+from .cones import CONES
+from .reader import Reader
+
+
+@dataclass(slots=True, eq=False)
+class Record:
+    """What one of the user's constraints became: limits, or a cone."""
+
+    constraint: Any
+    limits: tuple[Limit, ...] = ()
+    entries: Array | None = None
+    """The constraint's entry for each row of a limit, where they are not one to one."""
+    sides: tuple[Affine, Affine] | None = None
+    """left <= right or left == right."""
+    cone: Term | None = None
+    unfold: Callable[[Array], Any] | None = None
+
+
+def pose(reader: Reader, constraint: Any) -> Record:
+    """Add a constraint to the reader's builder."""
+    kind, builder = type(constraint), reader.builder
+    if kind is cvx.Inequality or kind is cvx.Equality:
+        shape, (left, right) = constraint.shape, constraint.args
+        if 0 in shape:
+            return Record(constraint)
+        if kind is cvx.Inequality and (record := _unfolded(reader, constraint)):
+            return record
+        sides = (
+            spread(reader.read(left), left.shape, shape),
+            spread(reader.read(right), right.shape, shape),
+        )
+    elif kind in (cp.Zero, cp.NonPos, cp.NonNeg):
+        if not constraint.size:
+            return Record(constraint)
+        sides = reader.affine(constraint.args[0]), constant(np.zeros(constraint.size))
+        sides = sides[::-1] if kind is cp.NonNeg else sides
+    elif kind in CONES:
+        if not constraint.args[0].size:
+            return Record(constraint)
+        args = [reader.affine(arg) for arg in constraint.args]
+        cone, unfold = CONES[kind](builder, constraint, args, reader.affine)
+        return Record(constraint, cone=cone, unfold=unfold)
+    elif kind in cvx.QUADRATURES:
+        lead, others = cvx.QUADRATURES[kind](constraint, constraint.args)
+        outer, reader.expanding = reader.expanding, True
+        for other in (lead, *others):
+            pose(reader, other)
+        reader.expanding = outer
+        return Record(constraint)
+    else:
+        raise cp.SolverError(
+            f"PURECD solves continuous convex models and cannot take a {kind.__name__} constraint."
+            " Remove it, or use a solver that supports it."
+        )
+    equal = kind is cvx.Equality or kind is cp.Zero
+    limit = builder.limit(sides[0] - sides[1], equal, _constant_side(*sides))
+    return Record(constraint, (limit,), sides=sides)
+
+
+def _constant_side(left: Affine, right: Affine) -> Array:
+    if not right.parts:
+        return right.offset
+    return np.zeros(left.size) if left.parts else left.offset
+
+
+def _unfolded(reader: Reader, constraint: Any) -> Record | None:
+    """|r| <= c, max(r) <= c and c <= min(r) as limits on r itself, so that boxes stay boxes."""
+    left, right = constraint.args
+    if type(left) in (cp.abs, cp.norm_inf, cp.max):
+        atom, other, signs = left, right, (1.0,) if type(left) is cp.max else (1.0, -1.0)
+    elif type(right) is cp.min:
+        atom, other, signs = right, left, (-1.0,)
+    else:
+        return None
+    if atom.shape != constraint.shape or not atom.args[0].size:
+        return None
+    inner = reader.affine(atom.args[0])
+    bound = spread(reader.read(other), other.shape, atom.shape)
+    if inner.auxiliary or bound.auxiliary:
+        return None
+    entries = np.arange(inner.size)
+    if type(atom) is not cp.abs:
+        members = fibers(atom.args[0].shape, atom.axis)
+        entries[members] = np.arange(len(members))[:, None]
+        bound = bound.take(entries)
+    bound, side = bound.times(signs[0]), _constant_side(inner, bound)
+    limits = tuple(reader.builder.limit(inner.times(sign) - bound, False, side) for sign in signs)
+    return Record(constraint, limits, entries)

@@ -1,0 +1,117 @@
+"""Building g from the terms that read one column at a time."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from purecd_atoms import Separable, piecewise, sums
+from purecd_atoms.compiled import Array
+from purecd_atoms.piecewise import KINK, LEFT, LEVEL, LOWER, RIGHT, UPPER
+
+from .affine.function import Affine
+from .affine.parts import Pick, distinct, uniform
+from .builder import Term
+from .errors import BadData
+from .limits import side_by_side
+
+
+def weighted(terms: list[Term], scale: Array | float) -> Separable:
+    """The terms side by side, as functions of their arguments' linear parts over `scale`."""
+    offset = np.concatenate([term.argument.offset for term in terms])
+    weights = [np.full(t.argument.size, t.weight) if uniform(t.weight) else t.weight for t in terms]
+    require_finite(terms, offset)
+    function = Separable.stack([term.function for term in terms])
+    return function.compose(scale, offset).times(np.concatenate(weights))
+
+
+def require_finite(terms: list[Term], values: Array) -> None:
+    if not (finite := np.isfinite(values)).all():
+        ends = np.cumsum([term.argument.size for term in terms])
+        origin = terms[np.searchsorted(ends, finite.argmin(), "right")].origin
+        raise BadData(origin.source, f"NaN or an infinite number in its {origin.what}")
+
+
+class Folder:
+    """g's table and groups, as terms join them. What finds no room is left for the rows."""
+
+    def __init__(self, width: int) -> None:
+        self.table = piecewise.table(size=width)
+        self.groups: list[tuple[Term, Pick]] = []
+        self.curved = np.zeros(width, bool)
+        self.grouped = np.zeros(width, bool)
+        self.constant = 0.0
+
+    def add_piecewise(self, terms: list[Term], picks: list[Pick]) -> list[Term]:
+        """Add table functions. A column has room for one kink."""
+        if not terms:
+            return []
+        columns, scale = side_by_side(picks)
+        require_finite(terms, scale)
+        live = scale != 0
+        pieces = weighted(terms, np.where(live, scale, 1.0)).table
+        joins = live.copy()
+        if not live.all():  # constants, unless they lie outside their function's domain
+            nearest, values = Separable(pieces[~live]).evaluate(0.0)
+            self.constant += float(values[nearest == 0].sum())
+            joins[~live] = nearest == 0
+        if live.all() and distinct(columns):
+            self.table[columns] = pieces
+        else:
+            joins[live] = sums.addable(pieces[live], columns[live], len(self.table))
+            added = live & joins
+            self.table = sums.add(pieces[added], columns[added], len(self.table))
+        self.curved[columns[live]] = True
+        if joins.all():
+            return []
+        left, start = [], 0
+        for term, pick in zip(terms, picks, strict=True):
+            rest = np.flatnonzero(~joins[start : start + term.argument.size])
+            start += term.argument.size
+            if rest.size:
+                argument = Affine((pick.take(rest),), term.argument.offset[rest])
+                weight = term.weight if uniform(term.weight) else term.weight[rest]
+                left.append(Term(term.function.take(rest), argument, weight, term.origin))
+        return left
+
+    def add_group(self, term: Term, pick: Pick, lower: Array, upper: Array) -> bool:
+        """Add another function, if its columns are free of terms and of bounds that matter."""
+        columns, scale = pick.columns, np.broadcast_to(pick.scale, len(pick.columns))
+        if self.curved[columns].any() or not distinct(columns):
+            return False
+        if not (
+            scale.all() and np.isfinite(scale).all() and np.isfinite(term.argument.offset).all()
+        ):
+            return False
+        for group in term.function.groups:
+            common = scale[group.index[:, :1]]
+            if (np.abs(scale[group.index] - common) > 1e-15 * np.abs(common)).any():
+                return False
+        for sign, bound in ((-1.0, lower[columns]), (1.0, upper[columns])):
+            if (bounded := np.isfinite(bound)).any():
+                if term.function.widest > 1:
+                    return False
+                function = term.function.compose(scale, term.argument.offset)
+                direction, extent = function.support(np.full(len(columns), sign))
+                if ((direction == 0) | (extent > sign * bound))[bounded].any():
+                    return False
+        term.slots, term.scale = columns, scale
+        self.groups.append((term, pick))
+        self.curved[columns] = self.grouped[columns] = True
+        return True
+
+    def finish(self, cost: Array, lower: Array, upper: Array) -> Separable:
+        """g, with the linear cost and the bounds of the columns that are in the table."""
+        table, groups = self.table, []
+        table[:, LOWER] = np.maximum(table[:, LOWER], lower)
+        table[:, UPPER] = np.minimum(table[:, UPPER], upper)
+        if self.groups:
+            columns, scale = side_by_side([pick for _, pick in self.groups])
+            function = weighted([term for term, _ in self.groups], scale).tilt(cost[columns])
+            table[columns] = function.table
+            groups = [replace(group, index=columns[group.index]) for group in function.groups]
+            cost = np.where(self.grouped, 0.0, cost)
+        if cost.any():
+            table[:, LEFT] += cost
+            table[:, RIGHT] += cost
+            table[:, LEVEL] += cost * table[:, KINK]
+        return Separable(table, tuple(groups))

@@ -1,0 +1,152 @@
+"""Every name that is not in CVXPY's public interface, so that a new release breaks one file."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+from cvxpy.atoms.affine import wraps
+from cvxpy.atoms.affine.add_expr import AddExpression
+from cvxpy.atoms.affine.affine_atom import AffAtom
+from cvxpy.atoms.affine.binary_operators import DivExpression, MulExpression, multiply
+from cvxpy.atoms.affine.broadcast_to import broadcast_to
+from cvxpy.atoms.affine.concatenate import Concatenate
+from cvxpy.atoms.affine.diag import diag_mat, diag_vec
+from cvxpy.atoms.affine.hstack import Hstack
+from cvxpy.atoms.affine.index import index, special_index
+from cvxpy.atoms.affine.promote import Promote
+from cvxpy.atoms.affine.sum import Sum
+from cvxpy.atoms.affine.transpose import transpose
+from cvxpy.atoms.affine.unary_operators import NegExpression
+from cvxpy.atoms.affine.vstack import Vstack
+from cvxpy.atoms.elementwise.power import Power, PowerApprox
+from cvxpy.atoms.pnorm import Pnorm, PnormApprox
+from cvxpy.atoms.quad_form import QuadForm
+from cvxpy.atoms.suppfunc import SuppFuncAtom
+from cvxpy.constraints import Equality, Inequality
+from cvxpy.constraints.cones import Cone
+from cvxpy.constraints.power import PowCone3DApprox
+from cvxpy.constraints.psd import SvecPSD
+from cvxpy.cvxcore.python import canonInterface
+from cvxpy.expressions.leaf import Leaf
+from cvxpy.lin_ops.lin_op import CONSTANT_ID
+from cvxpy.problems.problem_form import make_problem_form
+from cvxpy.reductions.complex2real import complex2real
+from cvxpy.reductions.cone2cone.approx import ApproxCone2Cone
+from cvxpy.reductions.dcp2cone.canonicalizers import CANON_METHODS
+from cvxpy.reductions.dgp2dcp.dgp2dcp import Dgp2Dcp
+from cvxpy.reductions.solution import Solution
+from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
+from cvxpy.reductions.solvers.solver import Solver
+from cvxpy.reductions.solvers.solving_chain import SolvingChain
+from cvxpy.transforms.indicator import indicator
+from cvxpy.transforms.partial_optimize import PartialProblem
+from cvxpy.utilities.power_tools import is_power2
+
+__all__ = [
+    "AddExpression",
+    "AffAtom",
+    "Cone",
+    "DivExpression",
+    "Equality",
+    "Inequality",
+    "Leaf",
+    "MulExpression",
+    "NegExpression",
+    "PartialProblem",
+    "Pnorm",
+    "PnormApprox",
+    "PowCone3DApprox",
+    "Power",
+    "PowerApprox",
+    "Promote",
+    "QuadForm",
+    "Solution",
+    "Solver",
+    "SolvingChain",
+    "Sum",
+    "SuppFuncAtom",
+    "SvecPSD",
+    "diag_vec",
+    "indicator",
+    "is_power2",
+    "multiply",
+    "transpose",
+]
+
+BROADCASTS = (Promote, broadcast_to)
+CONVOLUTIONS = (cp.conv, cp.convolve)
+JOINS = (Hstack, Vstack, Concatenate)
+REARRANGEMENTS = (index, special_index, transpose, cp.reshape, diag_mat, cp.upper_tri)
+WRAPS = (*wraps.Wrap.__subclasses__(), cp.conj, cp.real)
+
+EXPANSIONS = CANON_METHODS
+"""atom -> (node, affine arguments) -> (an expression, the constraints that tie it to them)."""
+QUADRATURES = {
+    kind: ApproxCone2Cone.CANON_METHODS[kind] for kind in (cp.RelEntrConeQuad, cp.OpRelEntrConeQuad)
+}
+
+_CONSTRUCT_CHAIN, _UNPACK_RESULTS = cp.Problem._construct_chain, cp.Problem.unpack_results
+
+
+def install(solver: Any, chain_for: Callable[..., Any], unpacked: Callable[..., None]) -> None:
+    """List the solver, and hand it whole problems where CVXPY would hand it cones."""
+    construct, unpack = _CONSTRUCT_CHAIN, _UNPACK_RESULTS
+
+    @functools.wraps(construct)
+    def construct_chain(problem: Any, solver: Any = None, *args: Any, **kwargs: Any) -> Any:
+        chain = chain_for(problem, solver, *args, **kwargs)
+        return construct(problem, solver, *args, **kwargs) if chain is None else chain
+
+    @functools.wraps(unpack)
+    def unpack_results(problem: Any, solution: Any, chain: Any, inverse_data: Any) -> None:
+        if not isinstance(getattr(chain, "solver", None), type(solver)):
+            return unpack(problem, solution, chain, inverse_data)  # type: ignore[no-any-return]
+        with np.errstate(all="ignore"):
+            unpack(problem, solution, chain, inverse_data)
+        unpacked(problem, solution)
+
+    cp.Problem._construct_chain, cp.Problem.unpack_results = construct_chain, unpack_results
+    SOLVER_MAP_CONIC[solver.name()] = solver
+
+
+def set_value(problem: Any, value: float) -> None:
+    problem._value = value
+
+
+def stored_value(leaf: Any) -> Any:
+    """A leaf's value, without the warning and the dense copy that a sparsity pattern brings."""
+    return leaf.value if leaf.sparse_idx is None else leaf.value_sparse
+
+
+def check_rules(problem: Any, gp: bool) -> None:
+    """Raise CVXPY's own DCPError or DGPError, which names the offending expression."""
+    make_problem_form(problem, gp, False)
+
+
+def reductions(problem: Any, gp: bool) -> list[Any]:
+    """The rewrites that make a problem real and convex."""
+    real = [complex2real.Complex2Real()] if complex2real.accepts(problem) else []
+    return [*real, Dgp2Dcp()] if gp else real
+
+
+def constraint_origins(inverse: Any) -> dict[int, int]:
+    """For one rewrite's inverse data: the id of a new constraint -> that of the one it came from."""
+    pairs = {**inverse.cons_id_map, **getattr(inverse, "real2imag", {})}
+    return {new: old for old, new in pairs.items()}
+
+
+def coefficients(expression: Any, variables: list[Any]) -> tuple[Any, Any]:
+    """CVXPY's own matrix and offset of an affine expression that has no parameters."""
+    starts = np.cumsum([0] + [variable.size for variable in variables]).tolist()
+    columns = {v.id: start for v, start in zip(variables, starts, strict=False)}
+    rows, width = expression.size, starts[-1]
+    tree = [expression.canonical_form[0]]
+    tensor = canonInterface.get_problem_matrix(
+        tree, width, columns, {CONSTANT_ID: 1}, {CONSTANT_ID: 0}, rows, cp.SCIPY_CANON_BACKEND
+    ).tocoo()
+    column, row = np.divmod(tensor.row, rows)
+    matrix = sp.csc_array((tensor.data, (row, column)), shape=(rows, width + 1))
+    return matrix[:, :width], matrix[:, [width]].toarray().ravel()

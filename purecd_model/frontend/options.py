@@ -1,0 +1,94 @@
+"""The options of `problem.solve(solver="PURECD", ...)`, checked once, before any work."""
+
+import difflib
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from purecd_model.engine.task import Settings
+from purecd_model.report.report import Report
+
+SCHEDULES = (
+    "adaptive",
+    "dense",
+    "dense_gap",
+    "sparse",
+    "strongly_convex_concave",
+    "strongly_convex",
+    "strongly_concave",
+)
+CVXPY_OPTIONS = ("use_quad_obj", "solver_verbose")  # CVXPY reads these and passes them on too
+ELSEWHERE = {  # what other solvers call them
+    "eps": ("eps_abs", "eps_rel", "tol", "tolerance", "abstol", "reltol", "feastol", "tol_feas"),
+    "max_epochs": ("max_iter", "max_iters", "maxiter", "iterations", "epochs"),
+    "time_limit": ("timeout", "max_time", "seconds"),
+    "seed": ("random_state", "random_seed"),
+    "threads": ("n_jobs", "num_threads", "max_threads"),
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    settings: Settings
+    schedule: str = "adaptive"
+    callback: Callable[[Report], Any] | None = None
+
+
+def _number(value: Any, kind: type = Real) -> bool:
+    return isinstance(value, kind) and not isinstance(value, bool)
+
+
+RULES: dict[str, tuple[str, Callable[[Any], bool], Callable[[Any], Any]]] = {
+    "eps": ("a number above 0 and below 1", lambda v: _number(v) and 0 < v < 1, float),
+    "time_limit": ("a number of seconds, 0 or more", lambda v: _number(v) and v >= 0, float),
+    "max_epochs": (
+        "a whole number, 0 or more",
+        lambda v: _number(v) and 0 <= v < math.inf and v == int(v),
+        lambda v: min(int(v), 2**62),
+    ),
+    "seed": (
+        "a whole number from 0 to 2**63 - 1",
+        lambda v: _number(v, Integral) and 0 <= v < 2**63,
+        int,
+    ),
+    "threads": ("a whole number, 1 or more", lambda v: _number(v, Integral) and v >= 1, int),
+    "polish": ("True or False", lambda v: isinstance(v, Integral | np.bool_) and v in (0, 1), bool),
+    "schedule": (
+        f"one of {', '.join(SCHEDULES)}",
+        lambda v: isinstance(v, str) and v in SCHEDULES,
+        str,
+    ),
+    "callback": ("a function that takes a Report", callable, lambda v: v),
+}
+
+
+def check_options(given: Mapping[str, Any] | None) -> Options:
+    """An option that is None keeps its default."""
+    checked = {}
+    for name, value in (given or {}).items():
+        if name in CVXPY_OPTIONS:
+            continue
+        if name not in RULES:
+            raise ValueError(_unknown(name))
+        expected, valid, convert = RULES[name]
+        if value is None:
+            continue
+        if not valid(value):
+            raise ValueError(f"The PURECD option {name} must be {expected}, but it is {value!r}.")
+        checked[name] = convert(value)
+    if checked.get("time_limit") == math.inf:
+        del checked["time_limit"]
+    schedule, callback = checked.pop("schedule", "adaptive"), checked.pop("callback", None)
+    return Options(Settings(**checked), schedule, callback)
+
+
+def _unknown(name: str) -> str:
+    meanings = {other: ours for ours, others in ELSEWHERE.items() for other in others}
+    meanings |= {ours: ours for ours in (*RULES, "verbose", "warm_start")}
+    nearest = difflib.get_close_matches(name.lower(), meanings, 1, 0.5)
+    hint = f" Did you mean {meanings[nearest[0]]!r}?" if nearest else ""
+    return f"PURECD has no option {name!r}.{hint} Its options are {', '.join(RULES)}."

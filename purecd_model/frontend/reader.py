@@ -1,0 +1,209 @@
+"""Reading an expression tree bottom-up, without recursion, into constants and affine functions."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+
+from purecd_atoms.compiled import Array
+
+from . import internals as cvx
+from .affine.atoms import LINEAR, dense, flat, spread
+from .affine.function import Affine, stack
+from .affine.matrix import as_data
+from .affine.parts import canonical
+from .builder import ATTRIBUTE, Builder, Origin, identity
+from .cones import semidefinite
+from .errors import BadData, ComplexData, check_size
+from .parameters import VOLATILE, Memory
+from .variables import Layout, lay_out
+
+LONGEST_CUMSUM = 100  # beyond this, new columns and difference rows beat a triangular matrix
+
+
+@dataclass(slots=True, eq=False)
+class Atom:
+    """One occurrence of an atom that is not affine, and the columns that stand for its value."""
+
+    node: Any
+    operands: list[Any]
+    columns: slice
+    source: int
+    inner: "Origin | None"
+    """Set if CVXPY's expansion of another atom made it."""
+
+
+@dataclass(eq=False)
+class Reader:
+    """Turns expressions into operands. Atoms wait in `pending` until their uses are known."""
+
+    builder: Builder
+    memory: Memory
+    layouts: dict[int, Layout] = field(default_factory=dict)
+    atoms: list[Atom] = field(default_factory=list)
+    pending: list[Atom] = field(default_factory=list)
+    expanding: bool = False
+
+    def declare(self, variables: list[Any]) -> None:
+        """Give the user's variables the first columns."""
+        for variable in variables:
+            self.layouts[variable.id] = lay_out(self.builder, variable, False)
+            self.memory.nodes[id(variable)] = (self.layouts[variable.id].entries, 0, variable)
+        for layout in self.layouts.values():
+            if layout.variable.num_attributes:
+                self.builder.origin = Origin(ATTRIBUTE, layout.variable.name())
+                self.restrict(layout)
+
+    def bind(self, variable: Any, entries: Affine) -> None:
+        self.memory.nodes[id(variable)] = (entries, VOLATILE, variable)
+
+    def knows(self, node: Any) -> bool:
+        return id(node) in self.memory.nodes
+
+    def affine(self, node: Any) -> Affine:
+        return spread(self.read(node), node.shape, node.shape)
+
+    def read(self, root: Any) -> Any:
+        """An `Affine`, or the value of a constant expression."""
+        known, todo = self.memory.nodes, [root]
+        while todo:
+            node = todo[-1]
+            if id(node) in known:
+                todo.pop()
+                continue
+            children = () if type(node) in (cvx.indicator, cvx.PartialProblem) else node.args
+            waiting = [child for child in children if id(child) not in known]
+            if waiting:
+                todo += reversed(waiting)
+                continue
+            if isinstance(node, cvx.Leaf):
+                operand, depends = self._leaf(node)
+            else:
+                operands, depends = [], VOLATILE if self.expanding else 0
+                for child in children:
+                    entry = known[id(child)]
+                    operands.append(entry[0])
+                    depends |= entry[1]
+                operand = self._apply(node, operands)
+                depends |= 0 if type(node) in LINEAR and not _auxiliary(operand) else VOLATILE
+            known[id(node)] = (operand, depends, node)  # the node is held so that its id stays
+            todo.pop()
+        return known[id(root)][0]
+
+    def restrict(self, layout: Layout) -> None:
+        """Impose a variable's sign, bounds and definiteness."""
+        variable, builder = layout.variable, self.builder
+        attributes, shape = variable.attributes, variable.shape
+        if not layout.entries.size:
+            return
+        lower: Any = 0.0 if attributes["nonneg"] or attributes["pos"] else -np.inf
+        upper: Any = 0.0 if attributes["nonpos"] or attributes["neg"] else np.inf
+        if variable.bounds is not None:
+            low, high = (flat(self._bound(bound), shape) for bound in variable.bounds)
+            if not ((low < np.inf).all() and (high > -np.inf).all()):
+                raise BadData(ATTRIBUTE, f"NaN or an impossible bound on {variable.name()}")
+            lower, upper = np.maximum(lower, low), np.minimum(upper, high)
+        if layout.plain:
+            builder.boxes.append((layout.columns, lower, upper))
+        else:
+            for excess in (layout.entries.plus(-upper), (-layout.entries).plus(lower)):
+                if np.isfinite(excess.offset).any():
+                    builder.limit(excess)
+        if attributes["PSD"] or attributes["NSD"]:
+            semidefinite(builder, layout.entries.times(1.0 if attributes["PSD"] else -1.0), shape)
+
+    def _bound(self, bound: Any) -> Array:
+        if isinstance(bound, cp.Expression):
+            bound = self.read(bound)
+        return np.asarray(dense(bound) if sp.issparse(bound) else bound, float)
+
+    def _leaf(self, node: Any) -> tuple[Any, int]:
+        if isinstance(node, cp.Variable):
+            if not self.expanding:  # another object for a variable that is declared
+                return self.layouts[node.id].entries, 0
+            layout = lay_out(self.builder, node, True)
+            if node.num_attributes:
+                self.restrict(layout)
+            return (layout.entries if node.size else np.zeros(node.shape)), VOLATILE
+        if isinstance(node, cp.Parameter):
+            value, depends = self.memory.parameter(node)
+        else:
+            value, depends = node.value, VOLATILE if self.expanding else 0
+        if value.dtype.kind == "c" or (depends > VOLATILE and node.is_complex()):
+            raise ComplexData
+        return _tidy(value, node.shape), depends
+
+    def _apply(self, node: Any, operands: list[Any]) -> Any:
+        shape, kind = node.shape, type(node)
+        if 0 in shape:
+            return np.zeros(shape)
+        if operands and not any(isinstance(a, Affine) and a.size for a in operands):
+            return _tidy(_fold(node, operands), shape)
+        if shape:
+            check_size(math.prod(shape), 0, 0, False)
+        if kind in LINEAR and (result := LINEAR[kind](node, operands)) is not None:
+            return result
+        if kind is cp.cumsum:
+            if (node.args[0].size if node.axis is None else shape[node.axis]) <= LONGEST_CUMSUM:
+                return _by_backend(node, operands)
+        elif isinstance(node, cvx.AffAtom) and node.is_atom_convex() and node.is_atom_concave():
+            return _by_backend(node, operands)
+        elif isinstance(node, cvx.Power) and node.p_used in (0, 1):
+            return operands[0] if node.p_used else np.ones(shape)
+        origin = self.builder.origin
+        columns = self.builder.reserve(math.prod(shape), needed=False)
+        atom = Atom(node, operands, columns, origin.source, origin if self.expanding else None)
+        self.atoms.append(atom)
+        self.pending.append(atom)
+        return identity(columns, True)
+
+
+def _auxiliary(operand: Any) -> bool:
+    return isinstance(operand, Affine) and operand.auxiliary
+
+
+def _tidy(value: Any, shape: tuple[int, ...]) -> Any:
+    """A constant as a float array of its expression's shape, or a canonical sparse matrix."""
+    if type(value) is not np.ndarray and sp.issparse(value):
+        if value.shape == shape and len(shape) == 2:
+            return canonical(value.astype(float, copy=False))
+        value = value.toarray()
+    value = np.asarray(value, float)
+    if value.shape == shape:
+        return value
+    fits = value.size == math.prod(shape)
+    return value.reshape(shape, order="F") if fits else np.broadcast_to(value, shape)
+
+
+def _fold(node: Any, operands: list[Any]) -> Any:
+    """The value of an atom of constants. Sparse matrices stay sparse where that is easy."""
+    kind = type(node)
+    values = [
+        np.zeros(child.shape) if isinstance(a, Affine) else a  # a variable of size 0
+        for a, child in zip(operands, node.args, strict=True)
+    ]
+    if kind is cvx.Promote:
+        return np.broadcast_to(dense(values[0]).reshape(()), node.shape)
+    if kind is cvx.transpose and node.axes is None:
+        return values[0].T
+    if kind is cvx.multiply and any(map(sp.issparse, values)):
+        for matrix, factor in (values, values[::-1]):
+            if isinstance(factor, np.ndarray) and not any(factor.strides):
+                return matrix * factor.flat[0] if matrix.shape == node.shape else matrix * factor
+    if kind in (cvx.AddExpression, cvx.NegExpression, cvx.MulExpression, *cvx.WRAPS):
+        return node.numeric(values)
+    return node.numeric([dense(value) for value in values])
+
+
+def _by_backend(node: Any, operands: list[Any]) -> Affine:
+    """One affine atom through CVXPY's backend, with a fresh variable for each variable operand."""
+    pairs = list(zip(operands, node.args, strict=True))
+    args = [cp.Variable(c.shape) if isinstance(a, Affine) else cp.Constant(a) for a, c in pairs]
+    variables = [arg for arg in args if isinstance(arg, cp.Variable)]
+    matrix, offset = cvx.coefficients(node.copy(args), variables)
+    return (
+        stack([a for a in operands if isinstance(a, Affine)]).mapped(as_data(matrix)).plus(offset)
+    )

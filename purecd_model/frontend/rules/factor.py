@@ -1,0 +1,155 @@
+"""Q = diag(d) + R'R for a positive semidefinite Q, with R as sparse as is cheap to find."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import qdldl
+import scipy.sparse as sp
+from scipy.linalg import lapack
+from scipy.sparse.csgraph import connected_components
+
+from purecd_atoms.compiled import Array
+from purecd_model.form.saddle import Matrix
+
+from ..affine.parts import canonical
+
+ROUNDED = 1e-4  # the most negative eigenvalue, over the largest, that rounded data explains
+NOISE = 1e-10  # a whole component this small beside the largest diagonal entry may have any sign
+SMALL = 16  # components up to this order are factored in batches
+EPSILON = float(np.finfo(float).eps)
+
+
+class Indefinite(Exception):
+    """Q has an eigenvalue too negative to come from rounding."""
+
+
+class Factor(NamedTuple):
+    diagonal: Array
+    rows: Matrix
+
+
+def factor(Q: Matrix) -> Factor:
+    """Factor the symmetric part of Q, one connected component at a time."""
+    size = Q.shape[0]
+    if not np.isfinite(Q.data if sp.issparse(Q) else Q).all():
+        raise FloatingPointError
+    Q = (Q + Q.T) / 2
+    noise = NOISE * np.abs(Q.diagonal()).max()
+    if not sp.issparse(Q) and size > 1 and np.count_nonzero(Q) > Q.size / 2 + size:
+        return Factor(np.zeros(size), _dense(Q, noise))
+    Q = canonical(sp.csr_array(Q))
+    _, label = connected_components(Q, directed=False)
+    order = np.bincount(label)[label]
+    diagonal = np.where(order == 1, Q.diagonal(), 0.0)
+    if diagonal.min() < -noise:
+        raise Indefinite(f"its diagonal entry {diagonal.argmin()} has the wrong sign")
+
+    pieces = [sp.csr_array((0, size))]
+    by_component = np.argsort(label, kind="stable")
+    for k in np.unique(order[order > 1]):
+        members = by_component[order[by_component] == k]
+        for columns in [members] if k <= SMALL else members.reshape(-1, k):
+            own = Q[columns][:, columns]
+            rows = sp.csr_array(_batch(own, k, noise) if k <= SMALL else _component(own, noise))
+            arrays = (rows.data, columns[rows.indices], rows.indptr)
+            pieces.append(sp.csr_array(arrays, shape=(rows.shape[0], size)))
+    return Factor(np.maximum(diagonal, 0), canonical(sp.vstack(pieces, "csr")))
+
+
+def _component(Q: Any, noise: float) -> Matrix:
+    size = Q.shape[0]
+    if Q.nnz > 0.2 * size**2:
+        return _dense(Q.toarray(), noise)
+    rows = _dominant(Q)
+    if rows is None:
+        rows = _sparse(Q, (16 * EPSILON, 1e-13, 1e-11), _unit_scale(Q.diagonal()))
+    if rows is None and size <= 2000:
+        rows = _dense(Q.toarray(), noise)
+    if rows is None:  # too large to clip its eigenvalues, so they are shifted
+        largest = np.full(size, abs(Q).sum(axis=0).max() ** 0.5)
+        rows = _sparse(Q, np.geomspace(1e-12, ROUNDED, 9), largest)
+    if rows is None:
+        raise Indefinite("it has an eigenvalue of the wrong sign")
+    return rows
+
+
+def _unit_scale(diagonal: Array) -> Array:
+    """Dividing rows and columns by this gives a unit diagonal, so that units do not decide rank."""
+    return np.sqrt(np.where(diagonal > 0, diagonal, np.abs(diagonal).max() or 1.0))
+
+
+def _dominant(Q: Any) -> Matrix | None:
+    """With a dominant diagonal, each pair is |q| (x_i + sign(q) x_j)^2, and nothing fills in."""
+    diagonal = Q.diagonal()
+    spare = diagonal + np.abs(diagonal) - abs(Q).sum(axis=0)
+    if Q.nnz > 9 * len(diagonal) or (spare < -16 * EPSILON * diagonal).any():
+        return None
+    pairs, alone = sp.triu(Q, 1, "coo"), np.flatnonzero(spare > 16 * EPSILON * diagonal)
+    root, number = np.sqrt(np.abs(pairs.data)), np.arange(pairs.nnz + len(alone))
+    values = np.concatenate([root, root * np.sign(pairs.data), np.sqrt(spare[alone])])
+    where = np.concatenate([number[: pairs.nnz], number]), np.r_[pairs.row, pairs.col, alone]
+    return sp.csr_array((values, where), shape=(len(number), len(diagonal)))
+
+
+def _sparse(Q: Any, shifts: Any, scale: Array) -> Matrix | None:
+    """LDL' of Q plus the smallest shift that works. A pivot that grows with the shift is zero."""
+    inverse, identity = sp.diags_array(1 / scale), sp.eye_array(len(scale))
+    unit = inverse @ Q @ inverse
+
+    def ldl(shift: float) -> Any:
+        try:
+            return qdldl.Solver(sp.csc_matrix(unit + shift * identity)).factors()
+        except RuntimeError:  # an exactly zero pivot
+            return None, np.zeros(1), None
+
+    for shift in shifts:
+        L, pivots, order = ldl(shift)
+        if (pivots > 0).all():
+            kept = np.arange(len(pivots))
+            if pivots.min() < 1e-6 and shift < 1e-10:
+                kept = np.flatnonzero(ldl(8 * shift)[1] < 3 * pivots)
+            rows = sp.csr_array((L + identity).T)[kept].tocoo()
+            values = rows.data * np.sqrt(pivots[kept])[rows.row]
+            real, columns = np.abs(values) > EPSILON, order[rows.col]
+            where = rows.row[real], columns[real]
+            return sp.csr_array(((values * scale[columns])[real], where), shape=rows.shape)
+    return None
+
+
+def _dense(Q: Array, noise: float) -> Array:
+    """Pivoted Cholesky, which stops at the rank. Eigenvalues decide if too much is left over."""
+    size, scale = len(Q), _unit_scale(Q.diagonal())
+    unit = Q / scale / scale[:, None]
+    upper, order, rank, _ = lapack.dpstrf(unit, tol=4 * size * EPSILON)
+    upper, order = np.triu(upper[:rank]), order - 1
+    rest, tail = order[rank:], upper[:, rank:]
+    if np.abs(unit[np.ix_(rest, rest)] - tail.T @ tail).max(initial=0) > 1e-11:
+        return _clipped(Q[None], noise)[0]
+    return upper[:, np.argsort(order)] * scale
+
+
+def _batch(Q: Any, order: int, noise: float) -> Matrix:
+    """Q has blocks of this order along its diagonal."""
+    entries, blocks = Q.tocoo(), np.zeros((Q.shape[0] // order, order, order))
+    blocks[entries.row // order, entries.row % order, entries.col % order] = entries.data
+    diagonal = np.diagonal(blocks, axis1=1, axis2=2)
+    scale = _unit_scale(diagonal.ravel()).reshape(diagonal.shape)
+    unit = blocks / scale[:, None] / scale[:, :, None]
+    scale[(np.linalg.eigvalsh(unit)[:, 0] < -1e-11) | (diagonal <= 0).any(axis=1)] = 1
+    rows, block = _clipped(blocks / scale[:, None] / scale[:, :, None], noise)
+    columns = block[:, None] * order + np.arange(order)
+    arrays = ((rows * scale[block]).ravel(), columns.ravel(), np.arange(len(rows) + 1) * order)
+    return sp.csr_array(arrays, shape=(len(rows), Q.shape[0]))
+
+
+def _clipped(blocks: Array, noise: float) -> tuple[Array, Array]:
+    """A row sqrt(value) * vector for each positive eigenvalue, and the block it belongs to."""
+    values, vectors = np.linalg.eigh(blocks)
+    least, most = values[:, 0], values[:, -1]
+    wrong = least < -np.maximum(ROUNDED * most, noise)
+    if wrong.any():
+        raise Indefinite(
+            f"it has an eigenvalue of size {-least[wrong].min():.3g} and the wrong sign"
+        )
+    block, k = np.nonzero(values > 4 * blocks.shape[1] * EPSILON * np.abs(most)[:, None])
+    return vectors[block, :, k] * np.sqrt(values[block, k])[:, None], block

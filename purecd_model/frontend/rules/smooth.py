@@ -1,0 +1,108 @@
+"""Powers, divergences, and the block atoms that have their own prox."""
+
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from scipy.special import xlogy
+
+import purecd_atoms as atoms
+from purecd_atoms.compiled import Array
+
+from .. import internals as cvx
+from ..affine.atoms import dense, select
+from ..affine.function import Affine, interleave
+from ..cones import second_order
+from ..errors import BadData
+from .quadratic import square, square_epigraph
+from .use import Rule, Use, each
+
+
+def _huber(use: Use, weights: Array) -> bool:
+    threshold = dense(use.reader.read(use.node.M)).item()
+    if not 0 <= threshold < np.inf:
+        raise BadData(use.atom.source, f"a huber whose threshold is {threshold}")
+    use.builder.term(atoms.huber(len(weights), threshold), use.argument(), weights)
+    return True
+
+
+def _power_floor(node: Any) -> float | None:
+    """As in CVXPY, x^p is defined for negative x only if p is a power of two."""
+    p = float(node.p.value)
+    return None if p > 1 and p.is_integer() and cvx.is_power2(int(p)) else 0.0
+
+
+def _power(use: Use, weights: Array) -> bool:
+    p = float(use.node.p.value)
+    if p == 2:
+        return square(use, weights)
+    function = atoms.power(len(weights), p, _power_floor(use.node) is not None)
+    use.builder.term(function, use.argument(), weights)
+    return True
+
+
+def _power_epigraph(use: Use, bound: Affine) -> bool:
+    p = float(use.node.p.value)
+    if p == 2:
+        return square_epigraph(use, bound)
+    x, t = use.argument(), bound.times(use.sign)
+    one = Affine((), np.ones(x.size))
+    if p > 1:
+        alpha, members = 1 / p, [t, one, x]
+        if _power_floor(use.node) is not None:
+            use.builder.limit(-x)
+    else:
+        alpha, members = (p, [x, one, t]) if p > 0 else (p / (p - 1), [x, t, one])
+    use.builder.term(atoms.power_cone(x.size, alpha), interleave(members, x.size))
+    return True
+
+
+def _divergence(use: Use, weights: Array) -> bool:
+    """rel_entr(x, y) = x log(x / y), and kl_div adds y - x. One side must be constant."""
+    x, y = use.argument(0), use.argument(1)
+    linear = 1.0 if type(use.node) is cp.kl_div else 0.0
+    builder, c = use.builder, (y if x.parts else x).offset
+    if (x.parts and y.parts) or not (c >= 0).all() or (x.parts and not c.all()):
+        return False
+    if x.parts:
+        builder.term(atoms.entropy(x.size).tilt(-np.log(c) - linear), x, weights)
+        builder.constant += linear * float(weights @ c)
+        return True
+    builder.constant += float(weights @ (xlogy(c, c) - linear * c))
+    seen, unseen = np.flatnonzero(c), np.flatnonzero(c == 0)
+    if seen.size:
+        function = atoms.negative_log(seen.size).times(c[seen]).tilt(linear)
+        builder.term(function, select(y, seen), weights[seen])
+    if unseen.size:
+        function = atoms.box(unseen.size, 0.0).tilt(linear)
+        builder.term(function, select(y, unseen), weights[unseen])
+    return True
+
+
+def _norm(use: Use, weights: Array) -> bool:
+    if use.node.p != 2:
+        return False
+    argument, width = use.blocks()
+    function = atoms.l2_norm(len(weights), width) if width > 1 else atoms.absolute(len(weights))
+    use.builder.term(function, argument, each(weights, width))
+    return True
+
+
+def _norm_epigraph(use: Use, bound: Affine) -> bool:
+    if use.node.p != 2:
+        return False
+    second_order(use.builder, bound, use.blocks()[0])
+    return True
+
+
+def _log_sum_exp(use: Use, weights: Array) -> bool:
+    argument, width = use.blocks()
+    use.builder.term(atoms.log_sum_exp(len(weights), width), argument, each(weights, width))
+    return True
+
+
+HUBER = Rule(_huber)
+POWER = Rule(_power, _power_epigraph, _power_floor, conic=True)
+DIVERGENCE = Rule(_divergence, floor=lambda node: 0.0)
+PNORM = Rule(_norm, _norm_epigraph, lambda node: 0.0 if node.p < 1 else None, conic=True)
+LOG_SUM_EXP = Rule(_log_sum_exp)

@@ -1,0 +1,83 @@
+"""What a rule is, and what it is given."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from purecd_atoms import Separable
+from purecd_atoms.compiled import Array
+
+from ..affine.atoms import fibers, select, spread
+from ..affine.function import Affine
+from ..builder import Builder
+from ..reader import Atom, Reader
+
+
+@dataclass(slots=True)
+class Use:
+    """The entries of one atom that the model uses. Those it indexes away may hold NaN."""
+
+    reader: Reader
+    atom: Atom
+    entries: Array | None  # None: all
+    sign: float  # 1 if the atom is convex and -1 if concave, so sign * atom is convex
+    typical: float = 1.0
+    """A guess at the size of its value, from a constraint that bounds it."""
+
+    @property
+    def node(self) -> Any:
+        return self.atom.node
+
+    @property
+    def builder(self) -> Builder:
+        return self.reader.builder
+
+    def argument(self, k: int = 0) -> Affine:
+        """An elementwise atom's argument, with one entry for each entry used."""
+        whole = spread(self.atom.operands[k], self.node.args[k].shape, self.node.shape)
+        return whole if self.entries is None else whole.take(self.entries)
+
+    def members(self) -> Array:
+        """The positions in a reduction's argument, with one row for each entry used."""
+        members = fibers(self.node.args[0].shape, self.node.axis)
+        return members if self.entries is None else members[self.entries]
+
+    def blocks(self) -> tuple[Affine, int]:
+        """A reduction's argument, block after block, and the width of a block."""
+        operand = self.atom.operands[0]
+        if self.entries is None and math.prod(self.node.shape) == 1:
+            return operand, operand.size
+        members = self.members()
+        return select(operand, members.ravel()), members.shape[1]
+
+
+@dataclass(frozen=True)
+class Rule:
+    """How to take an atom. Each function returns whether it could; if none can, CVXPY expands it."""
+
+    prox: Callable[[Use, Array], bool] | None = None
+    """Add <weights, sign * atom> to the objective, for positive weights."""
+    epigraph: Callable[[Use, Affine], bool] | None = None
+    """Add sign * atom <= bound."""
+    floor: Callable[[Any], float | None] = lambda node: None
+    """The lower end of the arguments' domain, which holds even where the weight is zero."""
+    conic: bool = False
+    """Whether `epigraph` uses a cone."""
+
+
+def elementwise(function: Callable[[Any, int], Separable], floor: float | None = None) -> Rule:
+    """The rule of an atom for which `function(node, size)` is sign * atom."""
+
+    def prox(use: Use, weights: Array) -> bool:
+        use.builder.term(function(use.node, len(weights)), use.argument(), weights)
+        return True
+
+    return Rule(prox, floor=lambda node: floor)
+
+
+def each(values: Array, width: int) -> Array:
+    """One value a block, as one a coordinate."""
+    return np.repeat(values, width)

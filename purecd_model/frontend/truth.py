@@ -1,0 +1,67 @@
+"""The user's own objective and constraints at a point, where the form is only their relaxation."""
+
+import numpy as np
+
+from purecd_atoms.compiled import Array
+from purecd_model.form.outcome import Point
+
+from .affine.function import Affine
+from .model import Model
+from .reader import Atom
+from .resolve import TRUSTED
+from .rules import RULES
+
+
+def lift(model: Model, x: Array) -> Array:
+    """All of the builder's columns, with each atom's set to its true value."""
+    kept = model.assembly.kept
+    full = np.full(model.width, np.nan)
+    full[kept] = x
+    with np.errstate(all="ignore"):
+        for atom in model.atoms:
+            if not isinstance(atom.node, TRUSTED):
+                value, own = _value(atom, full), full[atom.columns]
+                # A point a rounding error outside the domain leaves the epigraph's value.
+                full[atom.columns] = np.where(np.isfinite(value) | np.isnan(own), value, own)
+            else:
+                full[atom.columns] = np.nan_to_num(full[atom.columns])
+    return full
+
+
+def _value(atom: Atom, full: Array) -> Array:
+    node, values = atom.node, []
+    floor = RULES[type(node)].floor(node) if type(node) in RULES else None
+    for operand, child in zip(atom.operands, node.args, strict=True):
+        if isinstance(operand, Affine):
+            operand = operand.at(full).reshape(child.shape, order="F")
+            operand = operand if floor is None else np.maximum(operand, floor)
+        values.append(operand)
+    try:
+        value = np.asarray(node.numeric(values), float)
+    except (ValueError, np.linalg.LinAlgError):  # a matrix that is not quite in its domain
+        return np.full(node.size, np.nan)
+    return value.ravel("F") if value.size == node.size else np.full(node.size, value.flat[0])
+
+
+def worst_error(model: Model, eps: float, point: Point, allowed: float) -> float:
+    """`Task.verify`: the true objective's excess over the form's, and each true violation."""
+    form, full = model.form, lift(model, point.x)
+    claimed = form.g.evaluate(point.x)[1].sum() + form.h.evaluate(form.A @ point.x)[1].sum()
+    # Entries with no weight may be infinite or missing.
+    true = model.objective.at(np.nan_to_num(full, nan=0.0, posinf=1e150, neginf=-1e150))[0]
+    rounding = 1e-14 * (abs(claimed) + abs(form.constant))
+    errors = [(true - claimed - form.constant - rounding) / max(allowed, 1e-300)]
+    for record in model.records:
+        if record.sides and record.limits[0].argument.auxiliary:
+            left, right = (side.at(full) for side in record.sides)
+            errors.append(excess(left, right, record.limits[0].equal, relative=True) / eps)
+    return float(np.max(np.nan_to_num(errors, nan=np.inf), initial=0.0))
+
+
+def excess(left: Array, right: Array, equal: bool, relative: bool = False) -> float:
+    """The worst violation of left <= right or left == right, perhaps over 1 + the larger side."""
+    with np.errstate(invalid="ignore"):
+        gap = np.abs(left - right) if equal else np.where(left <= right, 0.0, left - right)
+        if relative:
+            gap = gap / (1 + np.maximum(np.abs(left), np.abs(right)))
+    return float(np.where(np.isnan(gap), np.inf, gap).max())

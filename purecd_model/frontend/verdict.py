@@ -1,0 +1,102 @@
+"""The engine's solution as a `Report`, and as the solution that CVXPY unpacks."""
+
+import math
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from purecd_model.engine.task import Settings
+from purecd_model.form.outcome import Check, Solution
+from purecd_model.report.report import Report
+
+from . import answer, certificates
+from . import internals as cvx
+from .model import Model
+
+
+def in_user_units(model: Model, check: Check) -> Check:
+    objective, dual = map(model.in_user_units, (check.objective, check.dual_objective))
+    return check._replace(objective=objective, dual_objective=dual)
+
+
+def describe(
+    model: Model, solution: Solution, settings: Settings, history: tuple[Check, ...], setup: float
+) -> tuple[Report, dict[int, Any]]:
+    """The report, and the dual values that an infeasibility certificate stands for."""
+    check, status = in_user_units(model, solution.check), solution.status
+    objective, dual = check.objective, check.dual_objective
+    conflict, names = certificates.Conflict(), tuple[str, ...]()
+    if status == "infeasible":
+        assert solution.ray is not None
+        conflict = certificates.find_conflict(model, solution.ray)
+        reason = certificates.conflict_reason(model, conflict)
+        objective = dual = model.in_user_units(math.inf)
+    elif status == "unbounded":
+        assert solution.ray is not None
+        names = certificates.runaway(model, solution.ray)
+        reason = certificates.runaway_reason(model, names)
+        objective = dual = model.in_user_units(-math.inf)
+    else:
+        reason = _reason(solution, settings)
+    violations, constraints = answer.violations(model, solution.point.x), model.problem.constraints
+    gap = abs(objective - dual)
+    report = Report(
+        status=status,
+        reason=reason,
+        objective=objective,
+        dual_objective=dual,
+        gap=math.inf if math.isnan(gap) else gap,
+        violation=max(violations, default=0.0),
+        violations=violations,
+        epochs=solution.epochs,
+        finished_by=solution.finished_by,
+        timings={"canonicalize": setup, **solution.timings},
+        history=history,
+        conflict=tuple(constraints[number] for number in conflict.rows),
+        conflict_rows=tuple(conflict.rows.values()),
+        runaway=names,
+        limit=solution.limit,
+    )
+    return report, conflict.duals
+
+
+def for_cvxpy(model: Model, solution: Solution, report: Report, duals: dict[int, Any]) -> Any:
+    values = {}
+    if solution.status in ("optimal", "user_limit"):
+        values, slope = (
+            answer.values(model, solution.point.x),
+            answer.slopes(model, solution.point.y),
+        )
+        duals = answer.duals(model, slope, answer.multipliers(model, slope, False), False)
+    result = cvx.Solution(solution.status, None, values, duals, {})
+    for reduction, inverse in reversed(model.rewrites):
+        result.opt_val = 0.0
+        with np.errstate(over="ignore"):
+            result = reduction.invert(result, inverse)
+    result.opt_val = report.objective
+    setup = report.timings["canonicalize"]
+    result.attr = {
+        cp.settings.SETUP_TIME: setup,
+        cp.settings.SOLVE_TIME: report.timings["total"] - setup,
+        cp.settings.NUM_ITERS: report.epochs,
+        cp.settings.EXTRA_STATS: report,
+    }
+    return result
+
+
+def _reason(solution: Solution, settings: Settings) -> str:
+    if solution.status == "optimal":
+        return f"Every constraint, dual feasibility and the gap hold to eps = {settings.eps:g}."
+    if solution.status == "running":
+        return "The solve is still running."
+    error = f"a relative error of {solution.check.error:.1e} (eps = {settings.eps:g})"
+    if solution.limit == "time_limit":
+        return f"The time_limit of {settings.time_limit:g} s ran out at {error}; raise it to go on."
+    if solution.limit == "max_epochs":
+        return f"The max_epochs of {settings.max_epochs} ran out at {error}; raise it to go on."
+    if solution.limit == "callback":
+        return f"The callback stopped the solve at {error}."
+    if solution.limit == "interrupt":
+        return f"Ctrl-C stopped the solve at {error}; solve again to go on from here."
+    return f"Progress stalled at {error}; loosen eps, or give a time_limit to keep trying."

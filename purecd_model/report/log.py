@@ -1,0 +1,41 @@
+"""What `verbose=True` prints."""
+
+import math
+
+from purecd_model.engine.task import Settings
+from purecd_model.form.outcome import Check
+
+from .form import ModelForm
+from .report import Report
+
+HEADER = (
+    f"{'epoch':>9} {'objective':>15} {'dual objective':>15} "
+    f"{'primal':>8} {'dual':>8} {'gap':>8} {'time':>8}"
+)
+
+
+class Log:
+    """The form, a table of checks, and the report. Long solves print ever fewer rows."""
+
+    def __init__(self, form: ModelForm, settings: Settings) -> None:
+        self.shown: Check | None = None
+        print(f"{form}\n\neps = {settings.eps:g}; primal, dual and gap are relative errors.")
+        print(HEADER, flush=True)
+
+    def row(self, check: Check, always: bool = False) -> None:
+        epochs, seconds = (self.shown.epochs, self.shown.seconds) if self.shown else (0, -math.inf)
+        due = check.epochs >= 1.25 * epochs or check.seconds >= seconds + 2
+        if not (always or due or check.event == "polish"):
+            return
+        self.shown = check
+        line = (
+            f"{check.epochs:>9} {check.objective:>15.7e} {check.dual_objective:>15.7e} "
+            f"{check.primal_error:>8.1e} {check.dual_error:>8.1e} {check.gap:>8.1e} "
+            f"{check.seconds:>7.2f}s {check.event}"
+        )
+        print(line.rstrip(), flush=True)
+
+    def finish(self, report: Report) -> None:
+        if report.history and report.history[-1] != self.shown:
+            self.row(report.history[-1], always=True)
+        print(f"\n{report}", flush=True)

@@ -1,0 +1,72 @@
+"""The account of one solve."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from purecd_model.form.outcome import Check
+
+FINISHERS = {"purecd": "PURE-CD", "polish": "polish", "presolve": "presolve"}
+
+
+@dataclass(frozen=True, repr=False)
+class Report:
+    """What a solve found, in the user's units: `problem.solver_stats.extra_stats`."""
+
+    status: str
+    """"optimal", "infeasible", "unbounded" or "user_limit"; "running" in a callback."""
+    reason: str
+    """Why, in a sentence."""
+    objective: float
+    dual_objective: float
+    gap: float
+    """The distance between the two objectives."""
+    violation: float
+    """The largest of `violations`."""
+    violations: tuple[float, ...]
+    """The largest violation of each constraint, in the order of `problem.constraints`."""
+    epochs: int
+    finished_by: str
+    """"purecd", "polish" or "presolve"."""
+    timings: dict[str, float] = field(default_factory=dict)
+    """Seconds in each stage, and the "total"."""
+    history: tuple[Check, ...] = ()
+    """Each check of a point. Its errors are relative, and compared with `eps`."""
+    conflict: tuple[Any, ...] = ()
+    """If infeasible: the constraint objects that cannot hold together."""
+    conflict_rows: tuple[tuple[int, ...], ...] = ()
+    """For each of them, the entries that take part, counted as `np.ravel` counts them."""
+    runaway: tuple[str, ...] = ()
+    """If unbounded: the names of the variables that grow without end."""
+    limit: str | None = None
+    """If "user_limit": "time_limit", "max_epochs", "callback", "stall" or "interrupt"."""
+
+    def __repr__(self) -> str:
+        return (
+            f"Report(status={self.status!r}, objective={self.objective:.8g}, epochs={self.epochs})"
+        )
+
+    def __str__(self) -> str:
+        lines = [f"  {name:<16}{text}" for name, text in self.facts()]
+        return "\n".join([f"PURECD: {self.status}", f"  {self.reason}", *lines])
+
+    def facts(self) -> list[tuple[str, str]]:
+        """The figures worth showing, each with its name."""
+        facts = [("objective", f"{self.objective:.8g}")]
+        if self.status not in ("infeasible", "unbounded"):
+            facts += [("dual objective", f"{self.dual_objective:.8g}"), ("gap", f"{self.gap:.2g}")]
+            if self.violation > 0:
+                worst = self.violations.index(self.violation)
+                facts.append(("violation", f"{self.violation:.2g}, in constraint {worst}"))
+            elif self.violations:
+                facts.append(("violation", "0"))
+        finish = f", finished by {FINISHERS[self.finished_by]}"
+        stopped = self.status in ("running", "user_limit")
+        facts.append(("epochs", f"{self.epochs:,}{'' if stopped else finish}"))
+        if "total" in self.timings:
+            stages = [f"{k} {_time(v)}" for k, v in self.timings.items() if k != "total" and v > 0]
+            facts.append(("time", f"{_time(self.timings['total'])} ({', '.join(stages)})"))
+        return facts
+
+
+def _time(seconds: float) -> str:
+    return f"{seconds:.2f} s" if seconds >= 0.9995 else f"{1000 * seconds:.3g} ms"
