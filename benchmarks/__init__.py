@@ -1,0 +1,1 @@
+"""Measurements of PURECD beside other solvers: `python -m benchmarks --help`."""

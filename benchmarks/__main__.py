@@ -1,0 +1,80 @@
+"""Each command prints Markdown. With no command, `compare` runs."""
+
+import argparse
+import importlib
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+from . import compare, front_end, large, path, specialists, startup
+from .isolate import Failed
+from .solvers import OURS, PEERS
+
+
+def _names(text: str) -> list[str]:
+    return text.split(",")
+
+
+def _positive(text: str) -> float:
+    if not 0 < float(text) < float("inf"):
+        raise argparse.ArgumentTypeError(f"{text} is not a positive number")
+    return float(text)
+
+
+def _epoch(args: argparse.Namespace) -> str:
+    return importlib.import_module("benchmarks.epoch").main() or ""
+
+
+FLAGS: dict[str, dict[str, Any]] = {
+    "--only": {"type": _names, "metavar": "A,B", "help": "the problems to run"},
+    "--solvers": {"type": _names, "metavar": "A,B", "default": [OURS, *PEERS]},
+    "--size": {"type": _positive, "default": 1.0, "help": "multiplies the amount of data"},
+    "--seconds": {"type": _positive, "default": 4.0, "help": "the limit on a solve (default 4)"},
+    "--options": {"type": json.loads, "default": {}, "help": f"for {OURS}, as JSON"},
+    "--folder": {"type": Path, "help": "run these MPS files instead of generated problems"},
+    "--json": {"type": Path, "metavar": "FILE", "help": "keep the results, after each problem"},
+    "--picture": {"type": Path, "metavar": "FILE", "help": "draw the profile (.svg, .png, .pdf)"},
+    "--table": {"type": Path, "metavar": "FILE", "help": "also write the Markdown here"},
+    "results": {"type": Path, "help": "a file that --json wrote"},
+}
+COMMANDS = {
+    "compare": (
+        compare.run,
+        "beside other CVXPY solvers",
+        "--only --solvers --size --seconds --options --folder --json --picture",
+    ),
+    "replay": (compare.replay, "the table and picture of stored results", "results --picture"),
+    "specialists": (specialists.run, "beside scikit-learn and skglm", "--only --size --seconds"),
+    "canonicalize": (front_end.run, "the front end beside CVXPY's", "--only --size"),
+    "path": (path.run, "a warm lasso path against fresh problems", "--size"),
+    "threads": (large.threads, "two threads against one", "--size"),
+    "scale": (large.scale, "time and peak memory at 5 and 50 million nonzeros", "--size"),
+    "startup": (startup.run, "the first solve, and a later process", ""),
+    "epoch": (_epoch, "an epoch against SciPy and BLAS products", ""),
+}
+
+
+def main(arguments: list[str]) -> None:
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    commands = parser.add_subparsers(metavar="command")
+    for name, (run, summary, flags) in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary)
+        command.set_defaults(run=run)
+        for flag in [*flags.split(), "--table"]:
+            command.add_argument(flag, **FLAGS[flag])
+    if not arguments or (arguments[0].startswith("-") and arguments[0] not in ("-h", "--help")):
+        arguments = ["compare", *arguments]
+    args = parser.parse_args(arguments)
+    try:
+        text = args.run(args)
+    except Failed as error:
+        raise SystemExit(f"the measurement failed: {error}") from None
+    print(text, end="")
+    if args.table:
+        args.table.parent.mkdir(parents=True, exist_ok=True)
+        args.table.write_text(text)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
