@@ -14,6 +14,7 @@ from .families.second_order import second_order_cone
 from .families.semidefinite import semidefinite_cone
 from .families.softmax import log_sum_exp, simplex_entropy
 from .separable import Separable
+from .symbolic import from_sympy
 
 __all__ = [
     "Separable",
@@ -23,6 +24,7 @@ __all__ = [
     "equal",
     "exp",
     "exponential_cone",
+    "from_sympy",
     "generalized_power_cone",
     "hinge",
     "huber",

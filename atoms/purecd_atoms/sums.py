@@ -59,9 +59,11 @@ def share(pieces: Array, owner: Array, sums: Array, t: Array, slope: Array) -> A
     most = q * (at - k) + np.where(at < k, left, right)
     size = len(sums)
     inside = np.clip(slope, np.bincount(owner, least, size), np.bincount(owner, most, size))
-    room = np.bincount(owner, most - least, size)
-    filled = np.divide(inside - np.bincount(owner, least, size), room, where=room > 0, out=0 * room)
-    shares = least + filled[owner] * (most - least)
+    start = np.clip(0.0, least, most)  # filling from a steep end would round a small share away
+    missing = inside - np.bincount(owner, start, size)
+    reach = np.where(missing[owner] > 0, most, least) - start
+    room = np.bincount(owner, reach, size)
+    shares = start + reach * np.divide(missing, room, where=room != 0, out=np.zeros(size))[owner]
 
     # What the kinks cannot carry goes to the first bound that is active on that side.
     rest = slope - inside

@@ -10,7 +10,7 @@ from ..compiled import Array, Prox, inline
 from ..family import Family, Side
 from ..separable import Separable
 
-TINY = np.finfo(float).tiny
+TINY = float(np.finfo(float).tiny)
 
 
 def exp(size: int) -> Separable:

@@ -45,7 +45,7 @@ def _solve(v: float, s: float, z: float, p: float) -> tuple[float, float]:
             if abs(newton) < 2e-3:  # what is left is at most newton^5 / 5
                 return z, p + w * d * ((1 + c2 * d) + d * d * (c3 + c4 * d))
         elif w > s:  # nearly linear in p
-            p = max(p + w * newton, 0.5 * s)
+            p = max((p * s + w * (v - s * z)) * inverse, 0.5 * s)
             z = math.log(p / (1 - p))
             continue
         else:  # nearly linear in z; the two bounds are from p > 0 and from the tangent at z = 0

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..checks import parameter, require
-from ..compiled import Prox, inline
+from ..compiled import Array, Prox, inline
 from ..roots import safeguarded
 from ..separable import Separable
 from ..sets import cone, on_blocks
@@ -37,7 +37,7 @@ def generalized_power_cone(alpha: ArrayLike) -> Separable:
         raise ValueError(f"alpha must have one row a block, but has shape {np.shape(alpha)}")
     flat = parameter("alpha", np.ravel(alpha), np.size(alpha))
     require(flat > 0, "alpha", flat, "positive")
-    rows = flat.reshape(np.shape(alpha))
+    rows: Array = flat.reshape(np.shape(alpha))
     sums = rows.sum(axis=1)
     require(np.abs(sums - 1) <= 1e-6, "the row sums of alpha", sums, "1")
     return on_blocks(POWER_CONE, len(rows), rows.shape[1] + 1, rows / sums[:, None])

@@ -1,0 +1,111 @@
+"""Zeros and limits, found numerically: SymPy's own solvers put no bound on their work."""
+
+import math
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import sympy
+
+from ..compiled import Array
+from .program import Program, T, arithmetic, number
+
+MOST_ZEROS = 32
+
+
+def degree(node: sympy.Expr, variable: sympy.Symbol = T) -> float:
+    """A bound on a polynomial's degree, without expanding it; infinity for anything else."""
+    if not node.has(variable):
+        return 0
+    if node.is_Add or node.is_Mul:
+        degrees = [degree(argument, variable) for argument in node.args]
+        return max(degrees) if node.is_Add else sum(degrees)
+    if node.is_Pow and node.exp.is_Integer and node.exp > 0:
+        return int(node.exp) * degree(node.base, variable)
+    return 1 if node == variable else math.inf
+
+
+def grid(node: sympy.Expr, lower: Any, upper: Any, density: int, closest: int = -12) -> Array:
+    """Points inside (lower, upper), with `density` a decade around each landmark.
+
+    The landmarks are zero, the ends, and the zeros of the expression's linear parts.
+    """
+    lower, upper = float(lower), float(upper)
+    lines = {part for part in sympy.preorder_traversal(node) if degree(part) == 1}
+    marks = np.array([0.0, lower, upper, *(float(x) for line in lines for x in _line_zero(line))])
+    marks = np.unique(marks[np.isfinite(marks)])
+    offsets = np.logspace(closest, 12, (12 - closest) * density + 1)
+    points = (marks[:, None] + np.concatenate([-offsets, [0.0], offsets])).ravel()
+    if np.isfinite(upper - lower):
+        points = np.concatenate([points, np.linspace(lower, upper, 16 * density + 1)])
+    return np.unique(points[(lower < points) & (points < upper)])
+
+
+def inside(lower: Any, upper: Any) -> Any:
+    """A point of the interval that is unlikely to be special."""
+    if math.isinf(lower):
+        return min(upper - abs(upper) / 8 if upper < 1 else 0, 0) - arithmetic().euler
+    if math.isinf(upper):
+        return lower + abs(lower) / 8 + arithmetic().euler
+    return lower + (upper - lower) * arithmetic().euler
+
+
+def zeros(node: sympy.Expr, lower: Any, upper: Any, depth: int = 1) -> list[Any]:
+    """Where a smooth expression vanishes, changes sign or stops being real, ends included.
+
+    Between two zeros of the derivative there is one at most, so a polynomial's are all found.
+    """
+    if degree(node) <= 1:
+        return _line_zero(node)
+    context, program = arithmetic(), Program([node])
+    points = list(map(context.mpf, grid(node, lower, upper, 2)))
+    points += [end + out * 1e-14 * abs(end) for end, out in ((lower, -1), (upper, 1))]
+    turns = zeros(node.diff(T), lower, upper, depth - 1) if depth > 0 or degree(node) <= 12 else []
+    points = sorted({context.mpf(min(max(x, -1e40), 1e40)) for x in points + turns})
+
+    def sign(t: Any) -> int | None:
+        (value,) = program.exact(t)
+        if context.isnan(value):
+            return None
+        return 0 if t in turns and abs(value) < 1e-120 else int(context.sign(value))
+
+    signs = list(map(sign, points))
+    found = [points[k] for k in range(1, len(points) - 1) if signs[k] == 0 != signs[k - 1]]
+    changes = [k for k, (a, b) in enumerate(pairwise(signs)) if a != b and 0 not in (a, b)]
+    if len(found) + len(changes) > MOST_ZEROS:
+        if depth <= 0:
+            return []
+        raise ValueError(f"{node} changes sign too often: give a domain on which it does not")
+    for k in changes:
+        a, b = points[k : k + 2]
+        for _ in range(450):
+            middle = (a + b) / 2
+            a, b = (middle, b) if sign(middle) == signs[k] else (a, middle)
+        found.append(b if b == points[k + 1] else a)
+    return sorted(found)
+
+
+def limit(function: Callable[[Any], Any], end: Any, side: int) -> float:
+    """The limit at an end of an interval: its lower one if `side` is -1, its upper one if +1."""
+    context = arithmetic()
+    for factor in map(context.mpf, (1e30, 1e4, 5)):  # nearer in, if far out is not computable
+        if math.isinf(end):
+            a, b, c = (function(side * factor**k) for k in (1, 2, 3))
+        else:
+            a, b, c = (function(end - side * (abs(end) or 1) / factor**k) for k in (1, 2, 3))
+        if context.isnan(a + b + c):
+            continue
+        if context.isinf(c):
+            return float(c)
+        if abs(c - b) > 1e-25 * (1 + abs(c)):
+            if abs(c - b) > 0.9999 * abs(b - a):
+                return math.inf if c > b else -math.inf
+            c -= (c - b) ** 2 / ((c - b) - (b - a))  # Aitken: exact for a power law
+        return 0.0 if abs(c) < 1e-25 * max(abs(a), 1) else float(c)
+    return math.nan
+
+
+def _line_zero(line: sympy.Expr) -> list[Any]:
+    slope = number(line.diff(T))
+    return [-number(line.xreplace({T: sympy.S.Zero})) / slope] if abs(slope) > 0 else []

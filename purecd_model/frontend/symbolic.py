@@ -1,0 +1,99 @@
+"""The user's own convex functions, written in SymPy, as elementwise CVXPY atoms."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any, NoReturn
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+from cvxpy.atoms.elementwise.elementwise import Elementwise
+
+from purecd_atoms.compiled import Array
+from purecd_atoms.symbolic import derive
+
+from .rules import RULES
+from .rules.use import elementwise
+
+
+def atom(expression: Any, symbol: Any, domain: Any = None) -> Callable[[Any], cp.Expression]:
+    """Turn a convex SymPy expression in one symbol into an elementwise atom for an objective.
+
+    `domain` is a pair (lower, upper) or a `sympy.Interval`. By default it is where the expression
+    is real and finite. A function that is not convex raises ValueError, with a point that shows it.
+    """
+    return partial(SymbolicAtom, function=derive(expression, symbol, domain))
+
+
+class SymbolicAtom(Elementwise):  # type: ignore[misc]
+    """A derived function of each entry of an expression. It is +inf outside its domain."""
+
+    def __init__(self, x: Any, function: Any):
+        self.function = function
+        super().__init__(x)
+
+    @property
+    def title(self) -> str:
+        return f"(t -> {self.function.expression})"
+
+    def name(self) -> str:
+        return f"{self.title}({self.args[0].name()})"
+
+    def get_data(self) -> list[Any]:
+        return [self.function]
+
+    def numeric(self, values: list[Any]) -> Array:
+        t = np.asarray(_dense(values[0]), float)
+        lower, upper = self.function.domain
+        value = self.function.value(t.ravel()).reshape(t.shape)
+        return np.where((t < lower) | (t > upper), np.inf, value)
+
+    def sign_from_args(self) -> tuple[bool, bool]:
+        return self.function.is_nonnegative, False
+
+    def is_atom_convex(self) -> bool:
+        return True
+
+    def is_atom_concave(self) -> bool:
+        return False
+
+    def is_incr(self, idx: int) -> bool:
+        return self.function.is_monotone(1, from_zero=self.args[0].is_nonneg())
+
+    def is_decr(self, idx: int) -> bool:
+        return self.function.is_monotone(-1, from_zero=self.args[0].is_nonpos())
+
+    def graph_implementation(self, *_: Any, **__: Any) -> NoReturn:
+        """CVXPY gets here only while it builds another solver's matrices."""
+        raise cp.SolverError(
+            f"Only PURECD can take {self.title}, which purecd_model.atom made. "
+            'Pass solver="PURECD", or write the function with CVXPY\'s own atoms.'
+        )
+
+    def _domain(self) -> list[Any]:
+        (x,), (lower, upper) = self.args, self.function.domain
+        return [x >= lower] * math.isfinite(lower) + [x <= upper] * math.isfinite(upper)
+
+    def _grad(self, values: list[Any]) -> list[Any]:
+        t = np.ravel(_dense(values[0]), "F").astype(float)
+        lower, upper = self.function.domain
+        slope = self.function.slope(t)
+        if not (np.isfinite(slope) & (lower <= t) & (t <= upper)).all():
+            return [None]
+        return [self.elemwise_grad_to_diag(slope, t.size, t.size)]
+
+
+def _dense(value: Any) -> Any:
+    return value.toarray() if sp.issparse(value) else value
+
+
+def _end(node: SymbolicAtom, side: int) -> float | None:
+    end = node.function.domain[side]
+    return end if math.isfinite(end) else None
+
+
+RULES[SymbolicAtom] = replace(
+    elementwise(lambda node, size: node.function.separable(size)), floor=partial(_end, side=0)
+)
