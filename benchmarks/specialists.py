@@ -6,6 +6,7 @@ method's tolerance is tightened until its objective is within 1e-4 of the best t
 
 import importlib.util
 import sys
+import time
 from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -104,24 +105,22 @@ def _skglm(task: Task) -> dict[str, Fit]:
     import skglm
     from skglm import datafits, penalties, solvers
 
-    def ridge_logistic(tol: float) -> Any:
-        parts = datafits.Logistic(), penalties.L2(task.weight), solvers.LBFGS(1000, tol)
-        return skglm.GeneralizedLinearEstimator(*parts)
+    X, shared = _by_columns(task.X), {"fit_intercept": False, "max_iter": 1000}
 
-    shared = {"fit_intercept": False, "max_iter": 1000}
-    name, make = {
-        ("square", "l1"): ("Lasso", partial(skglm.Lasso, task.weight, **shared)),
-        ("hinge", "l2"): (
-            "LinearSVC",
-            partial(skglm.LinearSVC, 1 / (task.weight * len(task.y)), **shared),
-        ),
-        ("logistic", "l1"): (
-            "ProxNewton",
-            partial(skglm.SparseLogisticRegression, task.weight, **shared),
-        ),
-        ("logistic", "l2"): ("LBFGS", ridge_logistic),
-    }[task.loss, task.penalty]
-    return {name: partial(_estimator, make, _by_columns(task.X), task.y)}  # type: ignore[arg-type]
+    def ridge_logistic(tol: float) -> tuple[float, Array]:  # no estimator of theirs takes it
+        start, parts = time.perf_counter(), (datafits.Logistic(), penalties.L2(task.weight))
+        weights = solvers.LBFGS(1000, tol).solve(X, task.y, *parts)[0]
+        return time.perf_counter() - start, weights
+
+    if task.loss == "square":
+        name, strength = "Lasso", task.weight
+    elif task.loss == "hinge":
+        name, strength = "LinearSVC", 1 / (task.weight * len(task.y))
+    elif task.penalty == "l1":
+        name, strength = "SparseLogisticRegression", task.weight
+    else:
+        return {"LBFGS": ridge_logistic}
+    return {name: partial(_estimator, partial(getattr(skglm, name), strength, **shared), X, task.y)}
 
 
 def _by_columns(X: Matrix) -> Matrix:
@@ -131,15 +130,13 @@ def _by_columns(X: Matrix) -> Matrix:
 
 def _tighten(task: Task, fit: Fit, best: float, limit: float) -> tuple[float | None, float]:
     """The time at the loosest tolerance that is accurate enough, and the least cost seen."""
-    fit(1.0)  # compiles
     least = np.inf
     for tolerance in np.logspace(0, -10, 21):
         seconds, weights = fit(tolerance)
         least = min(least, task.cost(weights))
         if least <= best * (1 + TOLERANCE):
-            repeats = REPEATS - 1 if seconds < 1 else 0
-            return min([seconds, *(fit(tolerance)[0] for _ in range(repeats))]), least
-        if seconds > limit:
+            return min([seconds, *(fit(tolerance)[0] for _ in range(REPEATS - 1))]), least
+        if seconds > limit and fit(tolerance)[0] > limit:  # the first may have been compiling
             break
     return None, least
 
@@ -153,7 +150,7 @@ def _row(name: str, size: float, limit: float) -> list[str]:
         if importlib.util.find_spec(library)
         for method, fit in methods(task).items()
     }
-    # The optimum comes from two independent tight solves, and the lower cost counts.
+    # The optimum is the lower of two tight solves; liblinear takes too long over a tight hinge.
     tight = [
         _ours(task, 1e-8),
         *(fit(1e-6) for fit in list(fits.values())[:1] if task.loss != "hinge"),
