@@ -45,8 +45,11 @@ class Kernel:
 
     @cached_property
     def dispatcher(self) -> Any:
+        # Kernels allocate nothing, so they go without reference counts, which block vectorizing.
         options = {"nogil": True, "error_model": "numpy", "fastmath": self.fastmath}
-        dispatcher = _cached(numba.njit(no_cfunc_wrapper=True, **options), self.function)
+        dispatcher = _cached(
+            numba.njit(no_cfunc_wrapper=True, _nrt=False, **options), self.function
+        )
         dispatcher.compile(tuple(map(_argument_type, self.signature.split(","))))
         dispatcher.disable_compile()
         return dispatcher

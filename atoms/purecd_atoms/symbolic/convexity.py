@@ -45,14 +45,21 @@ def _bend(piece: Piece) -> str | None:
     worst = negative[np.argsort(curvature[negative])[:20]]
     spread = negative[:: len(negative) // 100 + 1]
     coarse = grid(piece.expression, piece.lower, piece.upper, 2)
-    suspects = [*sorted(coarse, key=lambda t: abs(math.log(abs(t) or 1))), *points[worst]]
-    suspects += list(points[spread])
+    suspects = [*coarse, *points[worst], *points[spread]]
     if degree(piece.expression) <= 14:
-        suspects += zeros(piece.derivatives[3], piece.lower, piece.upper)
-    for t in suspects:
-        if piece.lower < t < piece.upper and (second := piece.truth.exact(t)[2]) < -1e-100:
-            return f"its second derivative is {float(second):.3g} at t = {float(t):.10g}"
-    return None
+        suspects += map(float, zeros(piece.derivatives[3], piece.lower, piece.upper))
+
+    def shows(t: float) -> bool:
+        return piece.lower < t < piece.upper and piece.truth.exact(t)[2] < -1e-100
+
+    # The best witness is short, and clear of the ends.
+    lower, upper = float(piece.lower), float(piece.upper)
+    suspects.sort(key=lambda t: (-min(t - lower, upper - t, 1), abs(abs(t) - 1)))
+    witness = next(filter(shows, suspects), None)
+    if witness is None:
+        return None
+    witness = next(filter(shows, (float(f"{witness:.{digits}g}") for digits in range(1, 18))))
+    return f"its second derivative is {float(piece.truth.exact(witness)[2]):.3g} at t = {witness}"
 
 
 def _joint(left: Piece, right: Piece) -> str | None:
