@@ -6,6 +6,8 @@ from typing import Protocol
 import numpy as np
 
 from purecd_model.form.outcome import Limit
+from purecd_model.form.part import Part
+from purecd_model.form.working import Scaled
 
 from . import work
 from .candidate import Candidate
@@ -15,9 +17,9 @@ from .progress import Progress
 from .restarts import Restarts
 from .working_set import WorkingSet
 
+E=lambda k,v: float(os.environ.get(k,v))
 FIRST_EPOCHS = 2
-CHECK_RATIO = float(os.environ.get("CR", 3))  # the work of epochs between checks, against that of a check
-LAST_POLISH = 4e6  # the work that may go into sharpening an answer that has passed
+CHECK_RATIO = E("CR", 3)  # the work of epochs between checks, against that of a check
 DEBUG = os.environ.get("DEBUG")
 
 
@@ -28,65 +30,110 @@ class Referee(Protocol):
 
 class Adaptive:
     def __init__(self, start: Candidate, progress: Progress, referee: Referee):
-        self.form, self.progress, self.referee = start.form, progress, referee
-        self.settings = progress.settings
-        self.epochs = Epochs(self.form, start.point, self.settings.seed)
-        self.restarts = Restarts(start)
-        self.working_set = WorkingSet(start, self.epochs.full_cost)
-        self.polish = Polish(self.form, self.settings.eps)
-        self.current, self.polished, self.sweeps = start, start, 0
+        self.whole, self.progress, self.referee = start.form, progress, referee
+        self.settings, self.rng = progress.settings, np.random.default_rng(progress.settings.seed)
+        self.restarts, self.working_set = Restarts(start), WorkingSet(start)
+        self.polish = Polish(self.whole, self.settings.eps)
+        self.checked = self.anchor = self.polished = start
+        self.sweeps = 0
+        self._sample(self.whole, start)
 
     def run(self) -> Limit | None:
         """Until the referee ends it (None), or a limit does."""
         progress = self.progress
-        while (limit := progress.limit(self.epochs.share)) is None:
+        while (limit := progress.limit(self.share)) is None:
+            with progress.timing("checks"):
+                point, missed, restarted = self._advance()
+                if DEBUG:
+                    e = point.errors
+                    print(f"{progress.passes:8.1f} {self.sweeps:7} share {self.share:.3f} step {point.step:.1e} res {point.residual:.1e} {e.objective:.8e} p {e.primal:.1e} d {e.dual:.1e} g {e.gap:.1e} {'R' if restarted else ''}{'M' if missed else ''} w {progress.work/1e6:.0f}")
+                if not point.finite:
+                    return "stall"
+                if self.referee.ends(point, self.anchor, "restart" if restarted else ""):
+                    return None
+                self.anchor = point if restarted else self.anchor
+            with progress.timing("polish"):
+                if self.settings.polish and self._polish(point):
+                    return None
+            with progress.timing("checks"):
+                self._review_working_set(point, missed, restarted)
+        return limit
+
+    def _advance(self) -> tuple[Candidate, bool, bool]:
+        """Epochs and restarts on the working set, until it is time to look at every row.
+
+        Returns a point of the whole form, whether skipped rows move there, and if it restarted.
+        """
+        progress, part = self.progress, self.epochs.form
+        until, restarted = progress.work + E("FULL",1.5) * work.check(self.whole), False
+        while True:
             with progress.timing("epochs"):
                 self._run_epochs()
-            with progress.timing("checks"):
-                last, best = self._candidates()
-                restart = self.settings.restarts and self.restarts.due(best, self.sweeps)
-                if DEBUG:
-                    e = best.errors
-                    print(f"{progress.passes:8.1f} {self.sweeps:7} share {self.epochs.share:.3f} step {best.step:.1e} {'last' if best is last else 'avg '} res {best.residual:.1e} {e.objective:.8e} p {e.primal:.1e} d {e.dual:.1e} g {e.gap:.1e} {'R' if restart else ''} w {progress.work/1e6:.0f}")
-                if not best.finite:
-                    return "stall"
-                if self.referee.ends(best, self.restarts.anchor, "restart" if restart else ""):
-                    return None
-            with progress.timing("polish"):
-                if self.settings.polish and self._polish(best):
-                    return None
-            with progress.timing("checks"):
-                self.current = last
-                if restart:
-                    self.restarts.restart(best, self.sweeps)
-                    self.epochs.restart(best.point)
-                    self.current = self.restarts.anchor
-                self.epochs.select(self.working_set.choose(self.current, best if best is not last else last))
-        return limit
+            self.current, best = self._candidates()
+            if self.settings.restarts and best.finite and self.restarts.due(best, self.sweeps):
+                self._restart(best)
+                restarted = True
+            if not isinstance(part, Part):
+                return best, False, restarted
+            solved = best.residual < E("SOLVED",0.03) * self.checked.residual
+            if solved or progress.work >= until or progress.limit(self.share) or not best.finite:
+                progress.work += work.check(self.whole) / 2
+                point = best.on(self.whole, part.widen(best.point))
+                return point, point.residual > 1.2 * best.residual, restarted
 
     def _run_epochs(self) -> None:
         """Few at first; then enough that checks stay a small share of the work."""
         epochs, progress = self.epochs, self.progress
-        count = max(CHECK_RATIO * work.check(self.form) / epochs.cost, self.sweeps / 50)
+        count = max(CHECK_RATIO * work.check(epochs.form) / epochs.cost, self.sweeps / 50)
         count = max(FIRST_EPOCHS, min(count, self.sweeps / 2 + 2e5 / epochs.cost, 64 + self.sweeps))
         count = min(count, max(1, 50 * work.SLICE / epochs.cost))
         if self.settings.max_epochs is not None:
-            count = min(count, (self.settings.max_epochs - progress.passes + 1e-9) / epochs.share)
-        run = epochs.run(max(int(count), 1), self.restarts.step, self.current.ATy)
-        for done in run:
+            count = min(count, (self.settings.max_epochs - progress.passes + 1e-9) / self.share)
+        for done in epochs.run(max(int(count), 1), self.restarts.step, self.current.ATy):
             self.sweeps += done
-            progress.passes += done * epochs.share
+            progress.passes += done * self.share
             progress.work += done * epochs.cost
             if progress.out_of_time():
-                run.close()
+                break
 
     def _candidates(self) -> tuple[Candidate, Candidate]:
         """The last iterate, and the better of it and the average."""
-        step, eps = self.restarts.step, self.settings.eps
-        last = Candidate(self.form, self.epochs.last(), step, eps)
-        average = Candidate(self.form, self.epochs.average(), step, eps)
-        self.progress.work += work.check(self.form)
-        return last, average if average.residual < last.residual or np.isnan(last.residual) else last
+        form, step, eps = self.epochs.form, self.restarts.step, self.settings.eps
+        last = Candidate(form, self.epochs.last(), step, eps)
+        average = Candidate(form, self.epochs.average(), step, eps)
+        self.progress.work += work.check(form)
+        return last, last if last.residual <= average.residual else average
+
+    def _restart(self, best: Candidate) -> None:
+        self.restarts.restart(best, self.sweeps)
+        self.epochs.restart(best.point)
+        self.current = self.restarts.anchor
+
+    def _review_working_set(self, point: Candidate, missed: bool, restarted: bool) -> None:
+        before, self.checked = self.checked, point
+        if not self.working_set.review(point, missed):
+            return
+        kept = self.working_set.kept
+        if missed and point.residual > E("BACK",3) * before.with_step(point.step).residual:
+            # The skipped rows were what held x back. Undo the run without them.
+            self.checked = point = before
+            self.restarts.step = before.step
+            if kept is not None and isinstance(self.epochs.form, Part):
+                kept |= self.epochs.form.kept
+        point = point.with_step(self.restarts.step)
+        if kept is None:
+            self._sample(self.whole, point)
+        else:
+            part = Part(self.whole, kept, point.y, point.ATy)
+            products = (point.Ax[part.rows], point.ATy)
+            self._sample(part, Candidate(part, part.narrow(point.point), point.step, point.eps, products))
+        self.progress.work += 3 * self.epochs.cost + 3e5
+
+    def _sample(self, form: Scaled, start: Candidate) -> None:
+        """From now on, run on this form."""
+        self.epochs, self.current = Epochs(form, start.point, self.rng), start
+        self.restarts.anchor = start
+        self.share = (form.A.nonzeros + form.h_star.size) / (self.whole.A.nonzeros + self.whole.h_star.size)
 
     def _polish(self, start: Candidate) -> bool:
         progress = self.progress

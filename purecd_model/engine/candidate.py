@@ -6,14 +6,14 @@ import numpy as np
 
 from purecd_atoms.compiled import Array
 from purecd_model.form.outcome import Point
-from purecd_model.form.working import Working, settle
+from purecd_model.form.working import Scaled, settle
 
 from .measure import Errors, Side, measure
 
 
 class Candidate:
     def __init__(
-        self, form: Working, point: Point, step: float, eps: float,
+        self, form: Scaled, point: Point, step: float, eps: float,
         products: tuple[Array, Array] | None = None,
     ):  # fmt: skip
         self.form, self.step, self.eps = form, step, eps
@@ -34,26 +34,33 @@ class Candidate:
         return Point(x, self.form.h_star.prox(self.y + self.Ax / self.step, 1 / self.step, self.y))
 
     @cached_property
-    def residual(self) -> float:
-        """The length of that step, in the norm in which PURE-CD contracts."""
+    def residuals(self) -> tuple[float, float]:
+        """The squared lengths of that step's two parts, in the norm in which PURE-CD contracts."""
         dx, dy = self.stepped.x - self.x, self.stepped.y - self.y
-        return float(np.sqrt(dx @ dx / self.step + dy @ dy * self.step))
+        return float(dx @ dx / self.step), float(dy @ dy * self.step)
+
+    @property
+    def residual(self) -> float:
+        return float(np.sqrt(sum(self.residuals)))
 
     @cached_property
     def errors(self) -> Errors:
         """A cheap forecast of the errors on the user's form, with typical sizes for exact ones."""
         form = self.form
-        rows, columns = form.plan.l1_norms
+        rows, columns = form.l1_norms
         primal = Side(form.g, self.x, -self.ATy, columns * _typical(self.y))
         dual = Side(form.h_star, self.y, self.Ax, rows * _typical(self.x))
-        if form.plan.dualized:
+        if form.dualized:
             primal, dual = dual, primal
         return measure(primal, dual, form.constant, self.eps)
 
-    def leave(self) -> Point:
-        """As a point of the form, resting exactly on the kinks and bounds that hold it."""
+    def settled(self) -> Point:
+        """The point, resting exactly on the kinks and bounds that hold it."""
         x = settle(self.form.g, self.x, self.stepped.x)
-        return self.form.leave(Point(x, settle(self.form.h_star, self.y, self.stepped.y)), self.step)
+        return Point(x, settle(self.form.h_star, self.y, self.stepped.y))
+
+    def on(self, form: Scaled, point: Point) -> "Candidate":
+        return Candidate(form, point, self.step, self.eps)
 
 
 def _typical(v: Array) -> float:

@@ -10,6 +10,7 @@ from purecd_model.form.layout import Operator
 from purecd_model.form.outcome import Limit, Point, Solution, Status
 from purecd_model.form.presolve import Presolved
 from purecd_model.form.saddle import SaddleForm
+from purecd_model.form.working import Working
 
 from . import work
 from .candidate import Candidate
@@ -28,6 +29,7 @@ class Referee:
         self.form, self.presolved, self.progress, self.A = form, presolved, progress, A
         self.verdict = Verdict(form, progress.task, A)
         self.eps = self._trigger = progress.settings.eps
+        self.working: Working  # set once it exists
         self.best: Candidate | None = None
         self.solution: Solution | None = None
         self._best_by: Any = "purecd"
@@ -88,7 +90,7 @@ class Referee:
         return Certifier.of_unboundedness(self.form, self.A)
 
     def _restore(self, candidate: Candidate) -> Point:
-        return self.presolved.restore(candidate.leave(), 0.5 * self.eps * self.verdict.caps)
+        return self.presolved.restore(self.working.leave(candidate.settled(), candidate.step), 0.5 * self.eps * self.verdict.caps)
 
     def _worth_judging(self, errors: Errors, event: str) -> bool:
         if errors.worst <= self._trigger:
@@ -107,7 +109,7 @@ class Referee:
         ray = Point(candidate.x - since.x, candidate.y - since.y)
         if not any(suspects) or not _diverging(candidate, since, ray):
             return
-        ray = self.presolved.restore_rays(form.leave(ray))
+        ray = self.presolved.restore_rays(self.working.leave(ray))
         point = self._restore(candidate)
         for status, suspect, direction, other in (
             ("infeasible", suspects[0], ray.y, point.x),

@@ -6,13 +6,15 @@ import numpy as np
 
 from purecd_atoms import Separable
 from purecd_atoms.piecewise import CURVATURE, KINK, LEFT, LOWER, RIGHT, UPPER
-from purecd_model.form.working import Working
+from purecd_model.form.working import Scaled
 
 from .candidate import Candidate
 
 SUFFICIENT, NECESSARY, ARTIFICIAL = 0.2, 0.8, float(os.environ.get("ART", 0.36))
 SMOOTHING = float(os.environ.get("SMOOTH", 0.5))
 BIAS = float(os.environ.get("BIAS", 1))
+BALANCE = float(os.environ.get("BAL", 0))
+CLIP = float(os.environ.get("CLIP", 10))
 STEP_RANGE = 1e12
 
 
@@ -37,6 +39,8 @@ class Restarts:
         moved_y = dy > 1e-14 * np.linalg.norm(candidate.y)
         if moved_x and moved_y:
             self.step *= np.clip(BIAS * dx / dy / self.step, 1e-3, 1e3) ** SMOOTHING
+            in_x, in_y = candidate.residuals
+            self.step *= np.clip(np.sqrt((in_x + 1e-300) / (in_y + 1e-300)), 1/CLIP, CLIP) ** BALANCE
         elif moved_x != moved_y:
             self.step *= 4.0 if moved_x else 0.25
         self.step = np.clip(self.step, self._first_step / STEP_RANGE, self._first_step * STEP_RANGE)
@@ -44,7 +48,7 @@ class Restarts:
         self._previous, self._epochs_at_restart = np.inf, epochs
 
 
-def first_step(form: Working) -> float:
+def first_step(form: Scaled) -> float:
     """A guess of |x| / |y| from the data: slopes of h* are sizes of Ax, and slopes of g of A'y."""
     n, d = form.A.shape
     (x_squares, g_squares), (y_squares, h_squares) = _sizes(form.g), _sizes(form.h_star)

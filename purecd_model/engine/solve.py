@@ -54,6 +54,7 @@ def _solve(form: SaddleForm, progress: Progress) -> Solution:
             return _uncoupled(presolved, referee)
         with progress.timing("presolve"):
             start = _start(presolved, task, workers)
+            referee.working = start.form  # type: ignore
         if task.start is not None and referee.ends(start, start, ""):
             return referee.solution  # type: ignore
         with progress.timing("presolve"):

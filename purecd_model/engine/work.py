@@ -1,7 +1,7 @@
 """What things cost, in about nanoseconds. Decisions count work, never time, so they repeat."""
 
 from purecd_atoms import Separable
-from purecd_model.form.working import Working
+from purecd_model.form.working import Scaled
 
 SLICE = 2e7  # the longest stretch without a look at the clock or at Ctrl-C
 DENSE_FLOP = 0.04
@@ -12,16 +12,16 @@ def prox(f: Separable) -> float:
     return 4 * f.size + sum(40 * group.index.size for group in f.groups)
 
 
-def epoch(form: Working, dense: int, sparse: int, share_of_rows: float) -> float:
-    rows = share_of_rows * (10 * form.h_star.size + prox(form.h_star))
-    return 0.5 * dense + 2.5 * sparse + rows + 2 * form.g.size + 50
+def epoch(form: Scaled) -> float:
+    rows = 10 * form.h_star.size + prox(form.h_star)
+    return 0.6 * form.A.dense.size + 2.5 * len(form.A.data) + rows + 2 * form.g.size + 50
 
 
-def products(form: Working) -> float:
+def products(form: Scaled) -> float:
     """Ax and A'y."""
     return 0.4 * form.A.dense.size + 1.5 * len(form.A.data) + 4 * form.h_star.size + 8e3
 
 
-def check(form: Working) -> float:
+def check(form: Scaled) -> float:
     vectors = 40 * sum(form.A.shape) + 3 * prox(form.h_star)
     return 2 * products(form) + vectors + 2e5

@@ -4,42 +4,78 @@ import os
 
 import numpy as np
 
-from purecd_atoms.compiled import Array
+from purecd_atoms.compiled import Array, kernel
+from purecd_atoms.piecewise import CURVATURE, KINK, LEFT, LOWER, RIGHT, UPPER
 
+from . import work
 from .candidate import Candidate
 
-WORTHWHILE = 0.7  # the largest share of the rows that is worth a selection
-MARGIN = float(os.environ.get("MARGIN", 1))
-SMALLEST = float(os.environ.get("WSMIN", 2e4))  # the work of an epoch, below which checks cost more than rows do
+E=lambda k,v: float(os.environ.get(k,v))
+WORTHWHILE = E("WORTH",0.6)  # the largest share of the rows that is worth a copy
+MARGIN = E("MARGIN", 1)
+SMALLEST = E("WSMIN", 4e4)  # the work of an epoch, below which checks cost more than rows do
 
 
 class WorkingSet:
     """A row is skipped if it would still rest were A_i x to move as far as rows lately have."""
 
-    def __init__(self, start: Candidate, epoch_cost: float):
-        self._Ax, self._margin = start.Ax, MARGIN
-        self._wait, self._pause = 0 if epoch_cost >= SMALLEST else np.inf, 1
-        self._kept: Array | None = None
+    def __init__(self, start: Candidate):
+        self.kept: Array | None = None  # a mask over the rows; None for all
+        self._Ax, self._margin, self._chosen_at = start.Ax, MARGIN, np.inf
+        self._wait, self._pause = 0 if work.epoch(start.form) >= SMALLEST else np.inf, 0
 
-    def choose(self, current: Candidate, other: Candidate) -> Array | None:
-        """The blocks to sample from `current` on; None for all. Checks always see every row."""
-        change, self._Ax = np.abs(current.Ax - self._Ax), current.Ax
+    def review(self, point: Candidate, missed: bool) -> bool:
+        """Whether `kept` has changed, given a point of the whole form and if skipped rows moved."""
+        change, self._Ax = point.Ax - self._Ax, point.Ax
         self._wait -= 1
-        if self._wait >= 0:
-            return None
-        if self._kept is not None:
-            missed = (current.stepped.y - current.y)[~self._kept]
-            surprise = np.sqrt(missed @ missed * current.step) > 0.3 * current.residual
-            self._margin = self._margin * 2 if surprise else max(self._margin * 0.8, MARGIN / 4)
-        change += np.abs(current.Ax - other.Ax)
-        reach = np.copysign(self._margin * (change + change.mean()) / 2, current.Ax)
-        h_star, y, sigma = current.form.h_star, current.y, 1 / current.step
-        kept = h_star.prox(y + sigma * (current.Ax + reach), sigma, y) != y
-        kept |= h_star.prox(y + sigma * (current.Ax - reach), sigma, y) != y
-        if not 0 < kept.mean() <= WORTHWHILE:
-            self._kept, self._wait, self._pause = None, self._pause // 2, min(self._pause + 1, 8)
-            return None
-        self._kept, self._pause = kept, 1
-        if h_star.widest > 1:
-            kept = np.logical_or.reduceat(kept, current.form.starts[:-1])
-        return np.flatnonzero(kept)
+        progressed = point.residual < 0.5 * self._chosen_at
+        if self._wait >= 0 or not (missed or progressed or self.kept is None):
+            return False
+        self._margin = self._margin * 1.5 if missed else max(self._margin * 0.8, MARGIN / 4)
+        kept = near_rows(point, np.abs(change), self._margin)
+        if self.kept is not None and not progressed:
+            kept |= self.kept
+        before = len(kept) if self.kept is None else np.count_nonzero(self.kept)
+        if not 0 < kept.sum() <= WORTHWHILE * (len(kept) if missed else before):
+            if self.kept is None:
+                self._wait, self._pause = self._pause // 2, min(self._pause + 1, 16)
+            elif missed:
+                self.kept = None
+                return True
+            return False
+        self.kept, self._pause, self._chosen_at = kept, 0, min(self._chosen_at, point.residual)
+        return True
+
+
+def near_rows(point: Candidate, change: Array, margin: float) -> Array:
+    """The rows that move or soon may, and at least enough to pin down every free x_j."""
+    form, y = point.form, point.y
+    h_star, reach = form.h_star, margin * (change + change.mean()) / 2
+    room, free = np.empty(len(y)), np.empty(len(point.x))
+    _room(h_star.table, y, point.Ax, room)
+    _room(form.g.table, point.x, -point.ATy, free)
+    room /= reach + 1e-300
+    if h_star.groups:
+        sigma, pushed = 1 / point.step, point.Ax + np.copysign(reach, point.Ax)
+        moves = (h_star.prox(y + sigma * pushed, sigma, y) != y) | (point.stepped.y != y)
+        for group in h_star.groups:
+            room[group.index] = np.where(moves[group.index].any(axis=1), 0, np.inf)[:, None]
+    least = int(E("LEAST",1.5) * min(np.count_nonzero(free <= 0), 2 * np.count_nonzero(room <= 0) + 20)) + 10
+    kept = room <= 1
+    if np.count_nonzero(kept) < least:
+        enough = np.partition(room, least)[least] if least < len(room) else np.inf
+        kept = room <= min(enough, 1e300)
+    return kept
+
+
+@kernel("in f8[][], in f8[], in f8[], f8[]")
+def _room(f: Array, t: Array, slope: Array, room: Array) -> None:
+    """How far each slope can move and stay a subgradient at t: positive only at a corner."""
+    for i in range(len(t)):
+        near = 1e-12 * abs(t[i])  # an average of equal values is not exactly that value
+        own = slope[i] - f[i, CURVATURE] * (t[i] - f[i, KINK])
+        least = f[i, LEFT] if t[i] <= f[i, KINK] + near else f[i, RIGHT]
+        most = f[i, LEFT] if t[i] < f[i, KINK] - near else f[i, RIGHT]
+        below = np.inf if t[i] <= f[i, LOWER] + near else own - least
+        above = np.inf if t[i] >= f[i, UPPER] - near else most - own
+        room[i] = below if below < above else above

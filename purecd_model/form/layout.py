@@ -54,6 +54,12 @@ class Layout:
         parts = (self.data, self.indices.view(np.int32), self.indptr.astype(np.int32))
         return sp.csr_array(parts, shape=self.shape)
 
+    def take(self, rows: Array) -> "Layout":
+        """A copy of these rows, which are sorted."""
+        dense = self.dense.take(rows[: np.searchsorted(rows, len(self.dense))], axis=0)
+        rest = self.sparse[rows] if len(self.data) else sp.csr_array((len(rows), self.columns))
+        return Layout.of(rest, dense, self.threads)
+
     def products(self, x: Array, y: Array, absolute: bool = False) -> tuple[Array, Array]:
         """Ax and A'y in one pass, or the same for |A|. An empty x or y skips its product."""
         Ax = np.zeros(self.shape[0] if len(x) or not self.columns else 0)

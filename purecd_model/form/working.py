@@ -71,13 +71,28 @@ class Plan:
         return self.arranged.layout.products(np.ones(d), np.ones(n), absolute=True)
 
 
-class Working:
+class Scaled:
     """The saddle function <Ax, y> - h_star(y) + g(x), with g piecewise and unit rows in A."""
 
+    A: Layout
+    g: Separable
+    h_star: Separable
+    starts: Array  # block b is the rows starts[b] to starts[b + 1]
+    constant: float
+    dualized: bool  # whether the user's variables are the y here
+
+    @property
+    def l1_norms(self) -> tuple[Array, Array]:
+        """Of the rows and the columns."""
+        raise NotImplementedError
+
+
+class Working(Scaled):
+    """A `SaddleForm`, taken down through a plan."""
+
     def __init__(self, form: SaddleForm, plan: Plan):
-        self.plan, self.constant = plan, form.constant
-        self.A: Layout = plan.arranged.layout
-        self.starts = plan.arranged.starts
+        self.plan, self.constant, self.dualized = plan, form.constant, plan.dualized
+        self.A, self.starts = plan.arranged.layout, plan.arranged.starts
         self._oriented_g, h_star = _oriented(form, plan.dualized)
         g, h_star = _lift(self._oriented_g, h_star, plan.lifted)
         self._unscaled = g.take(plan.arranged.columns), h_star.take(plan.arranged.rows)
@@ -87,6 +102,10 @@ class Working:
             slope = plan.whitening[0].T @ self.g.table[:, LEFT]
             level = self.g.table[:, LEVEL]
             self.g = Separable(piecewise.table(left=slope, right=slope, level=level))
+
+    @property
+    def l1_norms(self) -> tuple[Array, Array]:
+        return self.plan.l1_norms
 
     def enter(self, point: Point, ATy: Array, Ax: Array) -> Point:
         """A point of the form, given with its products, as a point here."""

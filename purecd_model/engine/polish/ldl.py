@@ -1,4 +1,4 @@
-"""A sparse LDL' of the quasi-definite matrix [[diag(D), R'], [R, -I]], with a dense last block."""
+"""A sparse LDL' of the quasi-definite matrix [[D, R'], [R, -1/W]], with a dense last block."""
 
 from collections.abc import Generator
 from typing import Any
@@ -17,7 +17,7 @@ class TooLarge(Exception):
 
 
 class SparseFactor:
-    """Solves (diag(D) + R'R) x = b without forming R'R, which one dense row of R would fill."""
+    """Solves (D + R'WR) x = b, for diagonal D and W, without the fill that one long row would cause."""
 
     def __init__(self, R: Any, most_entries: float):
         """Order the pattern of the CSR matrix R, and predict the work of `factor`."""
@@ -42,13 +42,11 @@ class SparseFactor:
         self.starts = np.cumsum(counts)
         self.setup_work = 3.0 * steps + 12 * len(self.indices) + 60 * size + 3 * counts.sum() + 1e5
         self.solve_work = 2.0 * self.starts[-1] + 10 * size + 0.5 * (size - self.split) ** 2 + 1e4
-        flops = counts @ counts.astype(float), (size - self.split) ** 3 / 3
-        self.factor_work = work.SPARSE_FLOP * flops[0] + work.DENSE_FLOP * flops[1]
 
-    def factor(self, diagonal: Array) -> Generator[float, None, None]:
+    def factor(self, diagonal: Array, weights: Array) -> Generator[float, None, None]:
         """Yields the work done, in slices."""
         size, entries = len(self.order), self.starts[-1]
-        self.pivots = np.concatenate([diagonal, np.full(size - self.columns, -1.0)])[self.order]
+        self.pivots = np.concatenate([diagonal, -1 / weights])[self.order]
         self.rows, self.values = np.empty(entries, np.uint32), np.empty(entries)
         self.corner = np.zeros((size - self.split,) * 2)
         ends, row, scratch = self.starts[:-1].copy(), np.zeros(size), np.empty((2, size), np.int64)

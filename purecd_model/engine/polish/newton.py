@@ -1,96 +1,97 @@
-"""One step of the proximal method of multipliers, solved by semismooth Newton steps.
+"""One step of the proximal method of multipliers, solved by Newton's method.
 
 With B = [A; I] and F(Bx) = h(Ax) + g(x), the step from (x, m) minimizes over dx
 
     max_u  <B(x + dx), u> - F*(u) - |u - m|^2 / (2 penalty)  +  |dx|^2 / (2 reach).
 
-That is smooth and convex, its maximizer u is a prox of F*, and its gradient is B'u + dx / reach.
+That is convex, its maximizer u is a prox of F*, and its gradient is B'u + dx / reach.
 """
 
 import os
 from collections.abc import Generator
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from purecd_atoms import Separable
 from purecd_atoms.compiled import Array
 from purecd_model.form.layout import NOTHING
-from purecd_model.form.working import Working
 
 from .. import work
-from . import system
+from .corners import Corners
 from .jacobian import derivative
+from .system import NewtonSystem
 
 LINE_STEPS = 40
-INEXACT = float(os.environ.get("INEXACT", 0.1))
+CENTER = float(os.environ.get("CENTER", 0.2))
+LS = float(os.environ.get("LS", 0.05))
+
+
+class Weights(NamedTuple):
+    penalty: float
+    reach: float
+    slack: float  # the complementarity that each rounded corner leaves
 
 
 class Subproblem:
     """Everything is relative to x, so that a large penalty multiplies only small numbers."""
 
-    def __init__(self, form: Working, x: Array, multipliers: Array, penalty: Array, reach: float):
-        self.form, self.center, self.penalty, self.reach = form, multipliers, penalty, reach
-        self.n = form.h_star.size
+    def __init__(self, system: NewtonSystem, x: Array, center: Array, weights: Weights, lag: float):
+        self.system, self.form, self.center, self.weights = system, system.form, center, weights
+        form, self.n = self.form, self.form.h_star.size
         h_star = form.h_star.tilt(-form.A.products(x, NOTHING)[0])
         self.f = Separable.stack([h_star, form.g.compose(1.0, x).conjugate()])
-        self.dx, self.v, self.u = np.zeros(len(x)), multipliers, multipliers
+        self.corners = Corners(self.f.table, weights.penalty, weights.slack * weights.penalty)
+        self.lag = lag
+        self.penalty = np.full(len(center), weights.penalty)
+        self.dx, self.v, self.exact = np.zeros(len(x)), center, center
         self._update()
         self.steps, self.solved = 0, False
 
     def minimize(self, most_steps: int) -> Generator[float, None, None]:
-        """Newton steps, until the gradient is small beside the step taken. Yields the work."""
-        A = self.form.A
+        """Newton steps, until little is left to gain. Yields the work done."""
+        form, n, (penalty, reach, slack) = self.form, self.n, self.weights
+        cost = work.prox(self.f) + 5 * len(self.corners.owners)
         while self.steps < most_steps and not self.solved:
-            R, diagonal = self._hessian()
-            direction = yield from system.solve(R, diagonal, -self.gradient, system.most_entries(A))
-            image = np.concatenate([A.products(direction, NOTHING)[0], direction])
+            slopes, root = derivative(self.f, self.v, self.penalty, self.exact)
+            W = penalty * self.corners.slopes(self.v, slopes, slack * penalty * (1 if self.steps else self.lag))
+            root = None if root is None else root[:, :n] * np.sqrt(penalty)
+            direction = yield from self.system.solve(W[:n], root, W[n:] + 1 / reach, -self.gradient)
+            image = np.concatenate([form.A.products(direction, NOTHING)[0], direction])
+            change = W * image
+            if root is not None:
+                change[:n] += root.T @ (root @ image[:n])
+            self.multipliers = self.u + change
+            self.target = self.dx + direction
             decrease = -self.gradient @ direction
             length, trials = self._line_search(direction, image, -decrease)
-            self.dx = self.dx + length * direction
-            self.v = self.v + length * self.penalty * image
+            self.dx, self.v = self.dx + length * direction, self.v + length * penalty * image
             self._update()
             self.steps += 1
-            cost = work.prox(self.f)
-            yield 2e5 + work.products(self.form) + (6 + self.form.h_star.widest) * cost
-            yield trials * (cost + 1e4)
+            yield 3e5 + work.products(form) + (8 + form.h_star.widest + trials) * cost + 1e4 * trials
             change = self.u - self.center
-            moved = self.dx @ self.dx / self.reach + change @ (change / self.penalty)
-            exact = self.reach * (self.gradient @ self.gradient) <= INEXACT**2 * moved
-            self.solved = exact or not length * decrease > 1e-9 * moved
+            moved = self.dx @ self.dx / reach + change @ change / penalty
+            self.solved = max(length, 1) * decrease <= CENTER * slack * len(self.corners.owners) + 1e-2 * moved * (not len(self.corners.owners))
+            self.solved |= reach * (self.gradient @ self.gradient) <= 1e-2 * moved or not length * decrease > 1e-9 * moved
 
     def _update(self) -> None:
-        self.u = self.f.prox(self.v, self.penalty, self.u)
+        self.exact = self.f.prox(self.v, self.penalty, self.exact)
+        self.u = self.corners.round(self.v, self.exact)
         ATy = self.form.A.products(NOTHING, self.u[: self.n])[1]
-        self.gradient = ATy + self.u[self.n :] + self.dx / self.reach
-
-    def _hessian(self) -> tuple[Any, Array]:
-        A, n = self.form.A, self.n
-        slopes, root = derivative(self.f, self.v, self.penalty, self.u)
-        weights = slopes * self.penalty
-        rows = np.flatnonzero(weights[:n])
-        R = system.active_rows(A, rows, np.sqrt(weights[rows]))
-        if root is not None:
-            rows = np.unique(root.indices)
-            mixed = root[:, rows] @ system.active_rows(A, rows, np.sqrt(self.penalty[rows]))
-            if sp.issparse(R) or sp.issparse(mixed):
-                R = sp.vstack([sp.csr_array(R), sp.csr_array(mixed)], format="csr")
-            else:
-                R = np.vstack([R, mixed])
-        return R, weights[n:] + 1 / self.reach
+        self.gradient = ATy + self.u[self.n :] + self.dx / self.weights.reach
 
     def _line_search(self, direction: Array, image: Array, initial: float) -> tuple[float, int]:
-        """The root of the slope along `direction`, which is monotone and mostly piecewise linear."""
-        push, bend = self.penalty * image, direction @ direction / self.reach
+        """Near the root of the slope along `direction`, which is monotone."""
+        push, bend = self.weights.penalty * image, direction @ direction / self.weights.reach
         low, low_slope, high, high_slope = 0.0, initial, np.inf, np.inf
         length, side = 1.0, 0
         if not initial < 0:
             return 0.0, 0
         for trial in range(1, LINE_STEPS + 1):
-            u = self.f.prox(self.v + length * push, self.penalty, self.u)
+            v = self.v + length * push
+            u = self.corners.round(v, self.f.prox(v, self.penalty, self.exact))
             slope = initial + (u - self.u) @ image + length * bend
-            if abs(slope) <= 1e-3 * -initial:
+            if abs(slope) <= LS * -initial:
                 return length, trial
             if slope < 0:
                 low, low_slope, side = length, slope, min(side, 0) - 1

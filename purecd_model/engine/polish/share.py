@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from purecd_model.form.working import Working
+from purecd_model.form.working import Scaled
 
 from .. import work
 from ..candidate import Candidate
@@ -18,7 +18,7 @@ PATIENCE = 25  # multiplier steps without progress, before starting again from P
 
 
 class Polish:
-    def __init__(self, form: Working, eps: float):
+    def __init__(self, form: Scaled, eps: float):
         self.form, self.eps = form, eps
         self.work = 0.0
         self._steps: Iterator[float | Candidate] | None = None

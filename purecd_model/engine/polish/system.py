@@ -1,4 +1,4 @@
-"""The Newton system (diag(D) + R'R) x = b, where R holds the active rows of A, weighted."""
+"""The Newton system (D + A'(W + root'root)A) x = b, with D and W diagonal."""
 
 from collections.abc import Callable, Generator
 from typing import Any
@@ -7,14 +7,16 @@ import numpy as np
 import scipy.sparse as sp
 
 from purecd_atoms.compiled import Array
-from purecd_model.form.layout import Layout
+from purecd_model.form.layout import NOTHING, Layout
+from purecd_model.form.working import Scaled
 
 from .. import work
 from . import cholesky
 from .ldl import SparseFactor, TooLarge
 
 SMALL = 60  # columns up to which a dense factorization is always the cheaper one
-REFINEMENTS = 6
+REFINEMENTS = 8
+ROWS_PER_COLUMN = 3
 
 
 def most_entries(A: Layout) -> float:
@@ -35,70 +37,124 @@ def predicted_work(A: Layout, rows: int) -> float:
     return rows * (80 * length + work.SPARSE_FLOP * length**2) + 100 * A.columns
 
 
-def active_rows(A: Layout, rows: Array, weights: Array) -> Any:
-    """diag(weights) A[rows], for sorted rows: an ndarray or a CSR array, as suits the data."""
-    first = A.indptr[rows].astype(np.int64)
-    lengths = A.indptr[rows + 1].astype(np.int64) - first
-    indptr = np.concatenate([[0], np.cumsum(lengths)])
-    at = np.arange(indptr[-1]) + np.repeat(first - indptr[:-1], lengths)
-    data, indices = A.data[at] * np.repeat(weights, lengths), A.indices[at].view(np.int32)
-    top = np.searchsorted(rows, len(A.dense))
-    corner = A.dense[rows[:top]]
-    corner *= weights[:top, None]
-    if corner.shape == (len(rows), A.columns):
-        return corner
+def active_rows(A: Layout, rows: Array) -> Any:
+    """A[rows], for sorted rows: an ndarray or a CSR array, as suits the data."""
+    part = A.take(rows)
+    if part.dense.shape == part.shape:
+        return part.dense
     if stored_dense(A, len(rows)):
-        R = np.zeros((len(rows), A.columns))
-        R[np.repeat(np.arange(len(rows)), lengths), indices] = data
-        R[:top, : corner.shape[1]] += corner
+        R = part.sparse.toarray()
+        R[: len(part.dense), : part.dense.shape[1]] += part.dense
         return R
-    R = sp.csr_array((data, indices, indptr.astype(np.int32)), shape=(len(rows), A.columns))
-    if corner.size:
-        corner = sp.csr_array(corner)
-        corner.resize(R.shape)
-        R = R + corner
-    return R
+    if not part.dense.size:
+        return part.sparse
+    corner = sp.csr_array(part.dense)
+    corner.resize(part.shape)
+    return part.sparse + corner
 
 
-def solve(R: Any, diagonal: Array, rhs: Array, cap: float) -> Generator[float, None, Array]:
-    """Yields the work done as it goes, and returns x."""
-    if sp.issparse(R):
-        factor = SparseFactor(R, cap)
-        yield factor.setup_work
-        yield from factor.factor(diagonal)
-        inverse, cost = factor.solve, factor.solve_work + 3 * R.nnz
-    else:
-        inverse, cost = (yield from _dense_factor(R, diagonal, cap)), R.size + R.shape[1] ** 2
+class NewtonSystem:
+    """Keeps the ordering of its last pattern, which serves while the same rows matter."""
 
-    # Conjugate gradients win back what an ill-conditioned factor loses.
-    x, residual, R_T = np.zeros(len(rhs)), rhs, R.T
-    direction, before, target = 0.0 * x, np.inf, 1e-16 * (rhs @ rhs)
+    def __init__(self, form: Scaled):
+        self.form, self.A = form, form.A
+        self._rows: Array | None = None
+        self._factor: SparseFactor | None = None
+
+    def solve(
+        self, weights: Array, root: Any, diagonal: Array, rhs: Array
+    ) -> Generator[float, None, Array]:
+        """Yields the work done as it goes, and returns x. `root` is a sparse matrix or None."""
+        A, kept = self.A, self._significant(weights)
+        if root is not None or self._rows is None or not _serves(self._rows, kept):
+            self._rows, self._factor = np.flatnonzero(kept), None
+            self._R = _stack(A, self._rows, root)
+            yield 2 * self._R.size * (8 if sp.issparse(self._R) else 1) + 1e5
+        R, rows = self._R, self._rows
+        own = np.concatenate([np.maximum(weights[rows], 1e-200), np.ones(R.shape[0] - len(rows))])
+        lumped, rest = diagonal, weights.copy()
+        rest[rows] = 0
+        if partial := rest.any():  # the other rows enter the factor by their diagonal alone
+            spread = rest / np.maximum(self.form.l1_norms[0], 1)
+            lumped = diagonal + A.products(NOTHING, spread, absolute=True)[1]
+        inverse, cost = yield from self._factorize(own, lumped)
+        R_T = R.T
+
+        def times(v: Array) -> Array:
+            product = R_T @ (own * (R @ v)) + diagonal * v
+            if partial:
+                product += A.products(NOTHING, rest * A.products(v, NOTHING)[0])[1]
+            return product
+
+        cost += partial * work.products(self.form) + 3e4
+        return (yield from _conjugate_gradients(times, inverse, rhs, 1e-2 if partial else 1e-9, cost))
+
+    def _significant(self, weights: Array) -> Array:
+        """Of many more rows than columns, the heaviest; else all that have weight."""
+        most = ROWS_PER_COLUMN * self.A.columns
+        if np.count_nonzero(weights) > 2 * most and self.A.nonzeros > 20_000:
+            kept = weights > min(np.partition(weights, -most)[-most], 1e-2 * weights.max())
+            if kept.mean() < 0.5:
+                return kept
+        return weights > 0
+
+    def _factorize(
+        self, weights: Array, diagonal: Array
+    ) -> Generator[float, None, tuple[Callable[[Array], Array], float]]:
+        R, size = self._R, len(diagonal)
+        if sp.issparse(R):
+            if self._factor is None:
+                self._factor = SparseFactor(R, most_entries(self.A))
+                yield self._factor.setup_work
+            yield from self._factor.factor(diagonal, weights)
+            return self._factor.solve, self._factor.solve_work + 3 * R.nnz
+        if 2 * size**2 > most_entries(self.A):
+            raise TooLarge
+        matrix, strip = np.diag(diagonal), max(256, int(work.SLICE / work.DENSE_FLOP / size**2))
+        for first in range(0, len(R), strip):
+            part = R[first : first + strip] * np.sqrt(weights[first : first + strip, None])
+            matrix += part.T @ part
+            yield work.DENSE_FLOP * part.size * size + 3 * size**2 + 3 * part.size
+        yield from cholesky.factor(matrix, size)
+        return (lambda rhs: cholesky.solve(matrix, size, rhs)), R.size + size**2
+
+
+def _serves(rows: Array, kept: Array) -> bool:
+    count = np.count_nonzero(kept)
+    return count == np.count_nonzero(kept[rows]) and len(rows) <= 1.3 * count
+
+
+def _stack(A: Layout, rows: Array, root: Any) -> Any:
+    R = active_rows(A, rows)
+    if root is None:
+        return R
+    used = np.unique(root.indices)
+    mixed = root[:, used] @ active_rows(A, used)
+    if sp.issparse(R) or sp.issparse(mixed):
+        return sp.vstack([sp.csr_array(R), sp.csr_array(mixed)], format="csr")
+    return np.vstack([R, mixed])
+
+
+def _conjugate_gradients(
+    times: Callable[[Array], Array], inverse: Callable[[Array], Array], rhs: Array,
+    tolerance: float, cost: float,
+) -> Generator[float, None, Array]:  # fmt: skip
+    """They win back what an ill-conditioned or partial factor loses."""
+    x, residual, direction = np.zeros(len(rhs)), rhs, np.zeros(len(rhs))
+    before, total = np.inf, 0.0
     for _ in range(REFINEMENTS):
         z = inverse(residual)
         energy = residual @ z
+        if not energy > tolerance**2 * total:
+            break
         direction = z + energy / before * direction
-        image = R @ direction
-        length = energy / (image @ image + direction @ (diagonal * direction))
-        yield cost + 3e4
+        image = times(direction)
+        length = energy / (direction @ image)
+        yield cost
         if not length > 0:
             break
-        x, before = x + length * direction, energy
-        residual = residual - length * (R_T @ image + diagonal * direction)
-        if residual @ residual <= target:
+        x, residual = x + length * direction, residual - length * image
+        before, total = energy, total + length * energy
+        if residual @ residual <= tolerance**2 * (rhs @ rhs):
             break
     return x
-
-
-def _dense_factor(
-    R: Array, diagonal: Array, cap: float
-) -> Generator[float, None, Callable[[Array], Array]]:
-    size = len(diagonal)
-    if 2 * size**2 > cap:
-        raise TooLarge
-    matrix, strip = np.diag(diagonal), max(256, int(work.SLICE / work.DENSE_FLOP / size**2))
-    for first in range(0, len(R), strip):
-        part = R[first : first + strip]
-        matrix += part.T @ part
-        yield work.DENSE_FLOP * part.size * size + 3 * size**2 + 3 * part.size
-    yield from cholesky.factor(matrix, size)
-    return lambda rhs: cholesky.solve(matrix, size, rhs)
