@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .checks import count
-from .compiled import Array, Prox
+from .compiled import Array, Prox, call_prox, kernel
 from .family import Family, Side
 from .separable import Separable
 
@@ -15,14 +15,20 @@ def on_blocks(family: Family, blocks: int, width: int, params: Array | None = No
     return Separable.of(family, count("blocks", blocks), count("width", width, 1), params)
 
 
+@kernel("i8, i8, i8, f8[][], f8[][]")
+def _by_row(address: int, params: int, stride: int, v: Array, out: Array) -> None:
+    for i in range(len(v)):
+        call_prox(address, v[i], out[i], v.shape[1], 1.0, params + stride * i)
+
+
 def projection(prox: Prox) -> Callable[[Array, Array], Array]:
     """`Side.project` from the prox of an indicator."""
-    side = Side("projection", "", _zero, prox)
-    family = Family(side, side)
 
     def project(points: Array, params: Array) -> Array:
-        function = Separable.of(family, len(points), points.shape[1], params)
-        return function.prox(points.ravel()).reshape(points.shape)
+        v, out = (np.array(points, dtype=float, order="C") for _ in range(2))
+        params = np.ascontiguousarray(params, dtype=float)
+        _by_row(prox.address, params.ctypes.data, 8 * params.shape[1], v, out)
+        return out
 
     return project
 

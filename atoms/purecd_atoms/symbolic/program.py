@@ -44,10 +44,20 @@ def _erfcx(x: float) -> float:
     return series / (x * math.sqrt(math.pi))
 
 
+@inline
+def _expm1(x: float) -> float:
+    """Within 20 roundings of math.expm1, which takes much longer than math.exp."""
+    square = x * x
+    tail = (1 / 24 + x * (1 / 120)) + square * ((1 / 720 + x * (1 / 5040)) + square * (1 / 40320))
+    series, direct = x + square * ((1 / 2 + x * (1 / 6)) + square * tail), math.exp(x) - 1
+    return series if abs(x) < 0.05 else direct
+
+
 _ARITHMETIC = {"+": operator.add, "*": operator.mul, "/": operator.truediv, "**": operator.pow}
 _NAMES = (*SMOOTH.values(), "sqrt", "expm1", "fabs")
 COMPILED = {name: getattr(math, name) for name in _NAMES} | {
     "erfcx": _erfcx,
+    "expm1": _expm1,
     "larger": max,
     "step": inline(lambda x: 1.0 if x > 0 else 0.0),
     "inf": math.inf,
