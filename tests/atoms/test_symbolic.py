@@ -142,6 +142,10 @@ def test_a_function_that_is_not_convex_is_refused_with_a_witness(expression):
     assert b > (a + c) / 2
 
 
+def test_cancellation_in_a_derivative_is_no_witness():
+    assert derive(log(exp(0.3 * t) + exp(cosh(0.01 * t + 1))), t).slopes == (-INF, INF)
+
+
 @pytest.mark.parametrize(
     ("arguments", "error", "message"),
     [

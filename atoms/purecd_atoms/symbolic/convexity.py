@@ -13,6 +13,7 @@ import sympy
 from ..compiled import Array
 from .analysis import degree, grid, zeros
 from .pieces import Piece
+from .program import arithmetic
 
 ROUNDING = 1e-9  # how far two pieces may miss each other, relatively
 
@@ -50,7 +51,12 @@ def _bend(piece: Piece) -> str | None:
         suspects += map(float, zeros(piece.derivatives[3], piece.lower, piece.upper))
 
     def shows(t: float) -> bool:
-        return piece.lower < t < piece.upper and piece.truth.exact(t)[2] < -1e-100
+        if not (piece.lower < t < piece.upper and piece.truth.exact(t)[2] < -1e-100):
+            return False
+        # A derivative's terms may cancel beyond any precision, so a chord has the last word.
+        h = min(t - piece.lower, piece.upper - t, 1) * arithmetic().mpf(1e-25)
+        a, b, c = (piece.truth.exact(t + k * h)[0] for k in (-1, 0, 1))
+        return 2 * b - a - c > 1e-180 * abs(b)
 
     # The best witness is short, and clear of the ends.
     lower, upper = float(piece.lower), float(piece.upper)
