@@ -22,7 +22,7 @@ Step = Callable[[Work], None]
 ROUNDS = 12
 # Another round is earned by removing this share of the rows, columns and entries, plus a number
 # that stands for the cost of a round on nothing at all.
-PROGRESS, OVERHEAD = 0.02, 40
+PROGRESS, OVERHEAD = 0.02, 100
 
 EVERY_ROUND = (
     singleton_rows,

@@ -1,7 +1,6 @@
 """Questions about rows of a piecewise table, and the tolerances that presolve works to."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from purecd_atoms import piecewise
 from purecd_atoms.compiled import Array
@@ -25,7 +24,7 @@ def finite_size(values: Array) -> Array:
     return np.where(np.isinf(values), 0.0, np.abs(values))
 
 
-def composed(f: Array, scale: ArrayLike, shift: ArrayLike = 0.0) -> Array:
+def composed(f: Array, scale: Array | float, shift: Array | float = 0.0) -> Array:
     """t -> f(scale * t + shift)."""
     out, zeros = np.empty_like(f), np.zeros(len(f))
     piecewise.compose(f, zeros + scale, zeros + shift, out)
