@@ -1,13 +1,14 @@
 """Each command prints Markdown. With no command, `compare` runs."""
 
 import argparse
-import importlib
+import io
 import json
 import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
-from . import compare, front_end, large, path, specialists, startup
+from . import compare, epoch, front_end, large, path, specialists, startup
 from .isolate import Failed
 from .solvers import OURS, PEERS
 
@@ -23,7 +24,9 @@ def _positive(text: str) -> float:
 
 
 def _epoch(args: argparse.Namespace) -> str:
-    return importlib.import_module("benchmarks.epoch").main() or ""
+    with redirect_stdout(io.StringIO()) as printed:
+        epoch.main()
+    return printed.getvalue()
 
 
 FLAGS: dict[str, dict[str, Any]] = {

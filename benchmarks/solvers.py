@@ -54,7 +54,8 @@ def _solve(
     solver: str, source: str | Path, size: float, limit: float, options: dict[str, Any]
 ) -> Answer:
     try:
-        warm_up(solver, source)
+        with deadline(60):  # ample for compiling, and a peer that hangs does not stop the run
+            warm_up(solver, source)
     except cp.SolverError as error:
         if "cannot solve this problem" in str(error):
             return Answer("unsupported")
