@@ -9,11 +9,11 @@ from typing import Any, NoReturn
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
-from cvxpy.atoms.elementwise.elementwise import Elementwise
 
 from purecd_atoms.compiled import Array
 from purecd_atoms.symbolic import derive
 
+from . import internals as cvx
 from .rules import RULES
 from .rules.use import elementwise
 
@@ -27,7 +27,7 @@ def atom(expression: Any, symbol: Any, domain: Any = None) -> Callable[[Any], cp
     return partial(SymbolicAtom, function=derive(expression, symbol, domain))
 
 
-class SymbolicAtom(Elementwise):  # type: ignore[misc]
+class SymbolicAtom(cvx.Elementwise):  # type: ignore[misc]
     """A derived function of each entry of an expression. It is +inf outside its domain."""
 
     def __init__(self, x: Any, function: Any):
@@ -95,5 +95,7 @@ def _end(node: SymbolicAtom, side: int) -> float | None:
 
 
 RULES[SymbolicAtom] = replace(
-    elementwise(lambda node, size: node.function.separable(size)), floor=partial(_end, side=0)
+    elementwise(lambda node, size: node.function.separable(size)),
+    floor=partial(_end, side=0),
+    ceiling=partial(_end, side=1),
 )

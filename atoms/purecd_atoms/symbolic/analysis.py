@@ -87,9 +87,12 @@ def zeros(node: sympy.Expr, lower: Any, upper: Any, depth: int = 1) -> list[Any]
 
 
 def limit(function: Callable[[Any], Any], end: Any, side: int) -> float:
-    """The limit at an end of an interval: its lower one if `side` is -1, its upper one if +1."""
+    """The limit at an end of an interval: its lower one if `side` is -1, its upper one if +1.
+
+    It is NaN if it cannot be told.
+    """
     context = arithmetic()
-    for factor in map(context.mpf, (1e30, 1e4, 5)):  # nearer in, if far out is not computable
+    for factor in map(context.mpf, (1e30, 1e6, 100, 10, 5)):  # nearer in, where far out overflows
         if math.isinf(end):
             a, b, c = (function(side * factor**k) for k in (1, 2, 3))
         else:
@@ -101,6 +104,8 @@ def limit(function: Callable[[Any], Any], end: Any, side: int) -> float:
         if abs(c - b) > 1e-25 * (1 + abs(c)):
             if abs(c - b) > 0.9999 * abs(b - a):
                 return math.inf if c > b else -math.inf
+            if factor < 1e30:  # too near to extrapolate from
+                return math.nan
             c -= (c - b) ** 2 / ((c - b) - (b - a))  # Aitken: exact for a power law
         return 0.0 if abs(c) < 1e-25 * max(abs(a), 1) else float(c)
     return math.nan
