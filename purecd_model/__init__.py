@@ -8,7 +8,7 @@ import cvxpy
 from .form.saddle import SaddleForm
 from .report.report import Report
 
-__all__ = ["PURECD", "Report", "SaddleForm", "canonicalize"]
+__all__ = ["PURECD", "Report", "SaddleForm", "atom", "canonicalize"]
 
 _unsupported = ""
 try:
@@ -21,6 +21,7 @@ except (ImportError, AttributeError, KeyError) as _error:
     warnings.warn(_unsupported, RuntimeWarning, stacklevel=2)
 else:
     from .frontend.solver import PURECD, canonicalize, register
+    from .frontend.symbolic import atom
 
     register()
     del register

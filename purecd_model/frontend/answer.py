@@ -10,7 +10,7 @@ from .builder import Term
 from .constraints import Record
 from .limits import beyond
 from .model import Model
-from .truth import excess, lift
+from .truth import excess
 
 
 def values(model: Model, x: Array) -> dict[int, Any]:
@@ -34,7 +34,6 @@ def multipliers(model: Model, slope: Array, ray: bool) -> Array:
         force, columns = slope[slots], slots[: np.searchsorted(slots, width)]
         if not ray:
             force[: len(columns)] = beyond(form.g.table[columns], force[: len(columns)])
-        force[: len(columns)] *= form.g.plain[columns]  # a function's domain has the bound's place
         rows = setter[slots]
         result[rows] += np.where(sign * force > 0, force, 0.0) / limits.scale[rows]
     return result
@@ -73,13 +72,15 @@ def gathered(record: Record, multiplier: Array) -> Array:
     return own[0] if record.entries is None else np.bincount(record.entries, sum(own))
 
 
-def violations(model: Model, x: Array) -> tuple[float, ...]:
-    """The largest violation of each of the user's constraints, in its own units."""
+def violations(model: Model, x: Array, full: Array) -> tuple[float, ...]:
+    """The largest violation of each of the user's constraints, in its own units.
+
+    `full` is x lifted, or x itself if the form has no other columns than the user's.
+    """
     worst = [0.0] * len(model.problem.constraints)
     if not worst:
         return ()
     limits = model.assembly.limits
-    full = x if model.literal else lift(model, x)
     by_start: dict[int, float] = {}
     if limits.limits:
         starts = [limit.start for limit in limits.limits]

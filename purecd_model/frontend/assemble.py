@@ -7,10 +7,11 @@ import numpy as np
 
 from purecd_atoms import Separable, piecewise
 from purecd_atoms.compiled import Array
+from purecd_atoms.piecewise import LOWER, UPPER
 from purecd_model.form.saddle import Matrix
 
 from .affine.function import Affine, placed
-from .affine.matrix import DENSE, write
+from .affine.matrix import DENSIFY, write
 from .affine.parts import Pick, Scale, uniform
 from .builder import Builder, Term
 from .fold import Folder, require_finite, weighted
@@ -76,6 +77,9 @@ def assemble(builder: Builder) -> Assembly:
     setters = limits.tighten(lower, upper)
     cost = builder.cost[kept]
     g = folder.finish(cost, lower[:width], upper[:width])
+    if limits.limits:  # a function's own domain may have taken a bound's place
+        for setter, end, bound in zip(setters, (LOWER, UPPER), (lower, upper), strict=True):
+            setter[:width][g.table[:, end] != bound[:width]] = -1
     ranges = piecewise.table(lower=lower[start:], upper=upper[start:], size=len(lower) - start)
     h = [weighted(row_terms, scale)] if row_terms else []
     h += [Separable(ranges)] if len(ranges) or not h else []
@@ -195,6 +199,6 @@ def _place_limits(
     if keep.all():
         return A
     A = A[np.flatnonzero(keep)]
-    if not isinstance(A, np.ndarray) and A.nnz >= DENSE * A.shape[0] * width > 0:
+    if not isinstance(A, np.ndarray) and A.nnz >= DENSIFY * A.shape[0] * width > 0:
         return A.toarray()
     return A

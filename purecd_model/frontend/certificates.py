@@ -40,7 +40,7 @@ def find_conflict(model: Model, ray: Array) -> Conflict:
         table = np.concatenate([form.g.table, form.h.table])
         slot = np.argmax(table[:, LOWER] - table[:, UPPER])
         unit = (np.arange(len(table)) == slot).astype(float)
-        multiplier = sum(answer.multipliers(model, sign * unit, ray=True) for sign in (-1, 1))
+        multiplier = answer.multipliers(model, unit, True) + answer.multipliers(model, -unit, True)
         pushes = [unit > 0, unit > 0]
     conflict = Conflict(answer.duals(model, slope, multiplier, ray=True))
 

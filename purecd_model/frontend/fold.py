@@ -21,7 +21,10 @@ def weighted(terms: list[Term], scale: Array | float) -> Separable:
     weights = [np.full(t.argument.size, t.weight) if uniform(t.weight) else t.weight for t in terms]
     require_finite(terms, offset)
     function = Separable.stack([term.function for term in terms])
-    return function.compose(scale, offset).times(np.concatenate(weights))
+    if offset.any() or np.any(scale != 1):
+        function = function.compose(scale, offset)
+    weight = np.concatenate(weights)
+    return function if (weight == 1).all() else function.times(weight)
 
 
 def require_finite(terms: list[Term], values: Array) -> None:
@@ -35,7 +38,7 @@ class Folder:
     """g's table and groups, as terms join them. What finds no room is left for the rows."""
 
     def __init__(self, width: int) -> None:
-        self.table = piecewise.table(size=width)
+        self.table: Array | None = None
         self.groups: list[tuple[Term, Pick]] = []
         self.curved = np.zeros(width, bool)
         self.grouped = np.zeros(width, bool)
@@ -54,12 +57,14 @@ class Folder:
             nearest, values = Separable(pieces[~live]).evaluate(0.0)
             self.constant += float(values[nearest == 0].sum())
             joins[~live] = nearest == 0
+        width = len(self.curved)
         if live.all() and distinct(columns):
+            self.table = np.tile(piecewise.table(), (width, 1))
             self.table[columns] = pieces
         else:
-            joins[live] = sums.addable(pieces[live], columns[live], len(self.table))
+            joins[live] = sums.addable(pieces[live], columns[live], width)
             added = live & joins
-            self.table = sums.add(pieces[added], columns[added], len(self.table))
+            self.table = sums.add(pieces[added], columns[added], width)
         self.curved[columns[live]] = True
         if joins.all():
             return []
@@ -87,12 +92,9 @@ class Folder:
             if (np.abs(scale[group.index] - common) > 1e-15 * np.abs(common)).any():
                 return False
         for sign, bound in ((-1.0, lower[columns]), (1.0, upper[columns])):
-            if (bounded := np.isfinite(bound)).any():
-                if term.function.widest > 1:
-                    return False
+            if np.isfinite(bound).any():
                 function = term.function.compose(scale, term.argument.offset)
-                direction, extent = function.support(np.full(len(columns), sign))
-                if ((direction == 0) | (extent > sign * bound))[bounded].any():
+                if function.widest > 1 or not _implies(function, sign, bound):
                     return False
         term.slots, term.scale = columns, scale
         self.groups.append((term, pick))
@@ -101,17 +103,30 @@ class Folder:
 
     def finish(self, cost: Array, lower: Array, upper: Array) -> Separable:
         """g, with the linear cost and the bounds of the columns that are in the table."""
-        table, groups = self.table, []
-        table[:, LOWER] = np.maximum(table[:, LOWER], lower)
-        table[:, UPPER] = np.minimum(table[:, UPPER], upper)
-        if self.groups:
-            columns, scale = side_by_side([pick for _, pick in self.groups])
-            function = weighted([term for term, _ in self.groups], scale).tilt(cost[columns])
-            table[columns] = function.table
-            groups = [replace(group, index=columns[group.index]) for group in function.groups]
-            cost = np.where(self.grouped, 0.0, cost)
-        if cost.any():
-            table[:, LEFT] += cost
-            table[:, RIGHT] += cost
-            table[:, LEVEL] += cost * table[:, KINK]
-        return Separable(table, tuple(groups))
+        table = self.table
+        if table is None:
+            table = piecewise.table(0.0, 0.0, cost, cost, lower, upper, size=len(cost))
+        else:
+            table[:, LOWER] = np.maximum(table[:, LOWER], lower)
+            table[:, UPPER] = np.minimum(table[:, UPPER], upper)
+            if cost.any():
+                table[:, LEFT] += cost
+                table[:, RIGHT] += cost
+                table[:, LEVEL] += cost * table[:, KINK]
+        if not self.groups:
+            return Separable(table)
+        columns, scale = side_by_side([pick for _, pick in self.groups])
+        function = weighted([term for term, _ in self.groups], scale).tilt(cost[columns])
+        table[columns] = function.table
+        return Separable(table, tuple(replace(g, index=columns[g.index]) for g in function.groups))
+
+
+def _implies(function: Separable, sign: float, bound: Array) -> bool:
+    """Whether the function keeps its argument off these lower (sign -1) or upper bounds.
+
+    A bound that an optimum may touch stays a bound, because the user expects its dual value.
+    """
+    bounded = np.isfinite(bound)
+    direction, extent = function.support(np.full(len(bound), sign))
+    pushed = function.prox(np.where(bounded, bound + sign, 0.0))
+    return bool(((direction != 0) & (extent <= sign * bound) & (pushed != bound))[bounded].all())

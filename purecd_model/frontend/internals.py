@@ -18,9 +18,11 @@ from cvxpy.atoms.affine.hstack import Hstack
 from cvxpy.atoms.affine.index import index, special_index
 from cvxpy.atoms.affine.promote import Promote
 from cvxpy.atoms.affine.sum import Sum
+from cvxpy.atoms.affine.trace import Trace
 from cvxpy.atoms.affine.transpose import transpose
 from cvxpy.atoms.affine.unary_operators import NegExpression
 from cvxpy.atoms.affine.vstack import Vstack
+from cvxpy.atoms.elementwise.elementwise import Elementwise
 from cvxpy.atoms.elementwise.power import Power, PowerApprox
 from cvxpy.atoms.pnorm import Pnorm, PnormApprox
 from cvxpy.atoms.quad_form import QuadForm
@@ -28,7 +30,6 @@ from cvxpy.atoms.suppfunc import SuppFuncAtom
 from cvxpy.constraints import Equality, Inequality
 from cvxpy.constraints.cones import Cone
 from cvxpy.constraints.power import PowCone3DApprox
-from cvxpy.constraints.psd import SvecPSD
 from cvxpy.cvxcore.python import canonInterface
 from cvxpy.expressions.leaf import Leaf
 from cvxpy.lin_ops.lin_op import CONSTANT_ID
@@ -50,6 +51,7 @@ __all__ = [
     "AffAtom",
     "Cone",
     "DivExpression",
+    "Elementwise",
     "Equality",
     "Inequality",
     "Leaf",
@@ -68,8 +70,9 @@ __all__ = [
     "SolvingChain",
     "Sum",
     "SuppFuncAtom",
-    "SvecPSD",
+    "Trace",
     "diag_vec",
+    "index",
     "indicator",
     "is_power2",
     "multiply",
@@ -133,7 +136,7 @@ def reductions(problem: Any, gp: bool) -> list[Any]:
 
 
 def constraint_origins(inverse: Any) -> dict[int, int]:
-    """For one rewrite's inverse data: the id of a new constraint -> that of the one it came from."""
+    """From a rewrite's inverse data: a new constraint's id -> that of the one it came from."""
     pairs = {**inverse.cons_id_map, **getattr(inverse, "real2imag", {})}
     return {new: old for old, new in pairs.items()}
 

@@ -4,6 +4,7 @@ A slot is an entry of (x, Ax). Each row of a limit bounds one slot, and several 
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -52,7 +53,7 @@ class Limits:
         )
         return rows
 
-    def owners(self, rows: Array) -> Array:
+    def owners(self, rows: Any) -> Any:
         """The numbers of the limits that hold these rows."""
         return np.searchsorted(np.cumsum(self.lengths), rows, "right")
 

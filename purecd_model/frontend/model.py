@@ -1,5 +1,6 @@
 """A CVXPY problem, read: its form, and all that is needed to speak of the form in its terms."""
 
+import contextlib
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from purecd_model.report.form import Columns, ModelForm, Placement
 
 from . import internals as cvx
+from .affine.atoms import positions
 from .affine.function import Affine
 from .assemble import Assembly, assemble
 from .builder import ATTRIBUTE, OBJECTIVE, Builder, Origin
@@ -56,14 +58,12 @@ class Model:
 
 def read_model(problem: Any, gp: bool, memory: Memory, earlier: Model | None = None) -> Model:
     """Read a problem. `memory` and `earlier` hold what may be reused from the last reading."""
-    if not gp:
-        try:
-            return _read(problem, problem, [], gp, memory, earlier)
-        except ComplexData:
-            pass
-    cvx.check_rules(problem, gp)
     for parameter in problem.parameters():
-        current(parameter)
+        memory.parameter(parameter)
+    if not gp:
+        with contextlib.suppress(ComplexData):
+            return _read(problem, problem, [], gp, memory, earlier)
+    cvx.check_rules(problem, gp)
     rewritten, rewrites = problem, []
     for reduction in cvx.reductions(problem, gp):
         rewritten, inverse = reduction.apply(rewritten)
@@ -82,7 +82,7 @@ def _read(
     )
 
     def check_rules(item: Any, atoms_before: int) -> None:
-        """What holds only affine atoms obeys the DCP rules, and asking would cost more than reading."""
+        """What is affine obeys the DCP rules, and asking would cost more than reading it."""
         if not rewrites and (len(reader.atoms) > atoms_before or _reads_atoms(item, memory)):
             _require_dcp(problem, item, memory)
 
@@ -97,11 +97,14 @@ def _read(
                 kind, before = type(constraint), len(reader.atoms)
                 builder.origin = Origin(source, KINDS.get(kind, kind.__name__))
                 records.append(pose(reader, constraint))
-                check_rules(constraint, before)
+                if records[-1].entries is None:  # else it is a known convex atom of an affine one
+                    check_rules(constraint, before)
             expanded = resolve(reader)
             parts = assemble(builder)
     except BadData as error:
         raise ValueError(_blame(user, *error.args)) from None
+    finally:
+        positions.cache_clear()
     if earlier is not None and same(earlier.form.A, parts.A):
         parts.A = earlier.form.A  # the engine keeps its scaling and layout for the same object
     layouts = list(reader.layouts.values())

@@ -11,17 +11,14 @@ import scipy.sparse as sp
 from purecd_atoms.compiled import Array
 
 from . import internals as cvx
-from .affine.atoms import LINEAR, dense, flat, spread
-from .affine.function import Affine, stack
-from .affine.matrix import as_data
-from .affine.parts import canonical
+from .affine.atoms import LINEAR, by_backend, dense, flat, spread
+from .affine.constants import evaluate, tidy
+from .affine.function import Affine
 from .builder import ATTRIBUTE, Builder, Origin, identity
 from .cones import semidefinite
 from .errors import BadData, ComplexData, check_size
 from .parameters import VOLATILE, Memory
 from .variables import Layout, lay_out
-
-LONGEST_CUMSUM = 100  # beyond this, new columns and difference rows beat a triangular matrix
 
 
 @dataclass(slots=True, eq=False)
@@ -89,6 +86,8 @@ class Reader:
                     depends |= entry[1]
                 operand = self._apply(node, operands)
                 depends |= 0 if type(node) in LINEAR and not _auxiliary(operand) else VOLATILE
+                if type(node) is cvx.Sum and not depends & VOLATILE:
+                    self._release(children[0])
             known[id(node)] = (operand, depends, node)  # the node is held so that its id stays
             todo.pop()
         return known[id(root)][0]
@@ -115,6 +114,13 @@ class Reader:
         if attributes["PSD"] or attributes["NSD"]:
             semidefinite(builder, layout.entries.times(1.0 if attributes["PSD"] else -1.0), shape)
 
+    def _release(self, summed: Any) -> None:
+        """Each trace(A @ X) leaves vectors as long as X, which cost no more to make again."""
+        if type(summed) is cvx.multiply and summed.size > 1000:
+            for node in (summed, *summed.args):
+                if type(node) in (cvx.multiply, cvx.transpose):
+                    self.memory.nodes.pop(id(node), None)
+
     def _bound(self, bound: Any) -> Array:
         if isinstance(bound, cp.Expression):
             bound = self.read(bound)
@@ -134,24 +140,22 @@ class Reader:
             value, depends = node.value, VOLATILE if self.expanding else 0
         if value.dtype.kind == "c" or (depends > VOLATILE and node.is_complex()):
             raise ComplexData
-        return _tidy(value, node.shape), depends
+        return tidy(value, node.shape), depends
 
     def _apply(self, node: Any, operands: list[Any]) -> Any:
         shape, kind = node.shape, type(node)
         if 0 in shape:
             return np.zeros(shape)
         if operands and not any(isinstance(a, Affine) and a.size for a in operands):
-            return _tidy(_fold(node, operands), shape)
+            return evaluate(node, operands)
         if shape:
             check_size(math.prod(shape), 0, 0, False)
         if kind in LINEAR and (result := LINEAR[kind](node, operands)) is not None:
             return result
-        if kind is cp.cumsum:
-            if (node.args[0].size if node.axis is None else shape[node.axis]) <= LONGEST_CUMSUM:
-                return _by_backend(node, operands)
-        elif isinstance(node, cvx.AffAtom) and node.is_atom_convex() and node.is_atom_concave():
-            return _by_backend(node, operands)
-        elif isinstance(node, cvx.Power) and node.p_used in (0, 1):
+        linear = isinstance(node, cvx.AffAtom) and kind not in cvx.EXPANSIONS
+        if linear and node.is_atom_convex() and node.is_atom_concave():
+            return by_backend(node, operands)
+        if isinstance(node, cvx.Power) and node.p_used in (0, 1):
             return operands[0] if node.p_used else np.ones(shape)
         origin = self.builder.origin
         columns = self.builder.reserve(math.prod(shape), needed=False)
@@ -163,47 +167,3 @@ class Reader:
 
 def _auxiliary(operand: Any) -> bool:
     return isinstance(operand, Affine) and operand.auxiliary
-
-
-def _tidy(value: Any, shape: tuple[int, ...]) -> Any:
-    """A constant as a float array of its expression's shape, or a canonical sparse matrix."""
-    if type(value) is not np.ndarray and sp.issparse(value):
-        if value.shape == shape and len(shape) == 2:
-            return canonical(value.astype(float, copy=False))
-        value = value.toarray()
-    value = np.asarray(value, float)
-    if value.shape == shape:
-        return value
-    fits = value.size == math.prod(shape)
-    return value.reshape(shape, order="F") if fits else np.broadcast_to(value, shape)
-
-
-def _fold(node: Any, operands: list[Any]) -> Any:
-    """The value of an atom of constants. Sparse matrices stay sparse where that is easy."""
-    kind = type(node)
-    values = [
-        np.zeros(child.shape) if isinstance(a, Affine) else a  # a variable of size 0
-        for a, child in zip(operands, node.args, strict=True)
-    ]
-    if kind is cvx.Promote:
-        return np.broadcast_to(dense(values[0]).reshape(()), node.shape)
-    if kind is cvx.transpose and node.axes is None:
-        return values[0].T
-    if kind is cvx.multiply and any(map(sp.issparse, values)):
-        for matrix, factor in (values, values[::-1]):
-            if isinstance(factor, np.ndarray) and not any(factor.strides):
-                return matrix * factor.flat[0] if matrix.shape == node.shape else matrix * factor
-    if kind in (cvx.AddExpression, cvx.NegExpression, cvx.MulExpression, *cvx.WRAPS):
-        return node.numeric(values)
-    return node.numeric([dense(value) for value in values])
-
-
-def _by_backend(node: Any, operands: list[Any]) -> Affine:
-    """One affine atom through CVXPY's backend, with a fresh variable for each variable operand."""
-    pairs = list(zip(operands, node.args, strict=True))
-    args = [cp.Variable(c.shape) if isinstance(a, Affine) else cp.Constant(a) for a, c in pairs]
-    variables = [arg for arg in args if isinstance(arg, cp.Variable)]
-    matrix, offset = cvx.coefficients(node.copy(args), variables)
-    return (
-        stack([a for a in operands if isinstance(a, Affine)]).mapped(as_data(matrix)).plus(offset)
-    )

@@ -24,13 +24,21 @@ NAMES |= {"QuadForm": "quad_form", "GeoMeanApprox": "geo_mean", "GeoMean": "geo_
 NAMES |= {"MatrixFrac": "matrix_frac", "SuppFuncAtom": "suppfunc"}
 NAMES |= {"PartialProblem": "partial_optimize"}
 
-TRUSTED = (cvx.indicator, cvx.PartialProblem, cvx.SuppFuncAtom, cp.perspective)
-TRUSTED += (cp.quantum_rel_entr, cp.von_neumann_entr)
-"""CVXPY evaluates these with a solver, or expands them inexactly: their columns give their value."""
+TRUSTED = (
+    cvx.indicator,
+    cvx.PartialProblem,
+    cvx.SuppFuncAtom,
+    cp.perspective,
+    cp.quantum_rel_entr,
+    cp.von_neumann_entr,
+)
+"""CVXPY evaluates these with a solver or expands them inexactly, so their columns are believed."""
 
 
 def atom_name(node: Any) -> str:
     kind = type(node)
+    if hasattr(node, "title"):  # the user's own function
+        return str(node.title)
     if kind is cp.quad_over_lin and node.args[1].is_constant():
         return "sum_squares"
     if isinstance(node, cvx.Power) and node.p_used == 2:
@@ -46,7 +54,7 @@ def resolve(reader: Reader) -> bool:
         node, rule = atom.node, RULES.get(type(atom.node), Rule())
         origin = builder.origin = atom.inner or Origin(atom.source, atom_name(node), "own prox")
         weights, needed = builder.cost[atom.columns].copy(), builder.needed[atom.columns]
-        nested, used = needed.any(), needed | (weights != 0)
+        nested, used = bool(needed.any()), needed | (weights != 0)
         if rule.prox or rule.epigraph:
             entries = None if used.all() else np.flatnonzero(used)
             use = Use(reader, atom, entries, 1.0 if node.is_atom_convex() else -1.0)
@@ -84,12 +92,11 @@ def _positive(use: Use, weights: Array) -> Array:
 
 def _keep_domain(use: Use, rule: Rule) -> None:
     """As in CVXPY, 0 * log(x) still asks for x >= 0."""
-    floor = rule.floor(use.node)
-    if floor is None:
-        return
-    for operand in use.atom.operands:
-        if isinstance(operand, Affine) and (known := np.isfinite(operand.offset)).any():
-            use.builder.limit((-operand).plus(floor).take(np.flatnonzero(known)))
+    end: Any
+    for sign, end in ((-1.0, rule.floor(use.node)), (1.0, rule.ceiling(use.node))):
+        for operand in use.atom.operands if end is not None else ():
+            if isinstance(operand, Affine) and (known := np.isfinite(operand.offset)).any():
+                use.builder.limit(operand.plus(-end).times(sign).take(np.flatnonzero(known)))
 
 
 def _typical(reader: Reader) -> Array | None:
@@ -136,6 +143,7 @@ def _expand(reader: Reader, atom: Atom, weights: Array, nested: bool) -> None:
 def _expansion(reader: Reader, atom: Atom) -> tuple[Any, list[Any]]:
     node = atom.node
     if type(node) is cvx.indicator:
+        cvx.check_rules(cp.Problem(cp.Minimize(0), node.args), False)  # CVXPY does not look inside
         return cp.Constant(0.0), node.args
     if type(node) is cvx.PartialProblem:
         return node.args[0].objective.expr, node.args[0].constraints
@@ -147,10 +155,10 @@ def _expansion(reader: Reader, atom: Atom) -> tuple[Any, list[Any]]:
         )
     args = []
     for child, operand in zip(node.args, atom.operands, strict=True):
-        if not isinstance(operand, Affine):
-            child = cp.Constant(operand)
-        elif operand.auxiliary:
-            child = cp.Variable(child.shape)
-            reader.bind(child, operand)
-        args.append(child)
+        if isinstance(operand, Affine):  # a stand-in is affine and has no value, as CVXPY expects
+            square = child.ndim > 1 and child.shape[-1] == child.shape[-2]
+            args.append(cp.Variable(child.shape, symmetric=square and bool(child.is_symmetric())))
+            reader.bind(args[-1], operand)
+        else:
+            args.append(cp.Constant(operand))
     return cvx.EXPANSIONS[type(node)](node, args, solver_context=None)  # type: ignore[no-any-return]

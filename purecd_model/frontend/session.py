@@ -12,6 +12,7 @@ from purecd_model.form.outcome import Check, Point, Solution
 from purecd_model.report.log import Log
 
 from . import truth, verdict
+from .deletion import smallest_conflict
 from .model import Model, read_model
 from .options import Options
 from .parameters import Memory
@@ -64,7 +65,7 @@ class Session:
                 log.row(history[-1])
             if options.callback is None:
                 return False
-            report, _ = verdict.describe(model, solution, settings, tuple(history), setup)
+            report = verdict.describe(model, solution, settings, tuple(history), setup)
             return bool(options.callback(report))
 
         start, assigned = self._start(model) if warm else (None, True)
@@ -85,14 +86,17 @@ class Session:
             )
             solution = _run(model, task, options.schedule)
             self.work = task.memory
-        checks = tuple(verdict.in_user_units(model, check) for check in solution.history)
-        report, duals = verdict.describe(model, solution, settings, checks, setup)
+        checks = tuple(verdict.in_user_units(model, check) for check in _ending(solution))
+        conflict = None
+        if solution.status == "infeasible":
+            conflict = smallest_conflict(model, solution, settings, started)
+        report = verdict.describe(model, solution, settings, checks, setup, conflict)
         report.timings["total"] = time.perf_counter() - started
         if log:
             log.finish(report)
         has_point = solution.status in ("optimal", "user_limit")
         self.last = Last(model, replace(options, callback=None), solution) if has_point else None
-        return verdict.for_cvxpy(model, solution, report, duals)
+        return verdict.for_cvxpy(model, solution, report, conflict.duals if conflict else {})
 
     def _already_solved(self, model: Model, options: Options) -> bool:
         last = self.last
@@ -120,6 +124,14 @@ class Session:
         if assigned and not model.literal:
             x = np.nan_to_num(truth.lift(model, x)[model.assembly.kept], posinf=0, neginf=0)
         return Point(x, y) if assigned or last is not None else None, assigned
+
+
+def _ending(solution: Solution) -> tuple[Check, ...]:
+    """The history, ending in the check of the point that is returned."""
+    history, final = solution.history, solution.check
+    if history and history[-1].epochs == final.epochs and solution.status == "optimal":
+        return (*history[:-1], final._replace(event=history[-1].event))
+    return history or (final,)
 
 
 def _run(model: Model, task: Task, schedule: str) -> Solution:

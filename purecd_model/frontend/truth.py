@@ -10,6 +10,7 @@ from .model import Model
 from .reader import Atom
 from .resolve import TRUSTED
 from .rules import RULES
+from .rules.use import Rule
 
 
 def lift(model: Model, x: Array) -> Array:
@@ -30,11 +31,12 @@ def lift(model: Model, x: Array) -> Array:
 
 def _value(atom: Atom, full: Array) -> Array:
     node, values = atom.node, []
-    floor = RULES[type(node)].floor(node) if type(node) in RULES else None
+    rule = RULES.get(type(node), Rule())
+    ends = rule.floor(node), rule.ceiling(node)
     for operand, child in zip(atom.operands, node.args, strict=True):
         if isinstance(operand, Affine):
             operand = operand.at(full).reshape(child.shape, order="F")
-            operand = operand if floor is None else np.maximum(operand, floor)
+            operand = operand if ends == (None, None) else np.clip(operand, *ends)
         values.append(operand)
     try:
         value = np.asarray(node.numeric(values), float)
@@ -43,12 +45,17 @@ def _value(atom: Atom, full: Array) -> Array:
     return value.ravel("F") if value.size == node.size else np.full(node.size, value.flat[0])
 
 
+def objective(model: Model, full: Array) -> float:
+    """What is minimized, at lifted columns. Entries with no weight may be infinite or missing."""
+    value = model.objective.at(np.nan_to_num(full, nan=0.0, posinf=1e200, neginf=-1e200))[0]
+    return float(value) if abs(value) < 1e150 else np.inf
+
+
 def worst_error(model: Model, eps: float, point: Point, allowed: float) -> float:
     """`Task.verify`: the true objective's excess over the form's, and each true violation."""
     form, full = model.form, lift(model, point.x)
     claimed = form.g.evaluate(point.x)[1].sum() + form.h.evaluate(form.A @ point.x)[1].sum()
-    # Entries with no weight may be infinite or missing.
-    true = model.objective.at(np.nan_to_num(full, nan=0.0, posinf=1e150, neginf=-1e150))[0]
+    true = objective(model, full)
     rounding = 1e-14 * (abs(claimed) + abs(form.constant))
     errors = [(true - claimed - form.constant - rounding) / max(allowed, 1e-300)]
     for record in model.records:

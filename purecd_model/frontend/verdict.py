@@ -10,7 +10,7 @@ from purecd_model.engine.task import Settings
 from purecd_model.form.outcome import Check, Solution
 from purecd_model.report.report import Report
 
-from . import answer, certificates
+from . import answer, certificates, truth
 from . import internals as cvx
 from .model import Model
 
@@ -21,15 +21,22 @@ def in_user_units(model: Model, check: Check) -> Check:
 
 
 def describe(
-    model: Model, solution: Solution, settings: Settings, history: tuple[Check, ...], setup: float
-) -> tuple[Report, dict[int, Any]]:
-    """The report, and the dual values that an infeasibility certificate stands for."""
+    model: Model,
+    solution: Solution,
+    settings: Settings,
+    history: tuple[Check, ...],
+    setup: float,
+    conflict: certificates.Conflict | None = None,
+) -> Report:
     check, status = in_user_units(model, solution.check), solution.status
     objective, dual = check.objective, check.dual_objective
-    conflict, names = certificates.Conflict(), tuple[str, ...]()
+    x = full = solution.point.x
+    if not model.literal:  # an epigraph variable may lie off its atom's value
+        full = truth.lift(model, x)
+        if math.isfinite(true := truth.objective(model, full)):
+            objective = model.in_user_units(true)
+    conflict, names = conflict or certificates.Conflict(), tuple[str, ...]()
     if status == "infeasible":
-        assert solution.ray is not None
-        conflict = certificates.find_conflict(model, solution.ray)
         reason = certificates.conflict_reason(model, conflict)
         objective = dual = model.in_user_units(math.inf)
     elif status == "unbounded":
@@ -39,9 +46,9 @@ def describe(
         objective = dual = model.in_user_units(-math.inf)
     else:
         reason = _reason(solution, settings)
-    violations, constraints = answer.violations(model, solution.point.x), model.problem.constraints
+    violations, constraints = answer.violations(model, x, full), model.problem.constraints
     gap = abs(objective - dual)
-    report = Report(
+    return Report(
         status=status,
         reason=reason,
         objective=objective,
@@ -58,10 +65,10 @@ def describe(
         runaway=names,
         limit=solution.limit,
     )
-    return report, conflict.duals
 
 
 def for_cvxpy(model: Model, solution: Solution, report: Report, duals: dict[int, Any]) -> Any:
+    """`duals` are those that an infeasibility certificate stands for."""
     values = {}
     if solution.status in ("optimal", "user_limit"):
         values, slope = (

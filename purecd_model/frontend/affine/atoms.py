@@ -8,6 +8,7 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
+import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
@@ -20,15 +21,12 @@ from .matrix import as_data
 from .parts import Block, Pick, distinct, uniform
 
 Shape = tuple[int, ...]
+LONGEST_CUMSUM = 100  # beyond this, new columns and difference rows beat a triangular matrix
 
 
+@lru_cache(maxsize=16)  # for x[i] in a loop; it is emptied once a model is read
 def positions(shape: Shape) -> Array:
     """Where each entry of an array of this shape stands when it is flattened."""
-    return _positions(shape) if math.prod(shape) <= 100_000 else _positions.__wrapped__(shape)
-
-
-@lru_cache(maxsize=16)
-def _positions(shape: Shape) -> Array:
     return np.arange(math.prod(shape)).reshape(shape, order="F")
 
 
@@ -68,6 +66,17 @@ def select(operand: Affine, entries: Array) -> Affine:
     if len(entries) == operand.size and (entries[1:] > entries[:-1]).all():
         return operand
     return operand.take(entries)
+
+
+def by_backend(node: Any, operands: list[Any]) -> Affine:
+    """One affine atom through CVXPY's backend, with a fresh variable for each variable operand."""
+    pairs = list(zip(operands, node.args, strict=True))
+    args = [cp.Variable(c.shape) if isinstance(a, Affine) else cp.Constant(a) for a, c in pairs]
+    variables = [arg for arg in args if isinstance(arg, cp.Variable)]
+    matrix, offset = cvx.coefficients(node.copy(args), variables)
+    return (
+        stack([a for a in operands if isinstance(a, Affine)]).mapped(as_data(matrix)).plus(offset)
+    )
 
 
 def _same(node: Any, args: list[Any]) -> Affine:
@@ -128,6 +137,22 @@ def _sum(node: Any, args: list[Any]) -> Affine:
     return operand.mapped(as_data(sp.csr_array((np.ones(members.size), members.ravel(), pointers))))
 
 
+def _trace(node: Any, args: list[Any]) -> Affine | None:
+    if node.shape:
+        return None
+    diagonal = positions(node.args[0].shape).diagonal()
+    return args[0].take(diagonal).dot(np.ones(len(diagonal)))  # type: ignore[no-any-return]
+
+
+def _cumsum(node: Any, args: list[Any]) -> Affine | None:
+    shape = node.args[0].shape
+    members = positions(shape).reshape(1, -1) if node.axis is None else fibers(shape, node.axis)
+    if members.shape[1] > LONGEST_CUMSUM:
+        return None
+    sums = _on_columns(np.tri(members.shape[1]), select(args[0], members.ravel()))
+    return sums if node.axis is None else select(sums, np.argsort(members.ravel()))
+
+
 def _matmul(node: Any, args: list[Any]) -> Affine | None:
     left, right = node.args[0].shape, node.args[1].shape
     if not left or not right:
@@ -182,6 +207,8 @@ LINEAR: dict[type, Callable[[Any, list[Any]], Affine | None]] = {
     cvx.DivExpression: _divide,
     cvx.MulExpression: _matmul,
     cvx.Sum: _sum,
+    cp.cumsum: _cumsum,
+    cvx.Trace: _trace,
     cvx.diag_vec: _diagonal_matrix,
     **dict.fromkeys(cvx.CONVOLUTIONS, _convolve),
     **dict.fromkeys(cvx.BROADCASTS, _broadcast),

@@ -58,9 +58,13 @@ class Affine:
 
     def dot(self, weights: Array) -> "Affine":
         """The scalar <weights, this>."""
-        pulled = (part.pull(weights) for part in self.parts)
-        parts = tuple([block(values[None], columns) for columns, values in pulled])
-        return Affine(parts, np.array([weights @ self.offset]), self.auxiliary)
+        parts = []
+        for part in self.parts:
+            columns, values = part.pull(weights)
+            if len(values) > 100 and 0 < np.count_nonzero(values) < len(values) / 2:
+                columns, values = columns[values != 0], values[values != 0]
+            parts.append(block(values[None], columns))
+        return Affine(tuple(parts), np.array([weights @ self.offset]), self.auxiliary)
 
     def mapped(self, matrix: Matrix) -> "Affine":
         """matrix @ this, for a matrix that `as_data` returned."""

@@ -13,6 +13,7 @@ from ..errors import check_size
 from .parts import Block, Part, canonical, increasing, scale_rows, uniform
 
 DENSE = 0.3  # the share of nonzeros from which a matrix is stored dense
+DENSIFY = 0.5  # the same for large data that came sparse, which costs more to convert
 LARGE = 5_000  # the nonzeros from which a block is worth its own route
 
 Placed = Sequence[tuple[int, Part]]  # each part with its first row
@@ -27,14 +28,17 @@ def as_data(matrix: Any) -> Matrix:
         sample = matrix[::step] if len(matrix) > matrix.shape[1] else matrix[:, ::step]
         if matrix.size > 64 and np.count_nonzero(sample) < DENSE * sample.size:
             return sp.csr_array(matrix)
-    return matrix
+    return matrix if matrix.flags.forc else np.ascontiguousarray(matrix)
 
 
 def write(parts: Placed, shape: tuple[int, int]) -> Matrix:
     """The sum of the parts. It is a block's own matrix if that is all there is."""
     counts = [part.nonzeros for _, part in parts]
     total = sum(counts)
-    dense = total >= DENSE * shape[0] * shape[1] > 0
+    held = sum(
+        n for n, (_, part) in zip(counts, parts, strict=True) if n >= LARGE and _sparse(part)
+    )
+    dense = total - (1 - DENSE / DENSIFY) * held >= DENSE * shape[0] * shape[1] > 0
     check_size(*shape, shape[0] * shape[1] if dense else total, dense)
     if len(parts) == 1 and _is_whole(parts[0][1], shape, dense):
         return parts[0][1].matrix  # type: ignore[union-attr]
@@ -64,6 +68,10 @@ def compact(parts: Placed, size: int) -> tuple[Matrix, Array]:
         columns = np.unique(columns)
     names[columns] = np.arange(len(columns))
     return write([(row, part.renamed(names)) for row, part in parts], (size, len(columns))), columns
+
+
+def _sparse(part: Part) -> bool:
+    return isinstance(part, Block) and not part.dense
 
 
 def _is_whole(part: Part, shape: tuple[int, int], dense: bool) -> bool:

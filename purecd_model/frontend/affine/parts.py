@@ -196,7 +196,7 @@ def block(matrix: Matrix, columns: Array, scale: Scale = 1.0) -> Block:
 
 
 def canonical(matrix: Any) -> Matrix:
-    """A sparse matrix as CSR or CSC with sorted, distinct, nonzero entries. It is not written to."""
+    """A sparse matrix as CSR or CSC with sorted, distinct, nonzero entries. The input stays."""
     if not isinstance(matrix, sp.csr_array | sp.csc_array):
         matrix = sp.csc_array(matrix) if matrix.format == "csc" else sp.csr_array(matrix)
     if not (matrix.has_canonical_format and matrix.data.all()):

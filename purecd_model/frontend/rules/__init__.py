@@ -16,6 +16,7 @@ RULES: dict[type, Rule] = {
     cp.max: piecewise.MAX,
     cp.min: piecewise.MIN,
     cp.norm_inf: piecewise.NORM_INF,
+    cp.sum_largest: piecewise.SUM_LARGEST,
     cp.quad_over_lin: quadratic.SUM_SQUARES,
     cvx.QuadForm: quadratic.QUAD_FORM,
     cvx.Power: smooth.POWER,

@@ -10,6 +10,7 @@ from purecd_atoms.compiled import Array
 
 from ..affine.function import Affine
 from ..affine.parts import Block, Part
+from ..builder import identity
 from ..parameters import same
 from .use import Rule, Use, each
 
@@ -73,6 +74,17 @@ def _maximum_epigraph(use: Use, bound: Affine) -> bool:
     return True
 
 
+def _sum_largest(use: Use, weights: Array) -> bool:
+    """The least value over q of k q + sum(pos(r - q)), so a sample needs no column of its own."""
+    argument, width = use.blocks()
+    level = identity(use.builder.reserve(len(weights)), True)
+    use.builder.pay(level, min(use.node.k, width) * weights)
+    above = argument - level.take(each(np.arange(level.size), width))
+    use.builder.term(atoms.hinge(above.size), above, each(weights, width))
+    use.builder.origin.route = "epigraph"
+    return True
+
+
 def _ratio(v: Affine, u: Affine) -> Any:
     """The factors, entry by entry, that turn u's linear part into v's, if there are any."""
     if not v.parts:
@@ -98,6 +110,7 @@ def _alike(a: Part, b: Part) -> bool:
 ABS = Rule(_absolute, _absolute_epigraph)
 NORM1 = Rule(_norm1)
 MAXIMUM = Rule(_maximum, _maximum_epigraph)
+SUM_LARGEST = Rule(_sum_largest)
 MAX = Rule(epigraph=_extreme_epigraph(1.0))
 MIN = Rule(epigraph=_extreme_epigraph(-1.0))
 NORM_INF = Rule(epigraph=_extreme_epigraph(1.0, -1.0))

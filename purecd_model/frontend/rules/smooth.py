@@ -47,6 +47,10 @@ def _power_epigraph(use: Use, bound: Affine) -> bool:
         return square_epigraph(use, bound)
     x, t = use.argument(), bound.times(use.sign)
     one = Affine((), np.ones(x.size))
+    if p in (0.5, -1):  # t^2 <= x or 1 <= x t; c^2 <= a b is |(a - b, 2c)| <= a + b
+        a, b, c = (x, one, t) if p > 0 else (x, t, one)
+        second_order(use.builder, a + b, a - b, c.times(2.0))
+        return True
     if p > 1:
         alpha, members = 1 / p, [t, one, x]
         if _power_floor(use.node) is not None:

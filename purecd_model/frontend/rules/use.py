@@ -56,7 +56,7 @@ class Use:
 
 @dataclass(frozen=True)
 class Rule:
-    """How to take an atom. Each function returns whether it could; if none can, CVXPY expands it."""
+    """How to take an atom. Each function says whether it could; if none can, CVXPY expands it."""
 
     prox: Callable[[Use, Array], bool] | None = None
     """Add <weights, sign * atom> to the objective, for positive weights."""
@@ -64,6 +64,7 @@ class Rule:
     """Add sign * atom <= bound."""
     floor: Callable[[Any], float | None] = lambda node: None
     """The lower end of the arguments' domain, which holds even where the weight is zero."""
+    ceiling: Callable[[Any], float | None] = lambda node: None
     conic: bool = False
     """Whether `epigraph` uses a cone."""
 

@@ -1,0 +1,122 @@
+"""CVXPY's suite for solvers, and its reductions of complex, geometric and quasiconvex models."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from cvxpy.tests import solver_test_helpers as helpers
+
+import purecd_model  # noqa: F401
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+INTERNAL = ("lp_7", "lp_bound_attr", "qp_bound_attr")  # they test other solvers' internals
+CASES = [
+    (suite, name)
+    for suite in dir(helpers)
+    if suite.startswith("StandardTest")
+    for name in dir(getattr(helpers, suite))
+    if name.startswith("test_") and "_mi_" not in name and name[5:] not in INTERNAL
+]
+
+
+@pytest.mark.parametrize(("suite", "name"), CASES)
+def test_standard(suite, name):
+    options = {} if "Infeasible" in suite else {"eps": 1e-8, "max_epochs": 500_000}
+    getattr(getattr(helpers, suite), name)("PURECD", **options)
+
+
+@pytest.mark.parametrize("name", INTERNAL)
+def test_models_of_the_internal_tests(name):
+    case = getattr(helpers, name)()
+    case.solve("PURECD", eps=1e-8, max_epochs=500_000)
+    case.verify_objective(4)
+    case.verify_primal_values(4)
+
+
+def agree(problem, atol=2e-4, **options):
+    """Solve with Clarabel and with PURECD, and compare the value, the point and the duals."""
+    answers = []
+    for solver, more in (("CLARABEL", {}), ("PURECD", {"eps": 1e-8, "warm_start": False})):
+        problem.solve(solver=solver, **options, **more)
+        assert problem.status == "optimal"
+        duals = [v.value for c in problem.constraints for v in c.dual_variables]
+        answers.append([problem.value, *(v.value for v in problem.variables()), *duals])
+    for theirs, ours in zip(*answers, strict=True):
+        assert np.shape(ours) == np.shape(theirs)
+        if theirs is not None:
+            np.testing.assert_allclose(ours, theirs, atol=atol)
+    return problem.solver_stats.extra_stats
+
+
+def test_complex_least_squares():
+    rng = np.random.default_rng(0)
+    A, b = rng.standard_normal((6, 3, 2)) @ [1, 1j], rng.standard_normal((6, 2)) @ [1, 1j]
+    z = cp.Variable(3, complex=True)
+    cost = cp.sum_squares(A @ z - b) + cp.norm1(z)
+    constraints = [cp.sum(z) == 1 + 2j, cp.real(z[0]) <= 0.1]
+    report = agree(cp.Problem(cp.Minimize(cost), constraints))
+    assert len(report.violations) == 2
+
+
+def test_hermitian_semidefinite():
+    H = np.array([[1, 2 - 1j], [2 + 1j, -1]])
+    X = cp.Variable((2, 2), hermitian=True)
+    cost = cp.real(cp.trace(H @ X))
+    problem = cp.Problem(cp.Minimize(cost), [X >> 0, cp.real(cp.trace(X)) == 1])
+    assert agree(problem).objective == pytest.approx(np.linalg.eigvalsh(H)[0])
+
+
+def test_complex_parameter_can_change():
+    z, target = cp.Variable(complex=True), cp.Parameter(complex=True)
+    problem = cp.Problem(cp.Minimize(cp.abs(z - target)), [cp.abs(z) <= 1])
+    for target.value in (3 + 4j, -2.0, 2j):
+        problem.solve(solver="PURECD", eps=1e-8)
+        assert z.value == pytest.approx(target.value / abs(target.value), abs=1e-3)
+
+
+@pytest.mark.parametrize(("attribute", "clip"), [("PSD", np.maximum), ("NSD", np.minimum)])
+def test_definite_variable_is_the_projection(attribute, clip):
+    M = np.random.default_rng(1).standard_normal((4, 4))
+    X = cp.Variable((4, 4), **{attribute: True})
+    cp.Problem(cp.Minimize(cp.sum_squares(X - M))).solve(solver="PURECD", eps=1e-8)
+    values, vectors = np.linalg.eigh((M + M.T) / 2)
+    np.testing.assert_allclose(X.value, vectors * clip(values, 0) @ vectors.T, atol=1e-5)
+
+
+def test_cone_duals_have_cvxpy_shapes():
+    rng = np.random.default_rng(2)
+    X, t, S = cp.Variable((3, 2)), cp.Variable(3), cp.Variable((2, 2, 2))
+    W = cp.Variable((2, 3))
+    alpha = np.array([[0.2, 0.3, 0.5], [0.6, 0.3, 0.1]])
+    cost = sum(cp.sum_squares(v - rng.standard_normal(v.shape)) for v in (X, t, S, W))
+    constraints = [
+        cp.SOC(t, X, axis=1),
+        cp.PowConeND(W + 1, X[0] + 2, alpha, axis=1),
+        cp.PowCone3D(t[:2] + 1, W[:, 0] + 1, X[1] + 2, [0.3, 0.6]),
+        cp.ExpCone(S[0], S[1] + 2, S[1].T + 3),
+        cp.PSD(S),
+    ]
+    agree(cp.Problem(cp.Minimize(cost), constraints), atol=2e-3)
+
+
+def test_geometric_program():
+    x, area = cp.Variable(3, pos=True), cp.Parameter(pos=True, value=100.0)
+    constraints = [2 * (x[0] * x[1] + x[0] * x[2]) <= area, x[1] * x[2] <= 10, x[1] == 2 * x[2]]
+    problem = cp.Problem(cp.Maximize(cp.prod(x)), constraints)
+    for area.value in (100.0, 50.0):
+        report = agree(problem, gp=True, atol=1e-3)
+        assert report.objective == pytest.approx(problem.value)
+        assert report.violations == pytest.approx([c.violation() for c in constraints], abs=1e-10)
+
+
+def test_quasiconvex_program():
+    x, y = cp.Variable(), cp.Variable(pos=True)
+    problem = cp.Problem(cp.Minimize(-cp.sqrt(x) / y), [cp.exp(x) <= y])
+    problem.solve(solver="PURECD", qcp=True)
+    assert problem.status == "optimal"
+    assert problem.value == pytest.approx(-np.sqrt(0.5 / np.e), abs=1e-4)
+
+
+def test_linear_fractional_program():
+    x = cp.Variable(2, nonneg=True)
+    problem = cp.Problem(cp.Minimize((x[0] + 2) / (x[1] + 1)), [x[0] + x[1] <= 3, x[0] >= 1])
+    assert problem.solve(solver="PURECD", qcp=True) == pytest.approx(1, abs=1e-4)

@@ -1,0 +1,84 @@
+"""Dual values, in CVXPY's convention, of constraints that were folded, merged or rewritten."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+import purecd_model  # noqa: F401
+
+RNG = np.random.default_rng(3)
+G, TARGET = RNG.standard_normal((3, 6)), 3 * RNG.standard_normal(6)
+
+
+def grid(x):
+    return cp.reshape(x, (2, 3), order="C")
+
+
+CONSTRAINTS = {
+    "bounds": lambda x: [x >= -1, -2 * x >= -1, x[0] <= 5],
+    "fixed": lambda x: [3 * x[:2] == 1, cp.Constant(2.0) == -x[2]],
+    "range": lambda x: [G @ x <= 0.3, G[::-1] @ x >= -0.2],
+    "one matrix": lambda x: [np.vstack([G, -G, 2 * np.eye(6)[:2]]) @ x <= 0.3],
+    "negated matrix": lambda x: [-2 * (G @ x) <= -1],
+    "matrix shape": lambda x: [grid(x) <= np.array([0.1, 0.2, 0.3])],
+    "no limit": lambda x: [G @ x <= np.array([np.inf, -1, 0.0])],
+    "classes": lambda x: [cp.Zero(G[0] @ x - 1), cp.NonNeg(x[1:] + 0.5)],
+    "abs": lambda x: [cp.abs(grid(x) - 0.2) <= 0.5],
+    "norm_inf": lambda x: [cp.norm_inf(G @ x) <= 0.5 + x[0] / 9],
+    "max and min": lambda x: [cp.max(grid(x), axis=0) <= 0.4, cp.min(grid(x), axis=1) >= -0.3],
+    "norm1": lambda x: [cp.norm1(x) <= 1],
+    "ball": lambda x: [cp.norm(x) <= 1],
+    "risk": lambda x: [cp.quad_form(x, G.T @ G) <= 0.01],
+    "concave": lambda x: [cp.sum(cp.log(x + 1)) >= 1],
+}
+
+
+@pytest.mark.parametrize("sense", [1, -1])
+@pytest.mark.parametrize("name", CONSTRAINTS)
+def test_duals_match_clarabel(name, sense):
+    x = cp.Variable(6)
+    cost, constraints = cp.sum_squares(x - TARGET) + 0.1 * cp.norm1(x), CONSTRAINTS[name](x)
+    problem = cp.Problem(cp.Minimize(cost) if sense > 0 else cp.Maximize(-cost), constraints)
+    problem.solve(solver="CLARABEL", tol_gap_abs=1e-10, tol_gap_rel=1e-10)
+    expected = [c.dual_value for c in constraints]
+    problem.solve(solver="PURECD", eps=1e-8, warm_start=False)
+    assert problem.status == "optimal"
+    assert max(np.abs(dual).max() for dual in expected) > 0.01
+    for constraint, dual in zip(constraints, expected, strict=True):
+        assert np.size(constraint.dual_value) == np.size(dual)
+        assert np.shape(constraint.dual_value) == constraint.shape
+        np.testing.assert_allclose(constraint.dual_value, dual, rtol=2e-3, atol=2e-3)
+
+
+def test_a_repeated_constraint_carries_its_price_once():
+    x = cp.Variable(2)
+    floor = cp.sum(x) >= 2
+    constraints = [floor, floor, x[0] + x[1] >= 2]
+    cp.Problem(cp.Minimize(cp.sum_squares(x)), constraints).solve(solver="PURECD", eps=1e-8)
+    assert floor.dual_value + constraints[2].dual_value == pytest.approx(2)
+
+
+@pytest.mark.parametrize("polish", [True, False])
+def test_zeros_and_bounds_are_exact(polish):
+    rng = np.random.default_rng(0)
+    X, w = rng.standard_normal((60, 20)), cp.Variable(20)
+    y = X[:, :3] @ [3, -3, 0.5] + 0.1 * rng.standard_normal(60)
+    cost = cp.sum_squares(X @ w - y) + 30 * cp.norm1(w)
+    cp.Problem(cp.Minimize(cost), [w <= 2.7, w >= -2.7]).solve(solver="PURECD", polish=polish)
+    exact = w.value
+    cp.Problem(cp.Minimize(cost), [w <= 2.7, w >= -2.7]).solve(solver="CLARABEL")
+    for level in (0, 2.7):
+        at_level = np.abs(np.abs(w.value) - level) < 1e-6
+        assert at_level.any()
+        assert (np.abs(exact[at_level]) == level).all()
+
+
+def test_violations_are_in_the_users_units():
+    x = cp.Variable(6)
+    constraints = [1e3 * (G @ x) == 1, x >= -1, cp.norm(x) <= 0.1, cp.abs(G @ x) <= 1e-4]
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(x - TARGET)), constraints)
+    with pytest.warns(UserWarning, match="inaccurate"):
+        problem.solve(solver="PURECD", max_epochs=2, polish=False, eps=1e-12)
+    report = problem.solver_stats.extra_stats
+    assert report.violations == pytest.approx([np.max(c.violation()) for c in constraints])
+    assert report.violation == max(report.violations) > 0

@@ -1,0 +1,76 @@
+import cvxpy as cp
+import numpy as np
+import pytest
+
+import purecd_model
+from frontend import catalog
+from purecd_model.frontend import internals
+from purecd_model.frontend.rules import RULES
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+
+
+@pytest.mark.parametrize("constrained", [False, True], ids=["objective", "constraint"])
+@pytest.mark.parametrize("name", catalog.ATOMS)
+def test_agrees_with_clarabel(name, constrained):
+    problem, z = catalog.model(name, constrained)
+    reference = problem
+    if name == "partial_optimize":  # CVXPY fails to hand Clarabel this atom in an objective
+        t = cp.Variable()
+        reference = cp.Problem(cp.Minimize(t), [problem.objective.expr <= t, *problem.constraints])
+    reference.solve(solver="CLARABEL")
+    value, point = reference.solution.opt_val, z.value
+    problem.solve(solver="PURECD", warm_start=False, max_epochs=20_000)
+    assert problem.status == "optimal"
+    assert problem.solution.opt_val == pytest.approx(value, rel=1e-4, abs=1e-5)
+    assert np.isfinite(problem.value)
+    np.testing.assert_allclose(z.value, point, atol=1e-2)
+    if constrained:
+        np.testing.assert_allclose(problem.constraints[0].dual_value, 1, atol=1e-3)
+
+
+def test_the_catalog_has_every_atom_that_cvxpy_expands():
+    seen = set()
+    for name in catalog.ATOMS:
+        pending = [catalog.model(name, False)[0].objective]
+        while pending:
+            node = pending.pop()
+            seen.add(type(node))
+            pending += [] if isinstance(node, list) else node.args
+    expected = {kind for kind in (*internals.EXPANSIONS, *RULES) if "cvxpy" in kind.__module__}
+    missing = {kind.__name__ for kind in expected - seen}
+    # Logic needs boolean variables, two are affine, and Power shares PowerApprox's rule.
+    assert missing <= {"And", "Or", "Not", "Xor", "cumsum", "special_index", "Power"}
+
+
+def test_the_page_lists_the_routes_that_the_rules_choose():
+    assert catalog.START + catalog.table() + catalog.END in catalog.PAGE.read_text()
+
+
+def test_only_the_atom_without_a_rule_becomes_cones():
+    x, X = cp.Variable(3), np.random.default_rng(0).standard_normal((50, 3))
+    cost = cp.sum(cp.pos(1 - X @ x)) + cp.norm1(x) - cp.geo_mean(x[:2])
+    form = purecd_model.canonicalize(cp.Problem(cp.Minimize(cost)))
+    routes = {p.what: p.route for p in form.placements}
+    assert routes == {"maximum": "own prox", "norm1": "own prox", "geo_mean": "cone"}
+    assert form.shape == (53, 4)
+
+
+@pytest.mark.parametrize("atom", [cp.sqrt, cp.entr, lambda r: -cp.power(r, 1.5), cp.geo_mean])
+def test_an_optimum_on_the_edge_of_a_domain_has_a_finite_value(atom):
+    x, M = cp.Variable(3), np.array([[1.0, 2, -1], [0.3, -1, 1], [1, 1, 1]])
+    r = M @ x - 0.1
+    problem = cp.Problem(cp.Maximize(cp.sum(atom(r)) - 50 * cp.sum(r) - cp.sum_squares(x)))
+    for limit in (3, 30, None):
+        problem.solve(solver="PURECD", max_epochs=limit, warm_start=False)
+        assert not np.isnan(problem.value)
+    assert problem.status == "optimal"
+    value = problem.value
+    problem.solve(solver="CLARABEL")
+    assert value == pytest.approx(problem.solution.opt_val, abs=1e-4)
+
+
+def test_a_zero_weight_keeps_the_domain():
+    x, weight = cp.Variable(), cp.Parameter(nonneg=True, value=0.0)
+    problem = cp.Problem(cp.Minimize(cp.square(x + 1) - weight * cp.sqrt(x)))
+    assert problem.solve(solver="PURECD") == pytest.approx(1, rel=1e-4)

@@ -1,0 +1,75 @@
+import cvxpy as cp
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import purecd_model
+from purecd_model.frontend.rules.factor import Indefinite, factor
+
+
+def gram(rows, columns, density=None):
+    rng = np.random.default_rng(0)
+    if density is None:
+        B = rng.standard_normal((rows, columns))
+    else:
+        B = sp.random_array((rows, columns), density=density, rng=rng, format="csr")
+    return B.T @ B
+
+
+def differences(order, size=300):
+    D = sp.eye_array(size, format="csr")
+    for _ in range(order):
+        D = D[1:] - D[:-1]
+    return D.T @ D
+
+
+UNITS = np.logspace(-6, 6, 30)
+MATRICES = {  # and the rank, where the factor should show it
+    "dense": (gram(50, 30), 30),
+    "dense singular": (gram(7, 30), 7),
+    "raw units": (gram(50, 30) * UNITS * UNITS[:, None], 30),
+    "zero": (np.zeros((3, 3)), 0),
+    "one entry": (np.array([[2.0]]), 1),
+    "laplacian": (differences(1), 299),
+    "second differences": (differences(2, 60), 58),
+    "sparse singular": (gram(150, 300, 0.015), None),
+    "small blocks": (sp.block_diag([gram(2, 3), [[4]], [[0]], gram(5, 3), gram(1, 2)], "csr"), 7),
+}
+
+
+@pytest.mark.parametrize("name", MATRICES)
+def test_factor_is_exact(name):
+    Q, rank = MATRICES[name]
+    diagonal, rows = factor(Q)
+    Q, scale = sp.csr_array(Q).toarray(), np.sqrt(Q.diagonal())
+    error = sp.csr_array(rows.T @ rows).toarray() + np.diag(diagonal) - Q
+    assert (np.abs(error) <= 1e-9 * scale * scale[:, None]).all()
+    if rank is not None:
+        assert rows.shape[0] + np.count_nonzero(diagonal) == rank
+
+
+def test_a_banded_matrix_has_a_sparse_factor():
+    assert factor(differences(2, 5000)).rows.nnz < 20_000
+
+
+@pytest.mark.parametrize("Q", [gram(2, 4), gram(7, 30), differences(2, 100), differences(2, 2100)])
+def test_rounding_is_forgiven_but_curvature_is_not(Q):
+    identity, largest = sp.eye_array(Q.shape[0]), abs(Q).max()
+    _, rows = factor(Q - 1e-6 * largest * identity)
+    assert abs(rows.T @ rows - Q).max() < 1e-4 * largest
+    with pytest.raises(Indefinite):
+        factor(Q - 1e-2 * largest * identity)
+
+
+def test_an_indefinite_matrix_under_psd_wrap_is_refused():
+    x = cp.Variable(2)
+    for Q in (np.array([[1.0, 2], [2, 1]]), np.diag([1e6, -1])):
+        problem = cp.Problem(cp.Minimize(cp.quad_form(x, cp.psd_wrap(Q))))
+        with pytest.raises(cp.DCPError, match="quad_form"):
+            purecd_model.canonicalize(problem)
+
+
+def test_concave_form():
+    x, Q, c = cp.Variable(4), gram(9, 4), np.arange(4.0)
+    problem = cp.Problem(cp.Maximize(cp.quad_form(x, -Q) + c @ x))
+    assert problem.solve(solver="PURECD") == pytest.approx(c @ np.linalg.solve(Q, c) / 4, rel=1e-4)

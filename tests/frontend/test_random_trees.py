@@ -1,0 +1,74 @@
+import cvxpy as cp
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+
+from frontend import trees
+from purecd_model.frontend import internals
+from purecd_model.frontend.affine import matrix
+from purecd_model.frontend.affine.function import placed
+from purecd_model.frontend.builder import Builder
+from purecd_model.frontend.parameters import Memory
+from purecd_model.frontend.reader import Reader
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+
+
+def dense(value):
+    return value.toarray() if sp.issparse(value) else np.asarray(value)
+
+
+@settings(max_examples=200)
+@given(st.integers(0, 10**6), st.sampled_from([1, matrix.LARGE]))
+def test_affine_trees_match_cvxpy_backend(seed, large):
+    rng = np.random.default_rng(seed)
+    variables = [trees.variable(rng), trees.variable(rng)]
+    tree = trees.affine_tree(rng, variables, rng.integers(1, 8))
+    reader = Reader(Builder(), Memory())
+    reader.declare(variables)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(matrix, "LARGE", large)  # so that small blocks take the large ones' route
+        read = reader.affine(tree)
+        if reader.atoms:  # a long cumsum
+            return
+        A = matrix.write(placed([read]), (tree.size, reader.builder.width))
+    x, weights = rng.standard_normal(A.shape[1]), rng.standard_normal(tree.size)
+    entries = np.concatenate([dense(v.value(x)).ravel("F") for v in reader.layouts.values()])
+
+    # CVXPY evaluates some atoms of sparse constants in the wrong shape.
+    leaves = tree.parameters() + tree.constants()
+    tree = tree.tree_copy({id(leaf): cp.Constant(dense(leaf.value)) for leaf in leaves})
+    for layout in reader.layouts.values():
+        layout.variable.save_value(dense(layout.value(x)))
+    expected = dense(tree.value).ravel("F")
+    np.testing.assert_allclose(A @ x + read.offset, expected, atol=1e-9)
+    # The backend leaves cumsum to a reduction, and misplaces the rows of an off-diagonal.
+    if not {"cumsum", "diag_mat"} & {atom.__name__ for atom in tree.atoms()}:
+        theirs, offset = internals.coefficients(tree, variables)
+        np.testing.assert_allclose(theirs @ entries + offset, expected, atol=1e-9)
+    np.testing.assert_allclose(read.at(x), expected, atol=1e-9)
+    np.testing.assert_allclose(read.dot(weights).at(x), weights @ expected, atol=1e-8)
+    if sp.issparse(A):
+        fresh = type(A)((A.data, A.indices, A.indptr), shape=A.shape)
+        assert fresh.has_canonical_format
+        assert A.data.all()
+
+
+@settings(max_examples=50)
+@given(st.integers(0, 10**6))
+def test_dcp_trees_match_clarabel(seed):
+    problem = trees.dcp_problem(seed)
+    try:
+        value, status = problem.solve(solver="CLARABEL"), problem.status
+    except cp.SolverError:
+        status = "failed"
+    assume(status in ("optimal", "infeasible", "unbounded"))
+    problem.solve(solver="PURECD", warm_start=False, max_epochs=50_000)
+    assert problem.status == status
+    assert problem.value == pytest.approx(value, rel=1e-4, abs=1e-4)
+    if status == "optimal":
+        violations = [c.violation().max() for c in problem.constraints]
+        assert problem.solver_stats.extra_stats.violations == pytest.approx(violations, abs=1e-9)
+        assert max(violations, default=0) <= 1e-4 * 5
