@@ -12,6 +12,7 @@ from purecd_model.form.working import Scaled
 from . import work
 from .candidate import Candidate
 from .epochs import Epochs
+from .importance import Importance
 from .polish.share import Polish
 from .progress import Progress
 from .restarts import Restarts
@@ -34,9 +35,14 @@ class Adaptive:
         self.settings, self.rng = progress.settings, np.random.default_rng(progress.settings.seed)
         self.restarts, self.working_set = Restarts(start), WorkingSet(start)
         self.polish = Polish(self.whole, self.settings.eps)
-        self.checked = self.anchor = self.polished = start
-        self.sweeps = 0
+        self.checked = self.anchor = start
+        self.sweeps, self.importance = 0, Importance(self.whole)
         self._sample(self.whole, start)
+
+    @property
+    def share(self) -> float:
+        """The passes over the data that an epoch makes."""
+        return self._share * self.epochs.passes
 
     def run(self) -> Limit | None:
         """Until the referee ends it (None), or a limit does."""
@@ -105,8 +111,9 @@ class Adaptive:
         return last, last if last.residual <= average.residual else average
 
     def _restart(self, best: Candidate) -> None:
-        self.restarts.restart(best, self.sweeps)
-        self.epochs.restart(best.point)
+        repeats = self.importance.update(best, self.restarts.anchor, self.epochs.row_repeats)
+        self.restarts.restart(best, self.sweeps, self.epochs.row_repeats)
+        self.epochs.restart(best.point, repeats)
         self.current = self.restarts.anchor
 
     def _review_working_set(self, point: Candidate, missed: bool, restarted: bool) -> None:
@@ -133,15 +140,15 @@ class Adaptive:
         """From now on, run on this form."""
         self.epochs, self.current = Epochs(form, start.point, self.rng), start
         self.restarts.anchor = start
-        self.share = (form.A.nonzeros + form.h_star.size) / (self.whole.A.nonzeros + self.whole.h_star.size)
+        if (repeats := self.importance.repeats(form)) is not None:
+            self.epochs.restart(start.point, repeats)
+        self._share = (form.A.nonzeros + form.h_star.size) / (self.whole.A.nonzeros + self.whole.h_star.size)
 
     def _polish(self, start: Candidate) -> bool:
         progress = self.progress
         for candidate in self.polish.turn(start, progress.work, progress.work_to_go()):
-            if candidate is not None:
-                since, self.polished = self.polished, candidate
-                if candidate.finite and self.referee.ends(candidate, since, "polish"):
-                    return True
+            if candidate is not None and self.referee.ends(candidate, self.polish.previous, "polish"):
+                return True
             if progress.stopped_by_callback or progress.out_of_time():
                 break
         return False

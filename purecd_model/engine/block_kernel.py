@@ -6,13 +6,13 @@ from purecd_atoms.compiled import REORDER, Array, kernel
 from purecd_atoms.packed import prox_block
 
 from .columns import ATY, X, sample, x_bar
-from .kernels import SIGNATURE
+from .kernels import GAMMA, SIGNATURE
 
 
 @kernel(f"{SIGNATURE}, in i8[], in i8[], f8[], f8[]", REORDER)
 def block_steps(
     dense: Array, indptr: Array, indices: Array, data: Array, order: Array,
-    state: Array, corners: bool, tau_theta: float, sigma: float, h_star: Array, calls: Array,
+    state: Array, corners: bool, step: float, repeats: Array, h_star: Array, calls: Array,
     y: Array, stride: int, idle: Array, x_sum: Array, y_sum: Array, inner: Array, out: Array,
     starts: Array, rows: Array, bar: Array, change: Array,
 ) -> None:  # fmt: skip
@@ -20,6 +20,7 @@ def block_steps(
     for first in range(0, len(order), stride):
         for k in range(first, min(first + stride, len(order))):
             top, bottom = np.uint64(starts[order[k]]), np.uint64(starts[order[k] + 1])
+            tau_theta, sigma = step / repeats[order[k]], GAMMA / step * repeats[order[k]]
             width = dense.shape[1] if top < len(dense) else 0
             for j in range(width):
                 bar[j], change[j] = x_bar(state, j, corners), 0.0

@@ -14,6 +14,7 @@ from purecd_atoms import Separable
 from purecd_atoms.compiled import Array
 from purecd_model.form.layout import NOTHING, Operator
 from purecd_model.form.saddle import SaddleForm
+from purecd_model.form.working import has_constraints
 
 from .farkas import null_projection, prune
 
@@ -40,10 +41,7 @@ class Certifier:
     @cached_property
     def possible(self) -> bool:
         """False where h is finite everywhere."""
-        ones = np.ones(self.form.h.size)
-        return any(self.form.h.support(sign * ones)[0].any() for sign in (1, -1)) or any(
-            group.family.primal.project is not None for group in self.form.h.groups
-        )
+        return has_constraints(self.form.h)
 
     def holds(self, y: Array) -> bool:
         y, _, residual, value, terms = self._parts(y)

@@ -14,7 +14,6 @@ from . import columns, sampling, work
 from .block_kernel import block_steps
 from .kernels import dense_steps, sparse_steps
 
-GAMMA = 0.99  # sigma_i tau_j theta_j |A_i|^2, which the paper needs below 1
 LONGEST_CHUNK = 512
 LONGEST_ORDER = 1 << 17
 SAMPLES = int(os.environ.get("SAMPLES", 32))  # of x_bar in an epoch, at most
@@ -24,9 +23,8 @@ class Epochs:
     """The iterate, its running average, and the kernel that suits the matrix."""
 
     def __init__(self, form: Scaled, start: Point, rng: np.random.Generator):
-        self.form, self.rng, self.cost = form, rng, work.epoch(form)
+        self.form, self.rng = form, rng
         (n, d), widest = form.A.shape, form.h_star.widest
-        self.blocks = len(form.starts) - 1
         self.state = columns.allocate(d, by_field=widest == 1 and form.A.dense.size > 0)
         self.scratch: tuple[Any, ...] = (np.empty(widest), np.empty(widest))
         if widest > 1:
@@ -36,14 +34,27 @@ class Epochs:
             self.kernel, self.memory = dense_steps, self.state.T
         else:
             self.kernel, self.memory = sparse_steps, self.state
-        samples = int(np.clip(form.A.nonzeros // (16 * d), 1, min(SAMPLES, self.blocks)))
-        self.stride = -(-self.blocks // samples)
-        counts = sampling.visits(form.A, form.starts)
+        self.restart(start, np.ones(n))
+
+    def _plan_visits(self, repeats: Array) -> None:
+        form, d = self.form, self.form.A.columns
+        self.row_repeats, self.repeats = repeats, repeats[form.starts[:-1]].astype(np.uint8)
+        once = np.arange(len(self.repeats), dtype=np.uint32)
+        often = np.flatnonzero(self.repeats > 1)
+        extra = self.rng.permutation(np.repeat(once[often], self.repeats[often] - 1))
+        self.blocks = np.insert(once, np.arange(len(extra)) * len(once) // max(len(extra), 1), extra)
+        counts = sampling.visits(form.A, form.starts, self.repeats)
+        self.passes = float(repeats @ form.A.lengths / form.A.lengths.sum())
+        self.cost = work.epoch(form) * self.passes
+        samples = int(np.clip(form.A.nonzeros // (16 * d), 1, min(SAMPLES, len(self.blocks))))
+        self.stride = -(-len(self.blocks) // samples)
         self.idle = np.flatnonzero(counts == 0).astype(np.uint32)
         self.counts = np.where(counts > 0, counts, samples)
-        self.restart(start)
 
-    def restart(self, point: Point) -> None:
+    def restart(self, point: Point, repeats: Array | None = None) -> None:
+        """`repeats` says how often an epoch visits each row; a block goes by its first row."""
+        if repeats is not None:
+            self._plan_visits(repeats)
         self.x, self.y = point.x, point.y.copy()
         self.x_sum, self.y_sum = np.zeros(len(self.x)), np.zeros(len(self.y))
         self.samples = self.averaged = 0
@@ -53,13 +64,13 @@ class Epochs:
         form, packed = self.form, self.form.h_star.packed
         self.tau = step / self.counts
         corners = columns.load(self.state, form.g.table, self.tau, self.x, ATy)
-        chunk = int(np.clip(self.blocks // 128, 1, LONGEST_CHUNK))
-        batch = int(max(1, min(LONGEST_ORDER / self.blocks, work.SLICE / self.cost)))
+        chunk = int(np.clip(len(self.blocks) // 128, 1, LONGEST_CHUNK))
+        batch = int(max(1, min(LONGEST_ORDER / len(self.blocks), work.SLICE / self.cost)))
         for done in range(0, count, batch):
             epochs = min(batch, count - done)
             order = sampling.draw(self.blocks, epochs, chunk, self.rng)
             self.kernel(
-                *form.A.arrays, order, self.memory, corners, step, GAMMA / step, packed.table,
+                *form.A.arrays, order, self.memory, corners, step, self.repeats, packed.table,
                 packed.calls, self.y, self.stride, self.idle, self.x_sum, self.y_sum, *self.scratch,
             )  # fmt: skip
             self.x = self.state[: len(self.x), columns.X].copy()
@@ -74,4 +85,4 @@ class Epochs:
 
     def average(self) -> Point:
         """Of the iterates since the last restart."""
-        return Point(self.x_sum / self.samples, self.y_sum / self.averaged)
+        return Point(self.x_sum / self.samples, self.y_sum / (self.averaged * self.row_repeats))

@@ -1,6 +1,7 @@
 """The paper's two algorithms, one iteration for each entry of `order`.
 
-In both, `tau_theta` is tau_j theta_j (times 1/p_i in Algorithm 1), which is the same for every j.
+Rows have length one, and row i comes `repeats[i]` times an epoch. With tau_j = step / |I(j)| and
+theta_j = |I(j)|, their product is the same for every j; a repeated row divides it, as 1/p_i does.
 After each `stride` iterations x_bar is added to `x_sum`; each new y_i is added to `y_sum`.
 """
 
@@ -12,8 +13,9 @@ from purecd_model.form.layout import ARRAYS
 
 from .columns import ATY, X, sample, x_bar
 
+GAMMA = 0.99  # sigma_i tau_j theta_j |A_i|^2, which the paper needs below 1
 SIGNATURE = (
-    f"{ARRAYS}, in u4[], f8[][], ?, f8, f8, in f8[][], in i8[][], f8[], "
+    f"{ARRAYS}, in u4[], f8[][], ?, f8, in u1[], in f8[][], in i8[][], f8[], "
     "i8, in u4[], f8[], f8[], f8[], f8[]"
 )
 
@@ -21,13 +23,14 @@ SIGNATURE = (
 @kernel(SIGNATURE, REORDER)
 def sparse_steps(
     dense: Array, indptr: Array, indices: Array, data: Array, order: Array,
-    state: Array, corners: bool, tau_theta: float, sigma: float, h_star: Array, calls: Array,
+    state: Array, corners: bool, step: float, repeats: Array, h_star: Array, calls: Array,
     y: Array, stride: int, idle: Array, x_sum: Array, y_sum: Array, inner: Array, out: Array,
 ) -> None:  # fmt: skip
     """Algorithm 2: an iteration touches only the columns of its row."""
     for first in range(0, len(order), stride):
         for k in range(first, min(first + stride, len(order))):
             i = order[np.uint64(k)]
+            tau_theta, sigma = step / repeats[i], GAMMA / step * repeats[i]
             Ax = 0.0
             for p in range(indptr[i], indptr[i + 1]):
                 j = indices[p]
@@ -48,7 +51,7 @@ def sparse_steps(
 @kernel(SIGNATURE, REORDER)
 def dense_steps(
     dense: Array, indptr: Array, indices: Array, data: Array, order: Array,
-    fields: Array, corners: bool, tau_theta: float, sigma: float, h_star: Array, calls: Array,
+    fields: Array, corners: bool, step: float, repeats: Array, h_star: Array, calls: Array,
     y: Array, stride: int, idle: Array, x_sum: Array, y_sum: Array, inner: Array, out: Array,
 ) -> None:  # fmt: skip
     """Algorithm 1, in vector instructions. Entries outside the dense corner follow Algorithm 2."""
@@ -56,6 +59,7 @@ def dense_steps(
     for first in range(0, len(order), stride):
         for k in range(first, min(first + stride, len(order))):
             i = order[np.uint64(k)]
+            tau_theta, sigma = step / repeats[i], GAMMA / step * repeats[i]
             width = dense.shape[1] if i < len(dense) else 0
             Ax = 0.0
             for j in range(width):

@@ -35,6 +35,8 @@ class Errors(NamedTuple):
     gap: float
     objective_size: float  # what the gap is relative to
     magnitude: float  # of all the terms behind the two objectives
+    hidden_by_x: float = 0.0  # the part of the gap that is dual residuals times x
+    hidden_by_y: float = 0.0  # and primal residuals times y
 
     @property
     def worst(self) -> float:
@@ -43,24 +45,31 @@ class Errors(NamedTuple):
 
 def measure(primal: Side, dual: Side, constant: float, eps: float, magnitude: float = 0) -> Errors:
     """`magnitude` is that of an earlier point, for when all the terms vanish together."""
-    g, g_star, dual_error, g_gap, g_terms, _, g_size = _side(primal, 0.1 * eps)
-    h_star, h, primal_error, h_gap, _, h_terms, h_size = _side(dual, 0.0)
+    g, g_star, dual_error, g_gap, by_x, g_terms, _, g_size = _side(primal, 0.1 * eps)
+    h_star, h, primal_error, h_gap, by_y, _, h_terms, h_size = _side(dual, 0.0)
     objective, own = g + h + constant, g_terms + h_terms + g_size + h_size
-    gap = max(g_gap + h_gap - ROUNDING * own, 0.0)
+    # Huge multipliers must not pass their own rounding off as the objective's.
+    rounding = ROUNDING * min(own, 1e4 * (g_terms + h_terms + abs(constant)))
+    gap = max(g_gap + h_gap + by_x + by_y - rounding, 0.0)
     size, zero = min(abs(objective), g_terms + h_terms), min(1.0, ZERO * max(own, magnitude))
     relative = gap / size if size > 0 else np.inf if gap else 0.0
-    excess = gap + max(size - ROUNDING * own, 0.0)
+    excess = gap + max(size - rounding, 0.0)
     if excess < relative * zero:
         relative, size = excess / zero, zero
     if not np.isfinite(objective + g_star + h_star + gap):
         relative = np.inf
     errors = (primal_error, dual_error, min(relative, 1 + np.log1p(relative)))
-    return Errors(objective, constant - g_star - h_star, *errors, size, own)
+    hidden = (max(part - rounding, 0.0) / (size or 1.0) for part in (by_x, by_y))
+    return Errors(objective, constant - g_star - h_star, *errors, size, own, *hidden)
 
 
 def _side(side: Side, negligible: float) -> tuple[float, ...]:
     f, t, s, size, cap = side
     nearest, conjugate = f.evaluate_conjugate(s)
+    for group in f.groups:
+        if group.index.shape[1] > 1:  # a block has one size, that of its largest row or constant
+            sizes = np.maximum(size[group.index], np.maximum(np.abs(group.slope), np.abs(nearest[group.index])))
+            size[group.index] = sizes.max(axis=1, keepdims=True)
     cap = np.empty(0) if cap is None else cap
     return _sums(f.table, f.plain, t, s, nearest, f.evaluate(t)[1], conjugate, size, cap, negligible)
 
@@ -94,4 +103,4 @@ def _sums(
         hidden += abs(t[i]) * residual
         terms, conjugate_terms = terms + abs(values[i]), conjugate_terms + abs(star)
         products += abs(t[i]) * size[i]
-    return value, conjugate, worst, abs(young) + hidden, terms, conjugate_terms, products
+    return value, conjugate, worst, abs(young), hidden, terms, conjugate_terms, products

@@ -15,6 +15,7 @@ from purecd_model.form.working import Working
 from . import work
 from .candidate import Candidate
 from .certificates import PROMISING, Certifier
+from .drift import Drift
 from .measure import Errors
 from .progress import Progress
 from .verdict import Verdict
@@ -33,16 +34,26 @@ class Referee:
         self.best: Candidate | None = None
         self.solution: Solution | None = None
         self._best_by: Any = "purecd"
+        self._least, self._promise_tried = np.inf, 1.0
+        self._polished: Candidate | None = None
+        self.drifts, self.work_before = {"purecd": Drift(), "polish": Drift()}, 0.0
         self._judged_at = self._rays_at = self._ray_work = 0.0
 
     def ends(self, candidate: Candidate, since: Candidate, event: str) -> bool:
-        progress, errors = self.progress, candidate.errors
+        progress = self.progress
         by: Any = "polish" if event == "polish" else "purecd"
+        drift = self.drifts[by]
+        if by == "polish" and since is not self._polished:  # a new attempt, begun at `since`
+            drift = self.drifts[by] = Drift()
+            drift.note(since, 0)
+        self._polished = candidate if by == "polish" else self._polished
+        drift.note(candidate, drift.last + 1 if by == "polish" else progress.work + self.work_before)
+        errors = drift.discount(candidate.errors, self.eps)
         check = progress.record(errors, event)
         if len(progress.history) <= 2 and np.isfinite(errors.magnitude):
             self.verdict.magnitude = max(self.verdict.magnitude, errors.magnitude)
-        if self.best is None or errors.worst <= self.best.errors.worst:
-            self.best, self._best_by = candidate, by
+        if self.best is None or errors.worst <= self._least:
+            self.best, self._best_by, self._least = candidate, by, errors.worst
         if progress.task.observe is not None:
             point = self._restore(candidate)
             running = Solution("running", point, check, progress.epochs, by,
@@ -66,7 +77,7 @@ class Referee:
         """The best point so far, which may yet pass the full check."""
         point = fallback if self.best is None else self._restore(self.best)
         point, errors = self.verdict.judge(point if np.isfinite(point.x).all() else fallback)
-        if errors.worst <= self.eps and limit not in ("callback", "interrupt"):
+        if max(errors.worst, self._least) <= self.eps and limit not in ("callback", "interrupt"):
             return self.conclude("optimal", point, errors, finished_by=self._best_by)
         return self.conclude("user_limit", point, errors, finished_by=self._best_by, limit=limit)
 
@@ -116,10 +127,11 @@ class Referee:
             ("unbounded", suspects[1], -ray.x, point.y),
         ):
             certifier = self.infeasibility if status == "infeasible" else self.unboundedness
-            if not (suspect and certifier.possible and certifier.promise(direction, other) < PROMISING):
+            promise = certifier.promise(direction, other) if suspect and certifier.possible else 1
+            affordable = self._ray_work <= 0.25 * self.progress.work
+            if not promise < (PROMISING if affordable else 0.01 * self._promise_tried):
                 continue
-            if self._ray_work > 0.25 * self.progress.work:
-                continue
+            self._promise_tried = min(self._promise_tried, promise)
             steps = int(np.clip(0.02 * self.progress.work / (work.products(form) + 1e5), 20, 500))
             self._ray_work += 10 * steps * (work.products(form) + 1e5)
             if (proof := certifier.certify(direction, steps)) is not None:

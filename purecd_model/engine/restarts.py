@@ -5,6 +5,7 @@ import os
 import numpy as np
 
 from purecd_atoms import Separable
+from purecd_atoms.compiled import Array
 from purecd_atoms.piecewise import CURVATURE, KINK, LEFT, LOWER, RIGHT, UPPER
 from purecd_model.form.working import Scaled
 
@@ -13,9 +14,10 @@ from .candidate import Candidate
 SUFFICIENT, NECESSARY, ARTIFICIAL = 0.2, 0.8, float(os.environ.get("ART", 0.36))
 SMOOTHING = float(os.environ.get("SMOOTH", 0.5))
 BIAS = float(os.environ.get("BIAS", 1))
-BALANCE = float(os.environ.get("BAL", 0))
+BALANCE = float(os.environ.get("BAL", 0.25))
 CLIP = float(os.environ.get("CLIP", 10))
-STEP_RANGE = 1e12
+STEP_RANGE = 1e20
+HUGE, INFINITE = float(os.environ.get("HUGE",1e4)), 1e17
 
 
 class Restarts:
@@ -31,10 +33,10 @@ class Restarts:
         long = epochs - self._epochs_at_restart >= ARTIFICIAL * epochs
         return now <= SUFFICIENT * then or stuck or long
 
-    def restart(self, candidate: Candidate, epochs: int) -> None:
+    def restart(self, candidate: Candidate, epochs: int, repeats) -> None:
         """Move the step toward the ratio of the distances that x and y have travelled."""
         dx = float(np.linalg.norm(candidate.x - self.anchor.x))
-        dy = float(np.linalg.norm(candidate.y - self.anchor.y))
+        dy = float(np.linalg.norm((candidate.y - self.anchor.y) / repeats))
         moved_x = dx > 1e-14 * np.linalg.norm(candidate.x)
         moved_y = dy > 1e-14 * np.linalg.norm(candidate.y)
         if moved_x and moved_y:
@@ -51,27 +53,34 @@ class Restarts:
 def first_step(form: Scaled) -> float:
     """A guess of |x| / |y| from the data: slopes of h* are sizes of Ax, and slopes of g of A'y."""
     n, d = form.A.shape
-    (x_squares, g_squares), (y_squares, h_squares) = _sizes(form.g), _sizes(form.h_star)
-    x_squares += h_squares * min(1, d / n)
-    y_squares += g_squares * min(1, d / n)
-    if x_squares > 0 and y_squares > 0:
-        return float(np.sqrt(x_squares / y_squares))
-    return float(np.sqrt(x_squares or 1 / (y_squares or 1)))
+    (g_points, g_slopes), (h_points, h_slopes) = _sizes(form.g), _sizes(form.h_star)
+    share = np.sqrt(min(1, d / n))
+    x, y = _length(g_points, share * h_slopes), _length(h_points, share * g_slopes)
+    return (x or 1.0) / (y or 1.0)
 
 
-def _sizes(f: Separable) -> tuple[float, float]:
-    """The squared lengths of a typical point and a typical slope of f."""
-    table = f.table
-    q, kink, left, right = (table[:, k] for k in (CURVATURE, KINK, LEFT, RIGHT))
-    slopes = np.maximum(np.abs(left - q * kink), np.abs(right - q * kink))
-    widths = table[:, UPPER] - table[:, LOWER]
-    points = np.abs(np.clip(kink, table[:, LOWER], table[:, UPPER]))
-    points += np.divide(np.abs(left + right), 2 * q, out=np.zeros(f.size), where=q > 0)
-    point_squares, slope_squares = points @ points, slopes @ slopes
-    if (boxed := widths < np.inf).any():  # the median ignores bounds that only stand for infinity
-        point_squares += boxed.sum() * np.median(widths[boxed]) ** 2 / 4
+def _length(*parts: Array) -> float:
+    """Leaving out sizes that dwarf the smaller ones: they stand for infinity."""
+    sizes = np.concatenate(parts)
+    sizes = sizes[(sizes > 0) & (sizes < np.inf)]
+    if not len(sizes):
+        return 0.0
+    sample = sizes[:: max(1, len(sizes) // 1000)]
+    sizes = sizes[sizes <= HUGE * np.partition(sample, len(sample) // 10)[len(sample) // 10]]
+    length = float(np.linalg.norm(sizes))
+    return length if length < INFINITE else 0.0
+
+
+def _sizes(f: Separable) -> tuple[Array, Array]:
+    """The size of a typical point, and of a typical slope, of each term of f."""
+    q, kink, left, right, lower, upper = (f.table[:, k] for k in (CURVATURE, KINK, LEFT, RIGHT, LOWER, UPPER))
+    slopes = np.maximum(np.abs(left), np.abs(right))
+    points, widths = np.abs(np.clip(kink, lower, upper)), upper - lower
+    points += np.where(widths < np.inf, widths / 2, 0.0)
+    if q.any():
+        points += np.divide(slopes, q, out=np.zeros(f.size), where=q > 0)
+        slopes += q * np.abs(kink)
     for group in f.groups:
-        width = group.index.shape[1]
-        point_squares += width * np.sum(0.5 / group.scale) ** 2 / len(group.scale)
-        slope_squares += width * np.sum((group.weight * group.scale) ** 2) + np.sum(group.slope**2)
-    return point_squares, slope_squares
+        points[group.index] = np.abs(0.5 / group.scale)[:, None]
+        slopes[group.index] = np.abs(group.weight * group.scale)[:, None] + np.abs(group.slope)
+    return points, slopes

@@ -6,23 +6,23 @@ from purecd_atoms.compiled import Array, kernel
 from purecd_model.form.layout import Layout
 
 
-def draw(blocks: int, epochs: int, chunk: int, rng: np.random.Generator) -> Array:
+def draw(blocks: Array, epochs: int, chunk: int, rng: np.random.Generator) -> Array:
     """`epochs` random orders of the blocks, end to end. Runs of `chunk` stay together for the cache."""
-    order = np.empty(epochs * blocks, np.uint32)
-    chunks = np.arange(0, blocks, chunk)
+    order = np.empty(epochs * len(blocks), np.uint32)
+    chunks = np.arange(0, len(blocks), chunk)
     _draw(blocks, chunks, chunk, np.uint64(rng.bit_generator.random_raw()), order)
     return order
 
 
-def visits(A: Layout, starts: Array) -> Array:
-    """|I(j)|, the number of blocks that touch column j."""
+def visits(A: Layout, starts: Array, repeats: Array) -> Array:
+    """|I(j)|, how often an epoch touches column j."""
     counts = np.zeros(A.columns)
-    counts[: A.dense.shape[1]] = np.searchsorted(starts, len(A.dense))
-    _visits(A.indptr, A.indices, starts, np.full(A.columns, -1), counts)
+    counts[: A.dense.shape[1]] = repeats[: np.searchsorted(starts, len(A.dense))].sum()
+    _visits(A.indptr, A.indices, starts, repeats, np.full(A.columns, -1), counts)
     return counts
 
 
-@kernel("i8, i8[], i8, u8, u4[]")
+@kernel("in u4[], i8[], i8, u8, u4[]")
 def _draw(blocks: int, chunks: Array, chunk: int, bits: np.uint64, order: Array) -> None:
     filled = 0
     while filled < len(order):
@@ -31,14 +31,14 @@ def _draw(blocks: int, chunks: Array, chunk: int, bits: np.uint64, order: Array)
             pick = ((bits >> np.uint64(32)) * np.uint64(left)) >> np.uint64(32)
             first = chunks[pick]
             chunks[pick], chunks[left - 1] = chunks[left - 1], first
-            for k in range(first, min(first + chunk, blocks)):
-                order[np.uint64(filled)] = k
+            for k in range(first, min(first + chunk, len(blocks))):
+                order[np.uint64(filled)] = blocks[np.uint64(k)]
                 filled += 1
 
 
-@kernel("in u8[], in u4[], in i8[], i8[], f8[]")
-def _visits(indptr: Array, indices: Array, starts: Array, last: Array, counts: Array) -> None:
+@kernel("in u8[], in u4[], in i8[], in u1[], i8[], f8[]")
+def _visits(indptr: Array, indices: Array, starts: Array, repeats: Array, last: Array, counts: Array) -> None:
     for b in range(len(starts) - 1):
         for p in range(indptr[starts[b]], indptr[starts[b + 1]]):
-            counts[indices[p]] += last[indices[p]] != b
+            counts[indices[p]] += repeats[b] * (last[indices[p]] != b)
             last[indices[p]] = b

@@ -50,6 +50,13 @@ class Layout:
         return self.dense, self.indptr, self.indices, self.data
 
     @cached_property
+    def lengths(self) -> Array:
+        """One more than the entries of each row: what it costs to visit."""
+        lengths = np.diff(self.indptr) + 1.0
+        lengths[: len(self.dense)] += self.dense.shape[1]
+        return lengths
+
+    @cached_property
     def sparse(self) -> Any:
         parts = (self.data, self.indices.view(np.int32), self.indptr.astype(np.int32))
         return sp.csr_array(parts, shape=self.shape)

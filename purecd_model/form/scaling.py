@@ -1,47 +1,71 @@
 """Diagonal scaling, in place: columns of like size, then rows of length one."""
 
 import os
-
 import numpy as np
 
 from purecd_atoms.compiled import REORDER, Array, kernel
 
 from .layout import ARRAYS, Layout
 
-RUIZ_PASSES = int(os.environ.get("RUIZ", 8))
-L2_PASSES = int(os.environ.get("L2P", 2))
-SMALL = 300_000  # nonzeros up to which passes cost too little to count
+PASSES = 8
+MIXED_UNITS = 1e3  # the spread of sizes in a data matrix from which its units are in doubt
 
 
-def equilibrate(A: Layout, starts: Array, balance: bool = True) -> tuple[Array, Array]:
+def equilibrate(A: Layout, starts: Array, constrained: bool) -> tuple[Array, Array]:
     """Turn A into diag(rows) A diag(columns), and return the two.
 
-    The rows of a block share one scale. Without `balance`, only rows are scaled.
+    Entries are brought to like sizes, which undoes the user's units. Lengthening a column just for
+    being sparse helps a little where rows are constraints, and does harm where they are losses.
     """
     rows, columns = np.ones(A.shape[0]), np.ones(A.shape[1])
-    if balance and not A.dense.size:
-        for _ in range(RUIZ_PASSES):
+    if A.dense.size:
+        for _ in range(PASSES):
+            lengths = _column_lengths(A, columns, rows)
+            columns = columns / lengths
+            if _spread(lengths) < 4:
+                break
+        return normalize_rows(A, starts, columns), columns
+    sizes = _largest_entries(A, rows, columns)
+    thorough = constrained or max(map(_spread, sizes)) > MIXED_UNITS
+    if thorough and np.abs(A.data).min(initial=np.inf) < sizes[0].max():
+        rows, columns = _geometric(A)
+        for _ in range(PASSES):  # Ruiz's method
             row_sizes, column_sizes = _largest_entries(A, rows, columns)
-            row_sizes = _by_block(np.maximum, row_sizes, starts)
             rows, columns = rows / np.sqrt(row_sizes), columns / np.sqrt(column_sizes)
             if max(_spread(row_sizes), _spread(column_sizes)) < 2:
                 break
-    for done in range(10 if balance else 0):
-        lengths = _column_lengths(A, columns, rows)
-        columns = columns / lengths
-        if done + 1 >= (L2_PASSES if not A.dense.size else 10) or _spread(lengths) < 4:
-            break
-    if len(starts) - 1 < A.shape[0]:
+    elif not thorough:
+        columns = sizes[1] ** -float(os.environ.get("MP", 0.5))
+    if constrained:
+        columns = columns / np.sqrt(_column_lengths(A, columns, rows))
+    return normalize_rows(A, starts, columns), columns
+
+
+def normalize_rows(A: Layout, starts: Array, columns: Array) -> Array:
+    """Scale the columns as given, then rows to length one; a block goes by its longest row."""
+    rows = np.zeros(A.shape[0])
+    if len(starts) - 1 < len(rows):
         _column_lengths(A, columns, rows)
-        rows = _by_block(np.minimum, rows, starts)
-    else:
-        rows[:] = 0
+        rows = np.repeat(np.minimum.reduceat(rows, starts[:-1]), np.diff(starts))
     A.over_rows(lambda first, last: _apply(*A.arrays, first, last, columns, rows))
-    return rows, columns
+    return rows
 
 
 def scale_rows(A: Layout, rows: Array) -> None:
     A.over_rows(lambda first, last: _apply(*A.arrays, first, last, np.ones(A.columns), rows))
+
+
+def _geometric(A: Layout) -> tuple[Array, Array]:
+    """Scales that give each row and column a geometric mean of one, whatever their units were."""
+    pattern, logs = A.sparse.copy(), A.sparse.copy()
+    pattern.data, logs.data = 1.0 * (A.data != 0), np.log(np.abs(A.data) + (A.data == 0))
+    ones, transposed = np.ones(A.shape[0]), pattern.T
+    row_counts, column_counts = np.maximum(pattern.sum(axis=1), 1), np.maximum(transposed @ ones, 1)
+    row_logs, column_logs, columns = logs.sum(axis=1), logs.T @ ones, np.zeros(A.columns)
+    for _ in range(PASSES):
+        rows = -(row_logs + pattern @ columns) / row_counts
+        columns = -(column_logs + transposed @ rows) / column_counts
+    return np.exp(rows), np.exp(columns)
 
 
 def _largest_entries(A: Layout, rows: Array, columns: Array) -> tuple[Array, Array]:
@@ -67,12 +91,6 @@ def _or_one(sizes: Array) -> Array:
 
 def _spread(sizes: Array) -> float:
     return sizes.max() / sizes.min() if sizes.size else 1.0
-
-
-def _by_block(combine: np.ufunc, values: Array, starts: Array) -> Array:
-    if len(starts) - 1 == len(values):
-        return values
-    return np.repeat(combine.reduceat(values, starts[:-1]), np.diff(starts))
 
 
 @kernel("in u8[], in u4[], in f8[], in f8[], in f8[], f8[], f8[]")

@@ -20,7 +20,7 @@ from .block_norms import block_norms
 from .layout import Layout
 from .outcome import Point
 from .saddle import SaddleForm
-from .scaling import equilibrate, scale_rows
+from .scaling import equilibrate, normalize_rows, scale_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,10 +46,14 @@ class Plan:
             A = np.vstack([A, np.eye(g.size)[lifted]]) if len(lifted) else A
         arranged = arrange(A, below, _lift(g, h_star, lifted)[1], seed, threads)
         layout, starts, whitening = arranged.layout, arranged.starts, None
-        row_scale, column_scale = equilibrate(layout, starts, balance)
+        ones = np.ones(layout.columns)
+        if balance:
+            row_scale, column_scale = equilibrate(layout, starts, has_constraints(form.h))
+        else:
+            row_scale, column_scale = normalize_rows(layout, starts, ones), ones
         if whitened:
             whitening = whiten.whiten(layout.dense)
-            row_scale *= equilibrate(layout, starts, balance=False)[0]
+            row_scale *= normalize_rows(layout, starts, ones)
         if len(starts) - 1 < layout.shape[0]:
             shrink = np.repeat(1 / block_norms(layout, starts), np.diff(starts))
             scale_rows(layout, shrink)
@@ -68,7 +72,10 @@ class Plan:
     def l1_norms(self) -> tuple[Array, Array]:
         """Of the scaled rows and columns."""
         n, d = self.arranged.layout.shape
-        return self.arranged.layout.products(np.ones(d), np.ones(n), absolute=True)
+        rows, columns = self.arranged.layout.products(np.ones(d), np.ones(n), absolute=True)
+        if self.whitening is not None:  # a null direction's column is only rounding
+            columns = np.maximum(columns, columns.mean())
+        return rows, columns
 
 
 class Scaled:
@@ -135,6 +142,17 @@ class Working(Scaled):
             at = x[plan.lifted]
             x[plan.lifted] = settle(g, at, g.prox(at + steps * slope, steps))
         return Point(-y, x) if plan.dualized else Point(x, y)
+
+
+def has_constraints(f: Separable) -> bool:
+    """Whether f is infinite anywhere."""
+    if (f.table[:, LOWER] > -np.inf).any() or (f.table[:, UPPER] < np.inf).any():
+        return True
+    for group in f.groups:
+        side = group.family.primal
+        if side.project or (side.interval and np.isfinite(np.hstack(side.interval(group.params))).any()):
+            return True
+    return False
 
 
 def settle(f: Separable, t: Array, stepped: Array) -> Array:

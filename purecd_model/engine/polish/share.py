@@ -37,13 +37,15 @@ class Polish:
             if cost > worth or cost > 3 * (allowed - self.work):
                 return
             self._steps = multiplier_steps(self.form, start, self.eps)
-            self._best, self._since_best = start.errors.worst, 0
+            self.previous, self._best, self._since_best = start, start.errors.worst, 0
         try:
             while self.work < allowed and self._steps is not None:
                 item = next(self._steps)
                 if isinstance(item, Candidate):
                     self._note(item)
-                    yield item
+                    if item.finite:
+                        yield item
+                    self.previous = item
                 else:
                     self.work += item
                     yield None

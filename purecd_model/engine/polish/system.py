@@ -3,6 +3,7 @@
 from collections.abc import Callable, Generator
 from typing import Any
 
+import os
 import numpy as np
 import scipy.sparse as sp
 
@@ -58,6 +59,7 @@ class NewtonSystem:
 
     def __init__(self, form: Scaled):
         self.form, self.A = form, form.A
+        self.refinements = 0  # the most that a solve has needed: a sign of ill-conditioning
         self._rows: Array | None = None
         self._factor: SparseFactor | None = None
 
@@ -87,7 +89,9 @@ class NewtonSystem:
             return product
 
         cost += partial * work.products(self.form) + 3e4
-        return (yield from _conjugate_gradients(times, inverse, rhs, 1e-2 if partial else 1e-9, cost))
+        x, steps = yield from _conjugate_gradients(times, inverse, rhs, 1e-2 if partial else float(os.environ.get("CGT", 1e-7)), cost)
+        self.refinements = max(self.refinements, 4 if partial else steps)
+        return x
 
     def _significant(self, weights: Array) -> Array:
         """Of many more rows than columns, the heaviest; else all that have weight."""
@@ -138,23 +142,23 @@ def _stack(A: Layout, rows: Array, root: Any) -> Any:
 def _conjugate_gradients(
     times: Callable[[Array], Array], inverse: Callable[[Array], Array], rhs: Array,
     tolerance: float, cost: float,
-) -> Generator[float, None, Array]:  # fmt: skip
+) -> Generator[float, None, tuple[Array, int]]:  # fmt: skip
     """They win back what an ill-conditioned or partial factor loses."""
     x, residual, direction = np.zeros(len(rhs)), rhs, np.zeros(len(rhs))
     before, total = np.inf, 0.0
-    for _ in range(REFINEMENTS):
+    for steps in range(1, REFINEMENTS + 1):
         z = inverse(residual)
         energy = residual @ z
-        if not energy > tolerance**2 * total:
-            break
+        if abs(energy) <= tolerance**2 * total:
+            return x, steps - 1
         direction = z + energy / before * direction
         image = times(direction)
         length = energy / (direction @ image)
         yield cost
-        if not length > 0:
+        if not 0 < length < np.inf:
             break
         x, residual = x + length * direction, residual - length * image
         before, total = energy, total + length * energy
         if residual @ residual <= tolerance**2 * (rhs @ rhs):
-            break
-    return x
+            return x, steps
+    return x, REFINEMENTS
