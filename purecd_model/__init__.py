@@ -1,14 +1,25 @@
 """Solve CVXPY models with PURE-CD. Importing this package adds `solver="PURECD"` to CVXPY."""
 
+import importlib
+import sys
 import warnings
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if sys.argv[:1] == ["-m"] and sys.orig_argv[-len(sys.argv)] == __name__:
+    # `python -m purecd_model` runs this file first, and --help should not wait for CVXPY.
+    importlib.import_module("purecd_launcher").parse()
 
 import cvxpy
 
 from .form.saddle import SaddleForm
 from .report.report import Report
 
-__all__ = ["PURECD", "Report", "SaddleForm", "atom", "canonicalize"]
+if TYPE_CHECKING:
+    from .files import read
+    from .sweeps import sweep
+
+__all__ = ["PURECD", "Report", "SaddleForm", "atom", "canonicalize", "read", "sweep"]
+_LAZY = {"read": "files", "sweep": "sweeps"}
 
 _unsupported = ""
 try:
@@ -28,6 +39,14 @@ else:
 
 
 def __getattr__(name: str) -> Any:
+    if name == "theory":  # loaded on first use
+        return importlib.import_module(f"{__name__}.theory")
     if _unsupported and name in __all__:
         raise ImportError(_unsupported)
+    if name in _LAZY:
+        return getattr(importlib.import_module(f"{__name__}.{_LAZY[name]}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_LAZY})

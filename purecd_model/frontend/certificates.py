@@ -10,8 +10,8 @@ from purecd_atoms.piecewise import LOWER, UPPER
 
 from . import answer
 from .builder import ATTRIBUTE, Origin
-from .errors import name_constraint
 from .model import Model
+from .names import entry_names, listed, name_constraint, name_entries
 
 NEGLIGIBLE = 1e-7  # beside the numbers that it is the sum of
 
@@ -84,17 +84,19 @@ def find_conflict(model: Model, ray: Array) -> Conflict:
 
 def conflict_reason(model: Model, conflict: Conflict) -> str:
     constraints, names = model.problem.constraints, []
-    for number, rows in list(conflict.rows.items())[:5]:
+    for number, rows in list(conflict.rows.items())[:6]:
         name = name_constraint(constraints, number)
-        if rows and constraints[number].size > 1 and len(constraints[number].dual_variables) == 1:
+        if rows and entry_names(constraints[number]) is not None:
+            name = name_entries(constraints[number], rows)
+        elif rows and constraints[number].size > 1 and len(constraints[number].dual_variables) == 1:
             name += f" in row{'s' * (len(rows) > 1)} {listed([str(row) for row in rows])}"
         names.append(name)
-    if len(conflict.rows) > 5:
-        names.append(f"{len(conflict.rows) - 5} more constraints")
+    if len(conflict.rows) > 6:
+        names.append(f"{len(conflict.rows) - 6} more constraints")
     names += conflict.others[:3]
     if not names:
         return "No point satisfies the constraints and the domains of the atoms."
-    return f"No point satisfies {listed(names, 9)}{' together' * (len(names) > 1)}."
+    return f"No point satisfies {listed(names, 10)}{' together' * (len(names) > 1)}."
 
 
 def runaway(model: Model, ray: Array) -> tuple[str, ...]:
@@ -115,16 +117,16 @@ def runaway_reason(model: Model, names: tuple[str, ...]) -> str:
     return f"The objective {way} without end as {listed(list(names))} {verb}."
 
 
-def listed(names: list[str], most: int = 5) -> str:
-    if len(names) > most:
-        names = [*names[: most - 1], f"{len(names) - most + 1} more"]
-    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
-
-
 def _variables(model: Model, columns: Array) -> list[str]:
     names: dict[int, str] = {}
     for reduction, _ in model.rewrites:  # they rename the variables
         old_names = {v.id: v.name() for v in model.problem.variables()} | names
         names = {new: old_names[old] for old, ids in reduction.var_id_map.items() for new in ids}
-    found = (x.variable for x in model.layouts if columns[x.columns].any())
-    return list(dict.fromkeys(names.get(variable.id, variable.name()) for variable in found))
+    found = []
+    for layout in model.layouts:
+        variable, marked = layout.variable, columns[layout.columns]
+        if entry_names(variable) is not None:
+            found += map(str, entry_names(variable)[marked])
+        elif marked.any():
+            found.append(names.get(variable.id, variable.name()))
+    return list(dict.fromkeys(found))

@@ -26,11 +26,11 @@ def smallest_conflict(
     conflict, constraints = find_conflict(model, solution.ray), model.problem.constraints
     trials = list(conflict.rows) if 1 < len(conflict.rows) <= MOST_TRIALS else []
     epochs = int(
-        WORK / max(len(trials), 1) / (model.form.A.size + 10 * sum(model.form.shape) + 200)
+        WORK / max(len(trials), 1) / (model.form.A.size + 10 * sum(model.form.shape) + 1000)
     )
     if model.rewrites or epochs < 100:
         return conflict
-    task = Task(replace(settings, max_epochs=min(epochs, 500 + 2 * solution.epochs)), started)
+    task = Task(replace(settings, max_epochs=epochs), started)
     for dropped in trials:
         if dropped not in conflict.rows or len(conflict.rows) == 1:
             continue

@@ -1,7 +1,5 @@
 """Refusing a model, with the culprit named."""
 
-from typing import Any
-
 import cvxpy as cp
 
 
@@ -23,19 +21,3 @@ def check_size(rows: int, columns: int, nonzeros: int, dense: bool) -> None:
         limits.check_size(rows, columns, nonzeros, dense)
     except MemoryError as error:
         raise cp.SolverError(str(error)) from None
-
-
-def sketch(item: Any, width: int = 60) -> str:
-    """A short text for an expression or constraint. A large one is never printed in full."""
-    pending, nodes = [item], 0
-    while pending and nodes <= 30:
-        nodes += 1
-        pending += getattr(pending.pop(), "args", ())
-    text = "" if pending else " ".join(str(item).split())
-    return text if len(text) <= width else ""
-
-
-def name_constraint(constraints: list[Any], number: int) -> str:
-    constraint = constraints[number]
-    text = constraint.label or sketch(constraint)
-    return f"constraint {number} ({text})" if text else f"constraint {number}"

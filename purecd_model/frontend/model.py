@@ -15,7 +15,9 @@ from .affine.function import Affine
 from .assemble import Assembly, assemble
 from .builder import ATTRIBUTE, OBJECTIVE, Builder, Origin
 from .constraints import Record, pose
-from .errors import BadData, ComplexData, name_constraint
+from .errors import BadData, ComplexData
+from .names import name_constraint
+from .owners import row_owners
 from .parameters import Memory, current, same
 from .reader import Atom, Reader
 from .resolve import resolve
@@ -113,7 +115,11 @@ def _read(
         for x in layouts
     )
     placements = _placements(builder, parts)
-    form = ModelForm(parts.A, parts.g, parts.h, parts.constant, variables, placements, maximize)
+    owners, rows = row_owners(user, builder, parts)
+    form = ModelForm(
+        parts.A, parts.g, parts.h, parts.constant, variables, placements, maximize,
+        owners=owners, row_owners=rows,
+    )  # fmt: skip
     atoms = [atom for atom in reader.atoms if atom.inner is None]
     reusable = not (rewrites or expanded)
     return Model(

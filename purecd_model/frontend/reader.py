@@ -87,7 +87,7 @@ class Reader:
                 operand = self._apply(node, operands)
                 depends |= 0 if type(node) in LINEAR and not _auxiliary(operand) else VOLATILE
                 if type(node) is cvx.Sum and not depends & VOLATILE:
-                    self._release(children[0])
+                    self._release(node.args[0])
             known[id(node)] = (operand, depends, node)  # the node is held so that its id stays
             todo.pop()
         return known[id(root)][0]

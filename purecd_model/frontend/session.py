@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
+import cvxpy as cp
 import numpy as np
 
 from purecd_model.engine.task import Task
@@ -69,6 +70,9 @@ class Session:
             return bool(options.callback(report))
 
         start, assigned = self._start(model) if warm else (None, True)
+        last_schedule = self.last.options.schedule if self.last else None
+        if not assigned and options.schedule not in ("adaptive", last_schedule):
+            start = None  # a theorem's run would show nothing from another method's answer
         if not assigned and self._already_solved(model, options):
             assert self.last is not None
             check = self.last.solution.check._replace(epochs=0, seconds=setup, event="")
@@ -139,6 +143,9 @@ def _run(model: Model, task: Task, schedule: str) -> Solution:
         from purecd_model.engine.solve import solve
 
         return solve(model.form, task)
-    from purecd_model.theory import solve_with_schedule
+    from purecd_model.theory import AssumptionError, solve_with_schedule
 
-    return solve_with_schedule(model.form, task, schedule)
+    try:
+        return solve_with_schedule(model.form, task, schedule)
+    except AssumptionError as error:
+        raise cp.SolverError(f"The schedule does not fit this model. {error}") from None

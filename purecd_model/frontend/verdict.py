@@ -6,6 +6,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from purecd_atoms.compiled import Array
 from purecd_model.engine.task import Settings
 from purecd_model.form.outcome import Check, Solution
 from purecd_model.report.report import Report
@@ -13,6 +14,7 @@ from purecd_model.report.report import Report
 from . import answer, certificates, truth
 from . import internals as cvx
 from .model import Model
+from .names import entry_names, name_entries
 
 
 def in_user_units(model: Model, check: Check) -> Check:
@@ -64,6 +66,7 @@ def describe(
         conflict_rows=tuple(conflict.rows.values()),
         runaway=names,
         limit=solution.limit,
+        worst=_worst(model, violations, full),
     )
 
 
@@ -90,6 +93,22 @@ def for_cvxpy(model: Model, solution: Solution, report: Report, duals: dict[int,
         cp.settings.EXTRA_STATS: report,
     }
     return result
+
+
+def _worst(model: Model, violations: tuple[float, ...], full: Array) -> str:
+    if not any(violations):
+        return ""
+    number = violations.index(max(violations))
+    constraint, record = (
+        model.problem.constraints[number],
+        model.records[model.origins.index(number)],
+    )
+    if entry_names(constraint) is None or not record.sides:
+        return f"constraint {number}" + (f" ({constraint.label})" if constraint.label else "")
+    residual = record.limits[0].argument.at(full)
+    return name_entries(
+        constraint, [int(np.argmax(np.abs(residual) if record.limits[0].equal else residual))]
+    )
 
 
 def _reason(solution: Solution, settings: Settings) -> str:

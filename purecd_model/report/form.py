@@ -1,12 +1,15 @@
 """A form that remembers where it came from, and reads well."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from purecd_atoms import Separable
+from purecd_atoms.compiled import Array
 from purecd_model.form.saddle import SaddleForm
+
+from . import latex, plots
 
 SHAPES = ("free", "linear", "one kink", "square", "square with a kink")
 BOUNDS = ("", "one bound", "two bounds", "fixed")
@@ -40,10 +43,27 @@ class ModelForm(SaddleForm):
     maximize: bool = False
     """Whether the user maximizes, so that this form minimizes minus the objective."""
     is_dual: bool = False
+    owners: tuple[str, ...] = ()
+    row_owners: Array | None = None
+    """Row i comes from the term or constraint `owners[row_owners[i]]`."""
 
     def dual(self) -> "ModelForm":
         dual = super().dual()
         return ModelForm(dual.A, dual.g, dual.h, dual.constant, is_dual=not self.is_dual)
+
+    def row_name(self, i: int) -> str:
+        return f"row {i}" if self.row_owners is None else self.owners[self.row_owners[i]]
+
+    def column_name(self, j: int) -> str:
+        names = (f"the variable {v.name}" for v in self.variables if v.start <= j < v.stop)
+        return next(names, "an auxiliary variable" if self.variables else f"column {j}")
+
+    def plot(self, ax: Any = None) -> Any:
+        """Where A has nonzeros. Returns the Matplotlib axes."""
+        return plots.sparsity(self.A, ax)
+
+    def _repr_latex_(self) -> str:
+        return latex.form_latex(self)
 
     def __repr__(self) -> str:
         return f"SaddleForm({self.shape[0]} rows, {self.shape[1]} columns)"

@@ -5,6 +5,8 @@ from typing import Any
 
 from purecd_model.form.outcome import Check
 
+from . import html, plots
+
 FINISHERS = {"purecd": "PURE-CD", "polish": "polish", "presolve": "presolve"}
 
 
@@ -39,6 +41,8 @@ class Report:
     """If unbounded: the names of the variables that grow without end."""
     limit: str | None = None
     """If "user_limit": "time_limit", "max_epochs", "callback", "stall" or "interrupt"."""
+    worst: str = ""
+    """Where `violation` occurs, in words."""
 
     def __repr__(self) -> str:
         return (
@@ -49,14 +53,20 @@ class Report:
         lines = [f"  {name:<16}{text}" for name, text in self.facts()]
         return "\n".join([f"PURECD: {self.status}", f"  {self.reason}", *lines])
 
+    def _repr_html_(self) -> str:
+        return html.table(f"PURECD: {self.status}", [("reason", self.reason), *self.facts()])
+
+    def plot(self, ax: Any = None) -> Any:
+        """The errors against epochs, with restarts marked. Returns the Matplotlib axes."""
+        return plots.convergence(self.history, ax)
+
     def facts(self) -> list[tuple[str, str]]:
         """The figures worth showing, each with its name."""
         facts = [("objective", f"{self.objective:.8g}")]
         if self.status not in ("infeasible", "unbounded"):
             facts += [("dual objective", f"{self.dual_objective:.8g}"), ("gap", f"{self.gap:.2g}")]
             if self.violation > 0:
-                worst = self.violations.index(self.violation)
-                facts.append(("violation", f"{self.violation:.2g}, in constraint {worst}"))
+                facts.append(("violation", f"{self.violation:.2g}, in {self.worst}"))
             elif self.violations:
                 facts.append(("violation", "0"))
         finish = f", finished by {FINISHERS[self.finished_by]}"

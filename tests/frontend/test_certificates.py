@@ -84,3 +84,13 @@ def test_runaway_variables_are_named():
     assert set(report.runaway) == {"make", "sell"}
     assert "rises without end" in report.reason
     assert "sell" in report.reason
+
+
+def test_named_entries_are_called_by_their_names():
+    x = cp.Variable(3)
+    floor, cap = (x >= 1).set_label("lower bound"), (x[:2] + x[1:] <= [9, 1]).set_label("row")
+    x.entry_names = floor.entry_names = np.array(["oats", "milk", "eggs"])
+    cap.entry_names = np.array(["fat", "salt"])
+    reason = solved(cp.Minimize(0), floor, cap)[1].reason
+    assert reason == "No point satisfies the lower bounds milk and eggs and the row salt together."
+    assert solved(cp.Minimize(x[0] - x[1] + x[2]), floor)[1].runaway == ("milk",)

@@ -78,6 +78,7 @@ def test_a_second_kink_becomes_a_row():
 def test_groups_join_g_unless_a_bound_matters():
     W, x = cp.Variable((2, 3)), cp.Variable(4, nonneg=True)
     assert form_of(cp.sum(cp.norm(W, 2, axis=0)) + cp.sum(W)).shape == (0, 6)
+    assert form_of(cp.mixed_norm(W, 2, 1)).shape == (0, 6)
     assert form_of(-cp.sum(cp.entr(x))).shape == (0, 4)
     assert form_of(-cp.sum(cp.entr(x)), x >= 0.5).shape == (4, 4)
 

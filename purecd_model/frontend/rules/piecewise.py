@@ -16,7 +16,15 @@ from .use import Rule, Use, each
 
 
 def _absolute(use: Use, weights: Array) -> bool:
-    use.builder.term(atoms.absolute(len(weights)), use.argument(), weights)
+    return _magnitudes(use, use.argument(), weights)
+
+
+def _magnitudes(use: Use, argument: Affine, weights: Array) -> bool:
+    inner = use.node.args[0]
+    if argument.auxiliary and inner.is_nonneg() and not inner.is_affine():
+        use.builder.pay(argument, weights)  # as in mixed_norm: the inner atoms keep their own prox
+    else:
+        use.builder.term(atoms.absolute(argument.size), argument, weights)
     return True
 
 
@@ -29,8 +37,7 @@ def _absolute_epigraph(use: Use, bound: Affine) -> bool:
 
 def _norm1(use: Use, weights: Array) -> bool:
     argument, width = use.blocks()
-    use.builder.term(atoms.absolute(argument.size), argument, each(weights, width))
-    return True
+    return _magnitudes(use, argument, each(weights, width))
 
 
 def _extreme_epigraph(*signs: float) -> Any:

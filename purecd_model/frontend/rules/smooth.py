@@ -83,6 +83,21 @@ def _divergence(use: Use, weights: Array) -> bool:
     return True
 
 
+def _divergence_epigraph(use: Use, bound: Affine) -> bool:
+    """For a constant x with zeros, where CVXPY's cone would have no interior."""
+    x, y = use.argument(0), use.argument(1)
+    if x.parts or x.offset.all() or not (x.offset >= 0).all():
+        return False
+    slack = (y - x - bound) if type(use.node) is cp.kl_div else -bound
+    seen, unseen = np.flatnonzero(x.offset), np.flatnonzero(x.offset == 0)
+    use.builder.limit(slack.take(unseen))
+    use.builder.limit(-y.take(unseen))
+    if seen.size:
+        members = interleave([side.take(seen) for side in (slack, x, y)], seen.size)
+        use.builder.term(atoms.exponential_cone(seen.size), members)
+    return True
+
+
 def _norm(use: Use, weights: Array) -> bool:
     if use.node.p != 2:
         return False
@@ -107,6 +122,6 @@ def _log_sum_exp(use: Use, weights: Array) -> bool:
 
 HUBER = Rule(_huber)
 POWER = Rule(_power, _power_epigraph, _power_floor, conic=True)
-DIVERGENCE = Rule(_divergence, floor=lambda node: 0.0)
+DIVERGENCE = Rule(_divergence, _divergence_epigraph, lambda node: 0.0, conic=True)
 PNORM = Rule(_norm, _norm_epigraph, lambda node: 0.0 if node.p < 1 else None, conic=True)
 LOG_SUM_EXP = Rule(_log_sum_exp)
