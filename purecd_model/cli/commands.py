@@ -1,0 +1,148 @@
+"""`purecd solve` and `purecd explain`."""
+
+import io
+import os
+import signal
+import sys
+import warnings
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from typing import Any
+
+import cvxpy as cp
+
+import purecd_model
+from purecd_model import Report
+from purecd_model.files import FileError, FileProblem, FileWarning, read
+from purecd_model.frontend.options import RULES, check_options
+
+from . import outputs
+from .outputs import Mistake
+from .status_line import StatusLine
+
+EXIT_CODES = {"optimal": 0, "infeasible": 3, "unbounded": 4, "user_limit": 5}
+MISTAKE, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
+FLAGS = {"time_limit": "--time-limit", "max_epochs": "--max-epochs"}
+FLAGS |= {"; solve again to go on from here": "", "The PURECD option ": "--", "----": "--"}
+
+
+def run(arguments: Namespace) -> int:
+    """Run a command, and return its exit code."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not fit the terminal's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        code = _solve(arguments) if arguments.command == "solve" else _explain(arguments)
+        sys.stdout.flush()
+        return code
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except BrokenPipeError:  # as with `| head`; Python would fail again, flushing at exit
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return BROKEN_PIPE
+    except OSError as error:
+        _say(f"error: {error.filename or 'the output'}: {error.strerror or error}.")
+    except (Mistake, ImportError) as error:
+        _say(f"error: {error}")
+    except cp.DCPError:
+        _say(
+            f"error: {arguments.file}: its quadratic objective is not convex (or concave, if "
+            "maximized). Check the signs of its entries."
+        )
+    except (cp.SolverError, MemoryError) as error:
+        _say(f"error: {arguments.file}: {str(error) or 'there is not enough memory.'}")
+    return MISTAKE
+
+
+def _explain(arguments: Namespace) -> int:
+    problem, _ = _read(arguments)
+    print(purecd_model.canonicalize(problem))
+    return 0
+
+
+def _solve(arguments: Namespace) -> int:
+    options = {name: getattr(arguments, name) for name in RULES if name in arguments}
+    try:
+        check_options(options)
+    except ValueError as error:
+        raise Mistake(_with_flags(str(error))) from None
+    outputs.check_paths(arguments.file, arguments.solution, arguments.plot)
+    problem, notes = _read(arguments)
+    report = _solved(problem, options, arguments.verbose)
+    with _ctrl_c_raises():  # so that no half-written file stays behind
+        try:
+            if arguments.json:
+                print(outputs.as_json(report, problem, arguments.file, notes), flush=True)
+            else:
+                print(_in_own_words(report), flush=True)
+        finally:
+            _write_files(arguments, problem, report)
+    return EXIT_CODES[report.status]
+
+
+def _read(arguments: Namespace) -> tuple[FileProblem, list[str]]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", FileWarning)
+        try:
+            with StatusLine(f"reading {arguments.file}"):
+                problem = read(arguments.file, arguments.relax)
+        except FileError as error:
+            raise Mistake(str(error).replace("relax=True", "--relax")) from None
+        finally:
+            notes = [str(warning.message) for warning in caught]
+            for note in notes:
+                _say(f"warning: {note}")
+    return problem, notes
+
+
+def _solved(problem: FileProblem, options: dict[str, Any], verbose: bool) -> Report:
+    solver = purecd_model.PURECD()
+    with (
+        StatusLine("", wanted=not verbose) as line,
+        redirect_stdout(sys.stderr),
+        warnings.catch_warnings(),
+        _ctrl_c_raises(),
+    ):
+        warnings.filterwarnings("ignore", "Solution may be inaccurate")  # the report says why
+        callback = line.show_report if line.live else None
+        try:
+            problem.solve(solver=solver, verbose=verbose, callback=callback, **options)
+        except KeyboardInterrupt:
+            if problem.solver_stats is None:  # there is no point yet
+                raise
+    return problem.solver_stats.extra_stats
+
+
+def _write_files(arguments: Namespace, problem: FileProblem, report: Report) -> None:
+    if arguments.solution and report.status in ("optimal", "user_limit"):
+        outputs.write(arguments.solution, outputs.as_csv(problem))
+    elif arguments.solution:
+        _say(f"{arguments.solution} was not written, as the model is {report.status}.")
+    if arguments.plot:
+        outputs.write(arguments.plot, outputs.as_picture(report, arguments.plot))
+
+
+@contextmanager
+def _ctrl_c_raises() -> Iterator[None]:
+    before = signal.getsignal(signal.SIGINT)
+    if before == signal.SIG_DFL:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
+
+
+def _in_own_words(report: Report) -> str:
+    reason = _with_flags(report.reason) if report.limit else report.reason
+    return str(report).replace(report.reason, reason)
+
+
+def _with_flags(text: str) -> str:
+    for option, flag in FLAGS.items():
+        text = text.replace(option, flag)
+    return text
+
+
+def _say(text: str) -> None:
+    print(f"purecd: {text}", file=sys.stderr)

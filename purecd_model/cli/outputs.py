@@ -1,0 +1,130 @@
+"""The JSON report, the solution file and the picture."""
+
+import csv
+import io
+import json
+import math
+import os
+import re
+import shutil
+import uuid
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from purecd_model import Report
+from purecd_model.files import FileProblem
+
+JSON_FORMAT = 1
+PICTURES = ("png", "svg", "pdf")
+# A spreadsheet may also start a cell after a semicolon, where that is its separator.
+FORMULA = re.compile(r"(^|;)(?=[\s\"]*[-=+@\uff0b\uff0d\uff1d\uff20])")
+
+
+class Mistake(Exception):
+    """Bad usage or input, with the sentence that says so."""
+
+
+def as_json(report: Report, problem: FileProblem, file: str, warnings: list[str]) -> str:
+    figures = ("objective", "dual_objective", "gap", "violation")
+    conflict = [
+        {"kind": constraint.label, "name": name}
+        for constraint, rows in zip(report.conflict, report.conflict_rows, strict=True)
+        for name in constraint.entry_names[list(rows)]
+    ]
+    content = {
+        "format": JSON_FORMAT,
+        "file": file,
+        "rows": len(problem.row_names),
+        "columns": len(problem.column_names),
+        "status": report.status,
+        "reason": report.reason,
+        "limit": report.limit,
+        **{name: _finite(getattr(report, name)) for name in figures},
+        "epochs": report.epochs,
+        "finished_by": report.finished_by,
+        "conflict": conflict,
+        "runaway": list(report.runaway),
+        "timings": report.timings,
+        "warnings": warnings,
+    }
+    return json.dumps(content, indent=2, allow_nan=False)
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def as_csv(problem: FileProblem) -> bytes:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(["name", "kind", "value", "dual"])
+    for kind, entries in (("column", problem.columns()), ("row", problem.rows())):
+        writer.writerows((FORMULA.sub(r"\1'", name), kind, *rest) for name, *rest in entries)
+    content = text.getvalue()
+    return content.encode("ascii" if content.isascii() else "utf-8-sig")  # Excel needs the mark
+
+
+def as_picture(report: Report, path: str) -> bytes:
+    import matplotlib
+
+    matplotlib.use("agg")
+    picture = io.BytesIO()
+    drawn: Any = report.plot()
+    drawn.figure.savefig(picture, format=_extension(path))
+    return picture.getvalue()
+
+
+def _extension(path: str) -> str:
+    return Path(path).suffix[1:].lower()
+
+
+def check_paths(model: str, solution: str | None, plot: str | None) -> None:
+    """Before the solve, whose result a bad path would lose."""
+    taken = {os.path.realpath(model): "the model"}
+    for flag, path in (("--solution", solution), ("--plot", plot)):
+        if path is None:
+            continue
+        target = Path(os.path.realpath(path))
+        if str(target) in taken:
+            raise Mistake(f"{flag} {path} would overwrite {taken[str(target)]}.")
+        taken[str(target)] = "the solution"
+        if target.is_dir() or path.endswith(("/", os.sep)):
+            raise Mistake(f"{flag} needs the name of a file, but {path!r} is a folder.")
+        if _is_stream(path):
+            continue
+        if not target.parent.is_dir():
+            raise Mistake(f"{flag} {path}: there is no folder {target.parent}.")
+        if not all(os.access(p, os.W_OK) for p in (target.parent, target) if p.exists()):
+            raise Mistake(f"{flag} {path}: you may not write there.")
+    if solution is not None and _extension(solution) in ("mps", "qps", "lp", "gz"):
+        raise Mistake(f"--solution writes CSV, but {solution} is named like a model.")
+    if plot is not None and _extension(plot) not in PICTURES:
+        raise Mistake(f"--plot {plot}: the name must end in .png, .svg or .pdf.")
+    if plot is not None and find_spec("matplotlib") is None:
+        raise Mistake("--plot needs Matplotlib: pip install matplotlib")
+
+
+def _is_stream(path: str) -> bool:
+    return os.path.exists(path) and not os.path.isfile(path)
+
+
+def write(path: str, content: bytes) -> None:
+    """The file is either as it was, or whole."""
+    if _is_stream(path):
+        Path(path).write_bytes(content)
+        return
+    target = Path(os.path.realpath(path))
+    draft = target.with_name(f".purecd-{uuid.uuid4().hex}")
+    try:
+        with open(draft, "xb") as file:
+            if target.exists():
+                shutil.copymode(target, draft)
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(draft, target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, path) from None
+    finally:
+        draft.unlink(missing_ok=True)

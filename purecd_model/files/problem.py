@@ -1,0 +1,143 @@
+"""A file's model as a CVXPY problem, and the way back to its rows and columns."""
+
+import operator
+from typing import Any, NamedTuple
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+
+from .errors import Fault
+from .highs import Model, Side
+
+LABELS = {
+    "row": ("= row", ">= row", "<= row"),
+    "column": ("fixed column", "lower bound", "upper bound"),
+}
+
+
+class Entry(NamedTuple):
+    """A row or a column of a solved `FileProblem`."""
+
+    name: str
+    value: float
+    """A column's value, or a row's activity."""
+    dual: float
+    """The objective's change per unit of the limit that binds: a shadow price or reduced cost."""
+
+
+class Block(NamedTuple):
+    """The rows or columns that one of the problem's constraints holds."""
+
+    constraint: Any
+    members: Any
+    sign: float
+    """Times CVXPY's dual value, the change of a minimum per unit of the limit."""
+
+
+class FileProblem(cp.Problem):
+    """A `cvxpy.Problem` from a file, with one vector variable that holds the columns in order.
+
+    It has up to six vector constraints: the `=`, `>=` and `<=` rows, then the fixed columns, lower
+    bounds and upper bounds. A range is in both `>=` and `<=`.
+    """
+
+    column_names: list[str]
+    """In the order of the variable's entries."""
+    row_names: list[str]
+    """In the file's order, without the objective and other rows of type N."""
+    _x: Any
+    _A: sp.csr_array
+    _blocks: dict[str, list[Block]]
+
+    def columns(self) -> list[Entry]:
+        """Each column's name, value and reduced cost, after a solve."""
+        return self._entries("column", self.column_names, self._point())
+
+    def rows(self) -> list[Entry]:
+        """Each row's name, activity and shadow price, after a solve."""
+        return self._entries("row", self.row_names, self._A @ self._point())
+
+    def _point(self) -> Any:
+        if self._x.value is None:
+            why = f"it is {self.status}" if self.status else "solve it first"
+            raise ValueError(f"The problem has no values: {why}.")
+        return self._x.value
+
+    def _entries(self, kind: str, names: list[str], values: Any) -> list[Entry]:
+        duals = np.zeros(len(names))
+        sense = -1.0 if isinstance(self.objective, cp.Maximize) else 1.0
+        for constraint, members, sign in self._blocks[kind]:
+            own = constraint.dual_value
+            duals[members] += np.nan if own is None else sense * sign * own
+        return list(map(Entry, names, (values + 0.0).tolist(), duals.tolist()))
+
+
+def build(model: Model, relax: bool) -> FileProblem:
+    columns = model.columns
+    if model.discrete and not relax:
+        count, kind = len(model.discrete), "integer or semi-continuous" if model.semi else "integer"
+        raise Fault(
+            f"it has {count:,} {kind} column{'s' * (count > 1)} "
+            f"({columns.names[model.discrete[0]]}{', ...' * (count > 1)}), so it is not a convex "
+            "problem. To solve its continuous relaxation, pass relax=True."
+        )
+    columns.lower[model.semi] = np.minimum(columns.lower[model.semi], 0)
+    columns.upper[model.semi] = np.maximum(columns.upper[model.semi], 0)
+    if (endless := np.flatnonzero(~np.isfinite(model.cost))).size:
+        raise Fault(f"the column {columns.names[endless[0]]} has an infinite cost.")
+
+    x, A = cp.Variable(model.cost.size, name="x"), model.A.tocsr()
+    x.entry_names = np.array(columns.names, object)  # reports use these in place of numbers
+    row_names = np.array(model.rows.names, object)
+    blocks = {
+        "row": _blocks("row", model.rows, row_names, lambda k: A[k] @ x),
+        "column": _blocks("column", columns, x.entry_names, lambda k: x[_run(k)]),
+    }
+    constraints = [block.constraint for block in blocks["row"] + blocks["column"]]
+    problem = FileProblem(_objective(model, x), constraints)
+    problem.column_names, problem.row_names = columns.names, model.rows.names
+    problem._x, problem._A, problem._blocks = x, A, blocks
+    return problem
+
+
+def _run(members: Any) -> Any:
+    """CVXPY indexes faster with a slice."""
+    first, last = int(members[0]), int(members[-1])
+    return slice(first, last + 1) if last - first + 1 == members.size else members
+
+
+def _blocks(kind: str, side: Side, names: Any, expression: Any) -> list[Block]:
+    equal, blocks = side.lower == side.upper, []
+    relations = (
+        (equal, operator.eq, side.lower, -1.0),
+        (~equal & (side.lower > -np.inf), operator.ge, side.lower, 1.0),
+        (~equal & (side.upper < np.inf), operator.le, side.upper, -1.0),
+    )
+    for label, (chosen, relation, limit, sign) in zip(LABELS[kind], relations, strict=True):
+        if (members := np.flatnonzero(chosen)).size:
+            constraint = relation(expression(members), limit[members])
+            constraint.label, constraint.entry_names = label, names[members]
+            blocks.append(Block(constraint, members, sign))
+    return blocks
+
+
+def _objective(model: Model, x: Any) -> Any:
+    value = model.cost @ x + model.offset if model.offset else model.cost @ x
+    if model.triangle is not None:
+        sign = -1.0 if model.maximize else 1.0
+        Q = sign * sp.csc_array(model.triangle + sp.tril(model.triangle, -1).T)
+        _check_convex(model, Q)
+        value = value + sign / 2 * cp.quad_form(x, cp.psd_wrap(Q))
+    return cp.Maximize(value) if model.maximize else cp.Minimize(value)
+
+
+def _check_convex(model: Model, Q: sp.csc_array) -> None:
+    """The cheap part of the test, which can name a column. PURECD's factorization does the rest."""
+    diagonal = Q.diagonal()
+    if (wrong := np.flatnonzero(diagonal < -1e-9 * np.abs(diagonal).max())).size:
+        shape, way = ("concave", "maximized") if model.maximize else ("convex", "minimized")
+        raise Fault(
+            f"its objective is {way} but is not {shape}: the square of "
+            f"{model.columns.names[wrong[0]]} has the wrong sign."
+        )
