@@ -29,6 +29,10 @@ def _epoch(args: argparse.Namespace) -> str:
     return printed.getvalue()
 
 
+def _schedules(args: argparse.Namespace) -> str:
+    return importlib.import_module("benchmarks.schedules").main()
+
+
 FLAGS: dict[str, dict[str, Any]] = {
     "--only": {"type": _names, "metavar": "A,B", "help": "the problems to run"},
     "--solvers": {"type": _names, "metavar": "A,B", "default": [OURS, *PEERS]},
@@ -55,6 +59,7 @@ COMMANDS = {
     "scale": (large.scale, "time and peak memory at 5 and 50 million nonzeros", "--size"),
     "startup": (startup.run, "the first solve, and a later process", ""),
     "epoch": (_epoch, "an epoch against SciPy and BLAS products", ""),
+    "schedules": (_schedules, "an epoch of each of the paper's schedules, in adaptive epochs", ""),
 }
 
 

@@ -20,7 +20,7 @@ def row_owners(problem: Any, builder: Builder, parts: Assembly) -> tuple[tuple[s
             place = f"constraint {origin.source}" + (f" ({label})" if label else "")
         else:
             place = "the objective" if origin.source == OBJECTIVE else "an attribute"
-        return f"{origin.what} in {place}" if origin.route else place
+        return f"{origin.what}(...) in {place}" if origin.route else place
 
     owner = np.zeros(parts.h.size, np.int32)
     rows = np.flatnonzero(parts.limits.slot >= width)

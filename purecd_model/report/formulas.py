@@ -1,0 +1,100 @@
+"""The kinds of function in a sum, each as LaTeX with its prox.
+
+A parameter shows as a number if the whole kind shares it, and otherwise as a letter.
+"""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from purecd_atoms import Separable
+from purecd_atoms.compiled import Array
+from purecd_atoms.family import Group
+
+
+class Formula(NamedTuple):
+    coordinates: Array
+    how_many: str
+    function: str  # of t
+    prox: str  # at v, with the step \tau
+
+
+def formulas(f: Separable, letter: str) -> list[Formula]:
+    """`letter` is the subscript of a parameter that differs between coordinates."""
+    plain = np.flatnonzero(f.plain)
+    q, _, left, right, lower, upper, _ = f.table[plain].T
+    kinked = left < right
+    traits = (q > 0, kinked, kinked & (left == 0), kinked & (right == 0), lower > -np.inf)
+    codes = sum(trait * 2**bit for bit, trait in enumerate((*traits, upper < np.inf)))
+    codes = np.where(lower == upper, -1, codes)
+    kinds = (plain[codes == code] for code in np.unique(codes))
+    found = [Formula(at, f"{len(at):,}", *_piecewise(f.table[at], letter)) for at in kinds]
+    return found + [_group(group) for group in f.groups]
+
+
+def _piecewise(table: Array, letter: str) -> tuple[str, str]:
+    q, k, left, right, lower, upper, _ = table.T
+
+    def show(values: Array, name: str) -> str:
+        if np.isinf(values[0]):
+            return r"\infty" if values[0] > 0 else r"-\infty"
+        if np.ptp(values) > 1e-12 * np.abs(values).max():
+            return f"{name}_{letter}"
+        return re.sub(r"e\+?(-?)0*(\d+)", r" \\cdot 10^{\1\2}", f"{values[0] + 0.0:.4g}")
+
+    if lower[0] == upper[0]:
+        return rf"\delta_{{\{{{show(lower, 'b')}\}}}}(t)", show(lower, "b")
+    kink, terms, prox = show(k, "k"), [], "v"
+    t, v = _sum("t", _minus(kink)), _sum("v", _minus(kink))
+    inside = t if t == "t" else f"({t})"
+    if q[0] > 0:
+        half = show(q / 2, "q")
+        terms.append(_times(rf"\tfrac{{{half}}}{{2}}" if "_" in half else half, f"{inside}^2"))
+    if left[0] == right[0]:
+        terms.append(_times(show(right, "c"), "t"))
+        pull = _minus(_times(show(right, "c"), r"\tau"))
+    else:
+        a, b = show(left, "a"), show(right, "b")
+        if np.array_equal(left, -right):
+            terms.append(_times(b, f"|{t}|"))
+            a = _minus(b)
+        elif left[0] == 0:
+            terms.append(_times(b, rf"\max\{{{t},\, 0\}}"))
+        elif right[0] == 0:
+            terms.append(_times(_minus(a), rf"\max\{{{_sum(kink, '-t')},\, 0\}}"))
+        else:
+            terms.append(rf"\max\{{{_times(a, inside)},\, {_times(b, inside)}\}}")
+        ends = ",\\, ".join(_times(slope, r"\tau") for slope in (a, b))
+        pull = rf"-\Pi_{{[{ends}]}}({v})"
+    prox = _sum("v", pull)
+    if q[0] > 0:
+        shrink = _sum("1", _times(show(q, "q"), r"\tau"))
+        prox = _sum(kink, rf"\dfrac{{{_sum(v, pull)}}}{{{shrink}}}")
+    if lower[0] > -np.inf or upper[0] < np.inf:
+        opening, closing = "(["[int(lower[0] > -np.inf)], ")]"[int(upper[0] < np.inf)]
+        interval = rf"{opening}{show(lower, 'l')},\, {show(upper, 'u')}{closing}"
+        terms.append(rf"\delta_{{{interval}}}(t)")
+        prox = rf"\Pi_{{{interval}}}\left({prox}\right)"
+    return _sum(*terms), prox
+
+
+def _group(group: Group) -> Formula:
+    side, (blocks, width) = group.family.primal, group.index.shape
+    count = f"{blocks:,} x {width:,}" if width > 1 else f"{blocks:,}"
+    bare = (group.weight == 1).all() and (group.scale == 1).all()
+    moved = not bare or group.shift.any() or group.slope.any()
+    function = side.latex + (r"\quad\text{(rescaled, shifted)}" if moved else "")
+    return Formula(group.index.ravel(), count, function, side.prox_latex)
+
+
+def _minus(term: str) -> str:
+    return term if term == "0" else term[1:] if term[0] == "-" else "-" + term
+
+
+def _times(factor: str, term: str) -> str:
+    return {"0": "0", "1": term, "-1": "-" + term}.get(factor, rf"{factor}\,{term}")
+
+
+def _sum(*terms: str) -> str:
+    return " + ".join(term for term in terms if term != "0").replace(" + -", " - ") or "0"

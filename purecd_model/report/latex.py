@@ -1,0 +1,118 @@
+"""A form as LaTeX, for notebooks: its functions, their proxes, its dual, and the user's terms."""
+
+import re
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from purecd_atoms import Separable
+from purecd_atoms.compiled import Array
+
+from .formulas import Formula, formulas
+
+if TYPE_CHECKING:
+    from .form import ModelForm
+
+MOST = 8  # kinds of function in one list
+SYMBOLS = {
+    **{symbol: "\\" + symbol for symbol in "_%#&${}"},
+    **{symbol: f"{{{symbol}}}" for symbol in "<>|"},
+    **{"\\": r"{\backslash}", "^": r"{\wedge}", "~": r"{\sim}", "`": r"{\prime}"},
+}
+
+
+def text(words: str) -> str:
+    """Any string as itself. Renderers disagree on escapes inside \\text, so symbols go outside."""
+    parts = re.split(r"([_%#&${}<>|\\^~`])", re.sub(r"[\s\x00-\x1f]", " ", words))
+    return "".join(SYMBOLS.get(part) or rf"\text{{{part}}}" for part in parts if part)
+
+
+def form_latex(form: "ModelForm") -> str:
+    sections = [
+        _problem(form),
+        _functions(form),
+        _terms(form),
+    ]
+    body = r" \\ \\ ".join(filter(None, sections))
+    return rf"$\displaystyle \begin{{array}}{{l}} {body} \end{{array}}$"
+
+
+def _problem(form: "ModelForm") -> str:
+    (n, d), A = form.shape, form.A
+    nonzeros = np.count_nonzero(A if isinstance(A, np.ndarray) else A.data)
+    constant = f" {form.constant:+.6g}" if form.constant else ""
+    constant = re.sub(r"e\+?(-?)0*(\d+)", r" \\cdot 10^{\1\2}", constant)
+    note = " (minus the objective, which is maximized)" if form.maximize else ""
+    note = " (the dual of a form: its x is that form's y)" if form.is_dual else note
+    share = f" ({100 * nonzeros / (n * d):.3g}%)" if n * d else ""
+    rows = [
+        ("primal", rf"\min_x\; g(x) + h(Ax){constant}{text(note)}"),
+        ("saddle", rf"\min_x \max_y\; g(x) + \langle Ax, y \rangle - h^*(y){constant}"),
+        ("dual", rf"\max_y\; -h^*(y) - g^*(-A^\top y){constant}"),
+        (
+            "matrix",
+            rf"A \in \mathbb{{R}}^{{{n} \times {d}}}{text(f', {nonzeros:,} nonzeros{share}')}",
+        ),
+    ]
+    if form.variables:
+        rows.append(("columns", text(form._variables())))
+    return _array("ll", [(rf"\textbf{{{name}}}", formula) for name, formula in rows])
+
+
+def _functions(form: "ModelForm") -> str:
+    def variable(j: int) -> str:
+        return next((v.name for v in form.variables if v.start <= j < v.stop), "auxiliary")
+
+    def columns(index: Array) -> list[str]:
+        if not form.variables:
+            return []
+        stops = [v.stop for v in form.variables]
+        first = np.unique(np.searchsorted(stops, index, side="right"), return_index=True)[1]
+        return [variable(j) for j in index[first[:4]]]
+
+    def rows(index: Array) -> list[str]:
+        if form.row_owners is None:
+            return []
+        owners = np.unique(form.row_owners[index])
+        return list(dict.fromkeys(form.owners[owner] for owner in owners[:50]))
+
+    g_star, h_star = form.g.conjugate(), form.h.conjugate()
+    table = [tuple(map(text, ("", "on (entries)", "at t, up to a constant", "prox at v")))]
+    table += _lines("g", form.g, "j", r"\tau", columns)
+    table += _lines("h", form.h, "i", "", rows)
+    table += _lines("h^*", h_star, "i", r"\sigma", rows)
+    table += _lines("g^*", g_star, "j", "", columns)
+    return _array("llll", table, header=True)
+
+
+def _lines(
+    name: str, f: Separable, letter: str, step: str, names: Callable[[Array], list[str]]
+) -> Iterator[tuple[str, ...]]:
+    """One line for each kind of function. PURE-CD takes the prox of g and h* alone."""
+    kinds: list[Formula] = formulas(f, letter)
+    for number, kind in enumerate(kinds[:MOST]):
+        owners = [_short(owner) for owner in names(kind.coordinates)]
+        where = ", ".join(owners[:3]) + (", ..." if len(owners) > 3 else "")
+        prox = kind.prox.replace(r"\tau", step) if step else ""
+        yield "" if number else name, text(f"{where} ({kind.how_many})".strip()), kind.function, prox
+    if len(kinds) > MOST:
+        yield "", text(f"{len(kinds) - MOST} more kinds"), "", ""
+
+
+def _terms(form: "ModelForm") -> str:
+    if not form.placements:
+        return ""
+    table = [("term", "from", "route", "entries in g", "rows in h")]
+    table += [(_short(p.what), *p[1:3], f"{p.in_g:,}", f"{p.in_h:,}") for p in form.placements]
+    return _array("lllrr", [tuple(map(text, row)) for row in table], header=True)
+
+
+def _short(name: str) -> str:
+    return name if len(name) <= 40 else name[:37] + "..."
+
+
+def _array(columns: str, rows: list[tuple[str, ...]], header: bool = False) -> str:
+    first, *others = (" & ".join(row) for row in rows)
+    body = first + (r" \\ \hline " if header else r" \\ ") + r" \\ ".join(others)
+    return rf"\begin{{array}}{{{columns}}} {body} \end{{array}}"

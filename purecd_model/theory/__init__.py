@@ -1,0 +1,28 @@
+"""The paper as a laboratory: its six schedules, their bounds, and GDA, PDHG and SPDHG.
+
+Wherever a `problem` is asked for, a `cvxpy.Problem` and a `SaddleForm` both do.
+"""
+
+from .assumptions import AssumptionError
+from .bounds import bound
+from .comparison import Comparison, compare
+from .gap import restricted_gap
+from .instance import saddle_point
+from .method import SCHEDULES, Method
+from .rewrite import blocks_to_g
+from .run import Run
+from .solve import solve_with_schedule
+
+__all__ = [
+    "SCHEDULES",
+    "AssumptionError",
+    "Comparison",
+    "Method",
+    "Run",
+    "blocks_to_g",
+    "bound",
+    "compare",
+    "restricted_gap",
+    "saddle_point",
+    "solve_with_schedule",
+]

@@ -1,0 +1,119 @@
+"""The state of Algorithm 1 or 2, and the output that each theorem is about."""
+
+import math
+
+import numpy as np
+
+from purecd_atoms import piecewise
+from purecd_atoms.compiled import Array
+from purecd_model.form.outcome import Point
+
+from . import kernels
+from .clock import GROWING, factors
+from .instance import Instance
+from .kernels import ATY, CURVATURE, INVERSE_P, LAG, OFFSET, RATE, REACH, SIGMA, UPPER, X_SUM, X, Y
+from .method import Method
+from .sampling import Sampler
+from .schedules import steps_of
+
+OVERHEAD = 30  # of an iteration, in entries of A
+SLICE, LONGEST_ORDER = 1e7, 1 << 14  # work and iterations between two chances for Ctrl-C
+
+
+class Coordinate:
+    def __init__(self, instance: Instance, method: Method, seed: int):
+        self.instance, self.steps = instance, steps_of(instance, method)
+        steps, n, d, g = self.steps, instance.n, instance.d, instance.g
+        self.layout, self.kernel = instance.rows, kernels.algorithm_1
+        if steps.algorithm == 2 and self.layout.dense.size and not g.groups:
+            self.kernel = kernels.algorithm_2_dense
+        elif steps.algorithm == 2:
+            self.layout, self.kernel = instance.sparse_rows, kernels.algorithm_2
+        by_field = self.kernel is not kernels.algorithm_2
+        self.memory = _aligned(12, (d + 7) // 16 * 16 + 8) if by_field else _aligned(d, 12)
+        self.columns = columns = self.memory.T[:d] if by_field else self.memory
+        self.rows = rows = _aligned(n, 4)
+
+        self.k, self.per_pass, self.clock, self.weights, self.row = 0, n, steps.clock, 0.0, -1
+        of_rate, of_reach, of_sigma = factors.py_func(steps.rule, steps.clock, n)
+        columns[:, X], rows[:, Y] = instance.start
+        columns[:, ATY] = instance.start.y @ instance.A
+        columns[:, RATE] = (1 / steps.tau - steps.offset) / of_rate
+        columns[:, OFFSET], columns[:, REACH] = steps.offset, steps.tau * steps.theta / of_reach
+        columns[:, CURVATURE : UPPER + 1] = g.table[:, piecewise.CURVATURE : piecewise.UPPER + 1]
+        rows[:, SIGMA] = steps.sigma / of_sigma
+        np.divide(1, steps.p, out=rows[:, INVERSE_P], where=steps.p > 0)
+
+        blocks = [block for group in g.groups for block in group.index]
+        self.functions = (
+            *instance.h_star.packed[:2], *g.packed[:2],
+            np.concatenate([np.zeros(0, np.int64), *blocks]),
+            np.cumsum([0, *map(len, blocks)]), *np.empty((2, g.widest)),
+        )  # fmt: skip
+        draws, self._picks = np.random.default_rng(seed).spawn(2)
+        self.sampler = Sampler(steps.p, draws)
+        self.work = OVERHEAD + (d if steps.algorithm == 1 else self.layout.nonzeros / n)
+        self.slice = int(np.clip(SLICE / self.work, 1, LONGEST_ORDER))
+        self._picked, self._next_pick = instance.start, 0 if steps.output == "random" else -1
+
+    def advance(self, count: int) -> None:
+        end = self.k + count
+        while self.k < end:
+            if self.k == 0 and self.steps.rule == GROWING:
+                self._first_step()
+                continue
+            if self.k == self._next_pick:
+                # Iterate m replaces the pick with chance 1/m, which keeps it uniform for every K.
+                self._picked = self._bars(*self.current()[:2])
+                self._next_pick = math.floor((self.k + 1) / (1 - self._picks.random()))
+            stop = min(end, self._next_pick) if self._next_pick > self.k else end
+            order = self.sampler.draw(min(stop - self.k, self.slice))
+            self.clock, self.weights = self.kernel(
+                *self.layout.arrays, order, self.memory, self.rows, *self.functions,
+                self.steps.rule, self.clock, self.weights,
+            )  # fmt: skip
+            self.k, self.row = self.k + len(order), int(order[-1])
+
+    def iterate(self) -> Point:
+        return Point(self.columns[:, X].copy(), self.rows[:, Y].copy())
+
+    def current(self) -> tuple[Array, Array, Array]:
+        """tau_k, sigma_k and theta_k."""
+        of_rate, of_reach, of_sigma = factors.py_func(self.steps.rule, self.clock, self.instance.n)
+        tau = 1 / (of_rate * self.columns[:, RATE] + self.columns[:, OFFSET])
+        return tau, of_sigma * self.rows[:, SIGMA], of_reach * self.columns[:, REACH] / tau
+
+    def output(self) -> Point:
+        if self.k == 0 or self.steps.output == "random":
+            return Point(self._picked.x.copy(), self._picked.y.copy())
+        x, y = self.iterate()
+        if self.steps.output == "average":
+            # This y is the theorem's for "dense_gap", and has the mean of y_bar^K for "dense".
+            y = self.instance.h_star.evaluate(y + self.rows[:, LAG] / self.weights)[0]
+            return Point(self.columns[:, X_SUM] / self.weights, y)
+        if self.steps.algorithm == 1:  # x_k is extrapolated, so it may be outside the domain
+            x = self._x_bar(self.current()[0])
+        return Point(x, y)
+
+    def _x_bar(self, tau: Array) -> Array:
+        return self.instance.g.prox(self.columns[:, X] - tau * self.columns[:, ATY], tau)
+
+    def _bars(self, tau: Array, sigma: Array) -> Point:
+        """(x_bar, y_bar) of the coming iteration, in full."""
+        x = self._x_bar(tau)
+        y = self.instance.h_star.prox(self.rows[:, Y] + sigma * (self.instance.A @ x), sigma)
+        return Point(x, y)
+
+    def _first_step(self) -> None:
+        """The deterministic iteration that opens "dense_gap"."""
+        n = self.instance.n
+        x, y = self._bars(self.steps.tau, np.full(n, self.steps.sigma.min() / n))
+        self.columns[:, X] = self.columns[:, X_SUM] = x
+        self.rows[:, Y], self.columns[:, ATY] = y, y @ self.instance.A
+        self.k, self.clock, self.weights = 1, 1 / (n - 1), 1.0
+
+
+def _aligned(rows: int, columns: int) -> Array:
+    """Zeros that start on a cache line."""
+    memory = np.zeros(rows * columns + 8)
+    return memory[-memory.ctypes.data % 64 // 8 :][: rows * columns].reshape(rows, columns)

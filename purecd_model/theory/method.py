@@ -1,0 +1,111 @@
+"""A method by name, with whatever a student has changed."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from purecd_atoms.compiled import Array
+
+SCHEDULES = (
+    "dense",
+    "dense_gap",
+    "sparse",
+    "strongly_convex_concave",
+    "strongly_convex",
+    "strongly_concave",
+)
+STEPS = ("tau", "sigma", "theta", "probabilities")
+OPTIONS = {
+    **dict.fromkeys(SCHEDULES[:2], ("gamma", *STEPS, "output")),
+    **dict.fromkeys(SCHEDULES[2:], (*STEPS, "output")),
+    "gda": ("gamma", "tau", "sigma", "output"),
+    "pdhg": ("gamma", "tau", "sigma", "theta", "output"),
+    "spdhg": ("gamma", *STEPS, "output"),
+    "adaptive": ("scaling", "restarts", "polish"),
+}
+Setting = ArrayLike | Callable[[Array], ArrayLike] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Method:
+    """One of `SCHEDULES`, or "gda", "pdhg", "spdhg" or "adaptive". A bare name does as well.
+
+    `tau`, `sigma`, `theta` and `probabilities` each take a number, an array, or a function of
+    the array that the method would use, such as `lambda tau: 2 * tau`. They set the first
+    iteration's values; steps that change with k then change by the theorem's factors.
+    """
+
+    name: str
+    _: KW_ONLY
+    gamma: float = 0.99
+    """The paper's margin in the step condition, between 0 and 1."""
+    tau: Setting = None
+    sigma: Setting = None
+    theta: Setting = None
+    probabilities: Setting = None
+    """Weights of the rows, which need not add up to 1."""
+    output: str | None = None
+    """"last", or "average" where one is kept, in place of the method's own output."""
+    scaling: bool = True
+    restarts: bool = True
+    polish: bool = False
+    label: str | None = None
+    """What a comparison calls it."""
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or self.name not in OPTIONS:
+            raise ValueError(f"There is no method {self.name!r}. Choose from {', '.join(OPTIONS)}.")
+        for option in self._changed():
+            if option not in OPTIONS[self.name]:
+                own = ", ".join(OPTIONS[self.name])
+                raise ValueError(f'"{self.name}" has no {option} to set. It has {own}.')
+        if not 0 < self.gamma < 1:
+            raise ValueError(
+                f"gamma must be above 0 and below 1, but it is {self.gamma!r}. "
+                "To break the step condition, set tau or sigma."
+            )
+        outputs = ("last",) if self.name in SCHEDULES[2:] else ("last", "average")
+        if self.output not in (None, *outputs):
+            raise ValueError(f'The output of "{self.name}" may be {outputs}, not {self.output!r}.')
+
+    @classmethod
+    def of(cls, method: "str | Method") -> "Method":
+        return method if isinstance(method, Method) else cls(method)
+
+    @property
+    def proved(self) -> bool:
+        """Whether this is a theorem's schedule, unchanged."""
+        return self.name in SCHEDULES and set(self._changed()) <= {"gamma"}
+
+    def __str__(self) -> str:
+        changes = ((option, getattr(self, option)) for option in self._changed())
+        text = ", ".join(f"{k}={v!s}" if np.isscalar(v) else f"own {k}" for k, v in changes)
+        return self.label or (f"{self.name} ({text})" if text else self.name)
+
+    def value(self, option: str, default: Array) -> Array:
+        """The student's value of a step, checked, or else the default."""
+        given: Any = getattr(self, option)
+        if given is None:
+            return default
+        value = np.asarray(given(default.copy()) if callable(given) else given, dtype=float)
+        if value.shape not in ((), default.shape):
+            raise ValueError(
+                f"{option} must be one number or {len(default)}, but its shape is {value.shape}."
+            )
+        zero_too = option in ("theta", "probabilities")
+        valid = np.isfinite(value) & (value >= 0 if zero_too else value > 0)
+        if not valid.all() or (option == "probabilities" and not value.any()):
+            rule = {"theta": "0 or more", "probabilities": "0 or more, and not all 0"}
+            raise ValueError(f"{option} must be finite and {rule.get(option, 'above 0')}.")
+        return np.broadcast_to(value, default.shape).copy()
+
+    def _changed(self) -> list[str]:
+        values = ((field, getattr(self, field.name)) for field in fields(self)[1:-1])
+        return [
+            field.name
+            for field, value in values
+            if value is not None and (field.default is None or value != field.default)
+        ]

@@ -1,0 +1,126 @@
+"""Each theorem's parameters at k = 0, in the paper's letters. `clock` says how they go on."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from purecd_atoms.compiled import Array
+
+from . import assumptions
+from .clock import CONSTANT, GROWING, SHRINKING_SIGMA, SHRINKING_TAU
+from .instance import Instance
+from .method import SCHEDULES, Method
+
+
+@dataclass(frozen=True)
+class Steps:
+    """A number stands for the same value at every coordinate."""
+
+    algorithm: int
+    output: str  # "average", "random" or "last"
+    tau: Any
+    sigma: Any
+    theta: Any = 1.0
+    p: Any = 1.0  # weights of the rows
+    rule: int = CONSTANT
+    clock: float = 1.0
+    offset: Any = 0.0  # the part of 1 / tau that does not change with k
+
+
+class Letters:
+    """What the formulas are written in. An empty row or column counts as the smallest other."""
+
+    def __init__(self, instance: Instance, method: Method):
+        norms = instance.row_norms
+        self.form, self.name, self.gamma = instance.form, method.name, method.gamma
+        self.n, self.true_norms, self.longest = instance.n, norms, float(norms.max())
+        self.norms = np.where(norms > 0, norms, norms[norms > 0].min())
+        self.pi = np.maximum(instance.column_counts, 1) / instance.n
+
+    @property
+    def mu_g(self) -> float:
+        return assumptions.modulus_of_g(self.form, self.name)
+
+    @property
+    def mu_h(self) -> float:
+        return assumptions.modulus_of_h_star(self.form, self.name)
+
+
+def dense(s: Letters) -> Steps:
+    return Steps(1, "average", tau=1 / s.true_norms.sum(), sigma=s.gamma / s.norms, p=s.true_norms)
+
+
+def dense_gap(s: Letters) -> Steps:
+    if s.n < 2:
+        raise assumptions.AssumptionError('"dense_gap" needs A to have two rows. Use "dense".')
+    return Steps(1, "average", tau=1 / (s.n * s.longest), sigma=s.gamma / s.norms, rule=GROWING)
+
+
+def sparse(s: Letters) -> Steps:
+    return Steps(2, "random", tau=1 / (s.pi * s.n * s.longest), sigma=1 / s.norms, theta=s.n * s.pi)
+
+
+def strongly_convex_concave(s: Letters) -> Steps:
+    ratio = np.sqrt(s.mu_g / s.mu_h)
+    tau = 1 / (ratio * s.longest * s.pi * s.n)
+    return Steps(2, "last", tau, sigma=ratio / s.norms, theta=s.pi * s.n / (1 + s.mu_g * tau))
+
+
+def strongly_convex(s: Letters) -> Steps:
+    mu = s.mu_g
+    tilde_tau = min(1 / s.n, mu / (s.n * s.longest))
+    tau = tilde_tau / (mu * s.pi - mu * (1 - s.pi) * tilde_tau)
+    return Steps(
+        2, "last", tau, sigma=1 / s.longest, theta=s.pi * s.n / (1 + mu * tau),
+        rule=SHRINKING_TAU, clock=1 / tilde_tau, offset=-mu * (1 - s.pi),
+    )  # fmt: skip
+
+
+def strongly_concave(s: Letters) -> Steps:
+    mu = s.mu_h
+    tilde_tau, tilde_sigma = mu / (s.n * s.longest**2), 1 / (2 * s.n - 1)
+    sigma = s.n * tilde_sigma / (mu - (s.n - 1) * mu * tilde_sigma)
+    return Steps(
+        2, "last", tilde_tau / s.pi, sigma, theta=s.pi * s.n,
+        rule=SHRINKING_SIGMA, clock=1 / tilde_sigma,
+    )  # fmt: skip
+
+
+def spdhg(s: Letters) -> Steps:
+    """With constant steps, Algorithm 1's (x_bar, y) are the iterates of SPDHG."""
+    return Steps(1, "last", tau=s.gamma / (s.n * s.longest), sigma=s.gamma / s.norms)
+
+
+RULES = (
+    dense, dense_gap, sparse, strongly_convex_concave, strongly_convex, strongly_concave, spdhg,
+)  # fmt: skip
+
+
+def steps_of(instance: Instance, method: Method) -> Steps:
+    """Check the assumptions, and return one value a coordinate, with the student's changes."""
+    form, n, d = instance.form, instance.n, instance.d
+    assumptions.separable_h(form, method.name)
+    if method.name in SCHEDULES[2:]:
+        assumptions.separable_g(form, method.name)
+    if not instance.row_norms.any():
+        raise assumptions.AssumptionError("A is empty or zero, so there is no row to sample.")
+    own = {rule.__name__: rule for rule in RULES}[method.name](Letters(instance, method))
+    tau = method.value("tau", np.full(d, own.tau))
+    same_within_blocks(form.g, tau, "tau")
+    p = method.value("probabilities", np.full(n, own.p) / np.full(n, own.p).sum())
+    return replace(
+        own,
+        output=method.output or own.output,
+        tau=tau,
+        sigma=method.value("sigma", np.full(n, own.sigma)),
+        theta=method.value("theta", np.full(d, own.theta)),
+        p=p / p.sum(),
+        offset=own.offset * own.tau / tau,
+    )
+
+
+def same_within_blocks(f: Any, step: Array, name: str) -> None:
+    for group in f.groups:
+        if np.ptp(step[group.index], axis=1).any():
+            raise ValueError(f"{name} must be the same across a {group.family.primal.name}.")
