@@ -189,9 +189,9 @@ class Separable:
         return nearest, values
 
     def _vector(self, values: ArrayLike) -> Array:
-        vector = np.asarray(values, dtype=float)
-        if vector.shape == (self.size,):
-            return np.ascontiguousarray(vector)
+        vector = np.asarray(values, dtype=float, order="C")
+        if vector.shape == self.table.shape[:1]:
+            return vector
         if vector.size == 1:
             return np.full(self.size, vector.item())
         raise ValueError(f"expected a scalar or {self.size} values, but got shape {vector.shape}")

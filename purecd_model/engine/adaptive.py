@@ -34,7 +34,7 @@ class Adaptive:
         self.whole, self.progress, self.referee = start.form, progress, referee
         self.settings, self.rng = progress.settings, np.random.default_rng(progress.settings.seed)
         self.restarts, self.working_set = Restarts(start), WorkingSet(start)
-        self.polish = Polish(self.whole, self.settings.eps)
+        self.polish = Polish(self.whole)
         self.checked = self.anchor = start
         self.sweeps, self.importance = 0, Importance(self.whole)
         self._sample(self.whole, start)
@@ -91,7 +91,7 @@ class Adaptive:
         """Few at first; then enough that checks stay a small share of the work."""
         epochs, progress = self.epochs, self.progress
         count = max(CHECK_RATIO * work.check(epochs.form) / epochs.cost, self.sweeps / 50)
-        count = max(FIRST_EPOCHS, min(count, self.sweeps / 2 + 2e5 / epochs.cost, 64 + self.sweeps))
+        count = max(FIRST_EPOCHS, min(count, self.sweeps / 2 + 2e5 / epochs.cost, 8 + 2 * self.sweeps))
         count = min(count, max(1, 50 * work.SLICE / epochs.cost))
         if self.settings.max_epochs is not None:
             count = min(count, (self.settings.max_epochs - progress.passes + 1e-9) / self.share)

@@ -52,7 +52,7 @@ class Candidate:
         dual = Side(form.h_star, self.y, self.Ax, rows * _typical(self.x))
         if form.dualized:
             primal, dual = dual, primal
-        return measure(primal, dual, form.constant, self.eps)
+        return measure(primal, dual._replace(cap=form.caps), form.constant, self.eps)
 
     def settled(self) -> Point:
         """The point, resting exactly on the kinks and bounds that hold it."""

@@ -20,7 +20,6 @@ from .farkas import null_projection, prune
 
 TOLERANCE = 1e-10
 ROOM = 1e-9  # how far below zero the value must be, against the sum of its terms' sizes
-PROMISING = 1e-2  # the share of the value that a candidate's residual may account for
 
 
 class Certifier:

@@ -1,6 +1,5 @@
 """Deciding, from candidates on the working form, what to say about the caller's form."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,14 +11,14 @@ from purecd_model.form.presolve import Presolved
 from purecd_model.form.saddle import SaddleForm
 from purecd_model.form.working import Working
 
-from . import work
 from .candidate import Candidate
-from .certificates import PROMISING, Certifier
 from .drift import Drift
 from .measure import Errors
 from .progress import Progress
+from .rays import Rays
 from .verdict import Verdict
 
+FREE_WORK, EXTRA_DIGITS = 3e6, 1e-2
 FIRST_RAY = 3  # checks before rays are looked at
 
 
@@ -34,10 +33,10 @@ class Referee:
         self.best: Candidate | None = None
         self.solution: Solution | None = None
         self._best_by: Any = "purecd"
-        self._least, self._promise_tried = np.inf, 1.0
+        self._least, self.rays = np.inf, Rays(form, presolved, A)
         self._polished: Candidate | None = None
         self.drifts, self.work_before = {"purecd": Drift(), "polish": Drift()}, 0.0
-        self._judged_at = self._rays_at = self._ray_work = 0.0
+        self._judged_at = self._rays_at = 0.0
 
     def ends(self, candidate: Candidate, since: Candidate, event: str) -> bool:
         progress = self.progress
@@ -59,6 +58,8 @@ class Referee:
             running = Solution("running", point, check, progress.epochs, by,
                                history=tuple(progress.history), timings=dict(progress.timings))
             progress.stopped_by_callback |= bool(progress.task.observe(running))
+            if progress.stopped_by_callback:
+                return False
         if self._worth_judging(errors, event):
             point, full = self.verdict.judge(self._restore(candidate))
             self._judged_at = progress.work
@@ -92,54 +93,17 @@ class Referee:
         ray = ray / np.abs(ray).max() if ray.any() else ray
         return self.conclude(status, *self.verdict.judge(point), finished_by=by, ray=ray)
 
-    @cached_property
-    def infeasibility(self) -> Certifier:
-        return Certifier.of_infeasibility(self.form, self.A)
-
-    @cached_property
-    def unboundedness(self) -> Certifier:
-        return Certifier.of_unboundedness(self.form, self.A)
-
     def _restore(self, candidate: Candidate) -> Point:
         return self.presolved.restore(self.working.leave(candidate.settled(), candidate.step), 0.5 * self.eps * self.verdict.caps)
 
     def _worth_judging(self, errors: Errors, event: str) -> bool:
-        if errors.worst <= self._trigger:
-            return True
+        if errors.worst <= self._trigger:  # while the solve is nearly free, extra digits are too
+            return errors.worst <= EXTRA_DIGITS * self.eps or self.progress.work > FREE_WORK
         again = event == "polish" or self.progress.work >= 1.3 * self._judged_at
         trivial = any(self.verdict.near_trivial(errors, dual) for dual in (True, False))
         return again and (trivial or errors.worst <= self.eps)
 
     def _try_rays(self, candidate: Candidate, since: Candidate, by: Any) -> None:
-        """Iterates that diverge do so along a certificate."""
-        form, errors = candidate.form, candidate.errors
-        suspects = [
-            (errors.primal > 1e-2 * self.eps and errors.dual_objective > since.errors.dual_objective),
-            (errors.dual > 1e-2 * self.eps and errors.objective < since.errors.objective),
-        ]
-        ray = Point(candidate.x - since.x, candidate.y - since.y)
-        if not any(suspects) or not _diverging(candidate, since, ray):
-            return
-        ray = self.presolved.restore_rays(self.working.leave(ray))
-        point = self._restore(candidate)
-        for status, suspect, direction, other in (
-            ("infeasible", suspects[0], ray.y, point.x),
-            ("unbounded", suspects[1], -ray.x, point.y),
-        ):
-            certifier = self.infeasibility if status == "infeasible" else self.unboundedness
-            promise = certifier.promise(direction, other) if suspect and certifier.possible else 1
-            affordable = self._ray_work <= 0.25 * self.progress.work
-            if not promise < (PROMISING if affordable else 0.01 * self._promise_tried):
-                continue
-            self._promise_tried = min(self._promise_tried, promise)
-            steps = int(np.clip(0.02 * self.progress.work / (work.products(form) + 1e5), 20, 500))
-            self._ray_work += 10 * steps * (work.products(form) + 1e5)
-            if (proof := certifier.certify(direction, steps)) is not None:
-                proof = proof if status == "infeasible" else -proof
-                self.solution = self.proved(status, proof, point, by)  # type: ignore
-                return
-
-
-def _diverging(candidate: Candidate, since: Candidate, ray: Point) -> bool:
-    """Whether the residual has stayed put, as it does when there is no solution to approach."""
-    return candidate.with_step(since.step).residual > 0.5 * since.residual
+        found = self.rays.find(candidate, since, self.working, self._restore, self.progress.work)
+        if found is not None:
+            self.solution = self.proved(*found, self._restore(candidate), by)

@@ -15,9 +15,9 @@ SUFFICIENT, NECESSARY, ARTIFICIAL = 0.2, 0.8, float(os.environ.get("ART", 0.36))
 SMOOTHING = float(os.environ.get("SMOOTH", 0.5))
 BIAS = float(os.environ.get("BIAS", 1))
 BALANCE = float(os.environ.get("BAL", 0.25))
-CLIP = float(os.environ.get("CLIP", 10))
+CLIP = float(os.environ.get("CLIP", 1e3))
 STEP_RANGE = 1e20
-HUGE, INFINITE = float(os.environ.get("HUGE",1e4)), 1e17
+HUGE, INFINITE = float(os.environ.get("HUGE",1e6)), 1e15
 
 
 class Restarts:
@@ -31,7 +31,9 @@ class Restarts:
         now, then = candidate.residual, self.anchor.residual
         stuck, self._previous = self._previous < now <= NECESSARY * then, now
         long = epochs - self._epochs_at_restart >= ARTIFICIAL * epochs
-        return now <= SUFFICIENT * then or stuck or long
+        lopsided = max(candidate.residuals) > float(os.environ.get("LOP", 1e8)) * min(candidate.residuals)
+        early = lopsided and epochs - self._epochs_at_restart >= 0.1 * epochs
+        return now <= SUFFICIENT * then or stuck or long or early
 
     def restart(self, candidate: Candidate, epochs: int, repeats) -> None:
         """Move the step toward the ratio of the distances that x and y have travelled."""
@@ -60,15 +62,14 @@ def first_step(form: Scaled) -> float:
 
 
 def _length(*parts: Array) -> float:
-    """Leaving out sizes that dwarf the smaller ones: they stand for infinity."""
+    """Leaving out sizes that stand for infinity, and those that are only rounding."""
     sizes = np.concatenate(parts)
-    sizes = sizes[(sizes > 0) & (sizes < np.inf)]
+    sizes = sizes[sizes < INFINITE]
+    sizes = sizes[sizes > 1e-13 * sizes.max(initial=0)]
     if not len(sizes):
         return 0.0
     sample = sizes[:: max(1, len(sizes) // 1000)]
-    sizes = sizes[sizes <= HUGE * np.partition(sample, len(sample) // 10)[len(sample) // 10]]
-    length = float(np.linalg.norm(sizes))
-    return length if length < INFINITE else 0.0
+    return float(np.linalg.norm(sizes[sizes <= HUGE * np.sort(sample)[len(sample) // 4]]))
 
 
 def _sizes(f: Separable) -> tuple[Array, Array]:

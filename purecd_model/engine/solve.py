@@ -3,14 +3,16 @@
 from dataclasses import replace
 
 import numpy as np
+import scipy.sparse as sp
 
 from purecd_atoms import Separable, piecewise
+from purecd_atoms.compiled import Array
 from purecd_atoms.piecewise import LOWER, UPPER
 from purecd_model.form import threads
 from purecd_model.form.layout import Operator
-from purecd_model.form.outcome import Point, Solution
+from purecd_model.form.outcome import Point, Solution, Status
 from purecd_model.form.presolve import Presolved, presolve
-from purecd_model.form.saddle import SaddleForm
+from purecd_model.form.saddle import Matrix, SaddleForm
 from purecd_model.form.working import Plan, Working
 
 from .adaptive import Adaptive
@@ -47,7 +49,7 @@ def _solve(form: SaddleForm, progress: Progress) -> Solution:
         return referee.proved("infeasible", zero.y, zero, "presolve")
     try:
         if presolved.clash is not None:
-            proof = referee.infeasibility.certify(presolved.clash, steps=100)
+            proof = referee.rays.certify("infeasible", presolved.clash)
             if proof is not None:
                 return referee.proved("infeasible", proof, zero, "presolve")
         if 0 in presolved.form.shape:
@@ -70,12 +72,12 @@ def _start(presolved: Presolved, task: Task, workers: int) -> Candidate:
     """The first point, on a working form whose plan is reused while the matrix is the same."""
     form, settings, memory = presolved.form, task.settings, task.memory
     key = (settings.seed, settings.scaling, workers)
-    reusable = memory.get("matrix") is form.A and memory["key"] == key
+    reusable = memory.get("key") == key and _same_matrix(memory["matrix"], form.A)
     if not (reusable and memory["plan"].fits(form)):
         memory.clear()
         plan = Plan.of(form, settings.seed, workers, settings.scaling)
         memory.update(matrix=form.A, key=key, plan=plan)
-    working = Working(form, memory["plan"])
+    working = Working(form, memory["plan"], task.caps(presolved.original)[presolved.rows])
     if task.start is None:
         zeros = (np.zeros(working.g.size), np.zeros(working.h_star.size))
         point = Point(working.g.evaluate(zeros[0])[0], working.h_star.evaluate(zeros[1])[0])
@@ -86,21 +88,24 @@ def _start(presolved: Presolved, task: Task, workers: int) -> Candidate:
     return Candidate(working, working.enter(point, ATy, Ax), step, settings.eps)
 
 
+def _same_matrix(A: Matrix, B: Matrix) -> bool:
+    """Presolve builds its matrix anew each time, so those are compared by value."""
+    if A is B or A.shape != B.shape or type(A) is not type(B):
+        return A is B
+    if not sp.issparse(A):
+        return np.array_equal(A, B)
+    return all(np.array_equal(getattr(A, k), getattr(B, k)) for k in ("indptr", "indices", "data"))
+
+
 def _uncoupled(presolved: Presolved, referee: Referee) -> Solution:
     """With no rows or no columns left, each coordinate is minimized by itself."""
     g, h_star = presolved.form.g, presolved.form.h.conjugate()
     point = Point(np.zeros(g.size), np.zeros(h_star.size))
-    whole = presolved.restore(point)
-    for certifier, status, sign, f in (
-        (referee.infeasibility, "infeasible", 1, h_star),
-        (referee.unboundedness, "unbounded", -1, g),
-    ):
-        descent = -f.evaluate_conjugate(np.zeros(f.size))[0]
-        if descent.any():
-            ray = presolved.restore_rays(point._replace(**{"x" if f is g else "y": descent}))
-            proof = certifier.certify(sign * (ray.x if f is g else ray.y), steps=100)
-            if proof is not None:
-                return referee.proved(status, sign * proof, whole, "presolve")  # type: ignore
+    rays = presolved.restore_rays(Point(*(-f.evaluate_conjugate(0.0)[0] for f in (g, h_star))))
+    suspects: dict[Status, Array] = {"infeasible": rays.y, "unbounded": rays.x}
+    for status, ray in suspects.items():
+        if ray.any() and (proof := referee.rays.certify(status, ray)) is not None:
+            return referee.proved(status, proof, presolved.restore(point), "presolve")
     for step in 100.0 ** np.arange(-5, 16):  # the proximal point method, with ever longer steps
         point = Point(g.prox(point.x, step), h_star.prox(point.y, step))
     whole, errors = referee.verdict.judge(presolved.restore(point))

@@ -5,8 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from purecd_atoms.compiled import Array
 from purecd_model.form.outcome import Point, Solution
+from purecd_model.form.saddle import SaddleForm
 
 
 @dataclass(frozen=True)
@@ -41,3 +44,6 @@ class Task:
     """Called at each check with status "running" and the current point; True stops the solve."""
     memory: dict[str, Any] = field(default_factory=dict)
     """Work kept between solves. The engine reuses it while `form.A` is the same object."""
+
+    def caps(self, form: SaddleForm) -> Array:
+        return np.ones(form.h.size) if self.row_sizes is None else self.row_sizes

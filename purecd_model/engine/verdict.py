@@ -18,7 +18,7 @@ FLOOR = 1e-3  # of the mean size: what a coordinate near zero adds to the size o
 class Verdict:
     def __init__(self, form: SaddleForm, task: Task, A: Operator):
         self.form, self.task, self.A, self.eps = form, task, A, task.settings.eps
-        self.caps = np.ones(form.h.size) if task.row_sizes is None else task.row_sizes
+        self.caps = task.caps(form)
         self.magnitude = 0.0
 
     def judge(self, point: Point) -> tuple[Point, Errors]:

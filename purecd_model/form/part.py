@@ -22,6 +22,7 @@ class Part(Scaled):
         self.h_star = whole.h_star.take(self.rows)
         held = whole.h_star.evaluate(y)[1].sum(where=~kept)
         self.constant = whole.constant + (held if whole.dualized else -held)
+        self.caps = whole.caps if whole.dualized or whole.caps is None else whole.caps[self.rows]
         self.starts = np.arange(len(self.rows) + 1)
         if whole.h_star.widest > 1:
             self.starts = np.cumsum([0, *np.diff(whole.starts)[kept[whole.starts[:-1]]]])

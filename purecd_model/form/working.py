@@ -86,6 +86,7 @@ class Scaled:
     h_star: Separable
     starts: Array  # block b is the rows starts[b] to starts[b + 1]
     constant: float
+    caps: Array | None = None  # on the sizes of the user's rows, in the order and units here
     dualized: bool  # whether the user's variables are the y here
 
     @property
@@ -97,7 +98,7 @@ class Scaled:
 class Working(Scaled):
     """A `SaddleForm`, taken down through a plan."""
 
-    def __init__(self, form: SaddleForm, plan: Plan):
+    def __init__(self, form: SaddleForm, plan: Plan, caps: Array | None = None):
         self.plan, self.constant, self.dualized = plan, form.constant, plan.dualized
         self.A, self.starts = plan.arranged.layout, plan.arranged.starts
         self._oriented_g, h_star = _oriented(form, plan.dualized)
@@ -105,6 +106,11 @@ class Working(Scaled):
         self._unscaled = g.take(plan.arranged.columns), h_star.take(plan.arranged.rows)
         self.g = self._unscaled[0].compose(plan.column_scale)
         self.h_star = self._unscaled[1].compose(plan.row_scale)
+        if caps is not None and not plan.dualized:
+            caps = np.concatenate([caps, np.full(len(plan.lifted), np.inf)])
+            self.caps = caps[plan.arranged.rows] * plan.row_scale
+        elif caps is not None and plan.whitening is None:
+            self.caps = caps[plan.arranged.columns] * plan.column_scale
         if plan.whitening is not None:  # what is left of g is linear
             slope = plan.whitening[0].T @ self.g.table[:, LEFT]
             level = self.g.table[:, LEVEL]

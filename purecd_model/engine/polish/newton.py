@@ -7,7 +7,6 @@ With B = [A; I] and F(Bx) = h(Ax) + g(x), the step from (x, m) minimizes over dx
 That is convex, its maximizer u is a prox of F*, and its gradient is B'u + dx / reach.
 """
 
-import os
 from collections.abc import Generator
 from typing import NamedTuple
 
@@ -22,57 +21,77 @@ from .corners import Corners
 from .jacobian import derivative
 from .system import NewtonSystem
 
+MOST_STEPS = 30
 LINE_STEPS = 40
-CENTER = float(os.environ.get("CENTER", 0.2))
-LS = float(os.environ.get("LS", 0.05))
 
 
 class Weights(NamedTuple):
     penalty: float
     reach: float
-    slack: float  # the complementarity that each rounded corner leaves
+    slack: float  # the duality gap that rounding the corners leaves
+    lag: float  # the last step's slack over this one's
+
+    def condition(self, curvature: float) -> float:
+        return self.penalty / (1 / self.reach + curvature)
 
 
 class Subproblem:
     """Everything is relative to x, so that a large penalty multiplies only small numbers."""
 
-    def __init__(self, system: NewtonSystem, x: Array, center: Array, weights: Weights, lag: float):
+    def __init__(self, system: NewtonSystem, x: Array, center: Array, weights: Weights):
         self.system, self.form, self.center, self.weights = system, system.form, center, weights
         form, self.n = self.form, self.form.h_star.size
         h_star = form.h_star.tilt(-form.A.products(x, NOTHING)[0])
         self.f = Separable.stack([h_star, form.g.compose(1.0, x).conjugate()])
-        self.corners = Corners(self.f.table, weights.penalty, weights.slack * weights.penalty)
-        self.lag = lag
+        softness = weights.slack / len(center) * weights.penalty
+        self.corners = Corners(self.f.table, weights.penalty, softness)
         self.penalty = np.full(len(center), weights.penalty)
         self.dx, self.v, self.exact = np.zeros(len(x)), center, center
         self._update()
         self.steps, self.solved = 0, False
 
-    def minimize(self, most_steps: int) -> Generator[float, None, None]:
+    def minimize(self) -> Generator[float, None, None]:
         """Newton steps, until little is left to gain. Yields the work done."""
-        form, n, (penalty, reach, slack) = self.form, self.n, self.weights
+        form, (penalty, reach, slack, _) = self.form, self.weights
         cost = work.prox(self.f) + 5 * len(self.corners.owners)
-        while self.steps < most_steps and not self.solved:
-            slopes, root = derivative(self.f, self.v, self.penalty, self.exact)
-            W = penalty * self.corners.slopes(self.v, slopes, slack * penalty * (1 if self.steps else self.lag))
-            root = None if root is None else root[:, :n] * np.sqrt(penalty)
-            direction = yield from self.system.solve(W[:n], root, W[n:] + 1 / reach, -self.gradient)
-            image = np.concatenate([form.A.products(direction, NOTHING)[0], direction])
-            change = W * image
-            if root is not None:
-                change[:n] += root.T @ (root @ image[:n])
-            self.multipliers = self.u + change
-            self.target = self.dx + direction
+        negligible = 0.5 * slack * len(self.corners.owners) / len(self.v)
+        while self.steps < MOST_STEPS and not self.solved:
+            direction, image = yield from self._direction()
             decrease = -self.gradient @ direction
             length, trials = self._line_search(direction, image, -decrease)
             self.dx, self.v = self.dx + length * direction, self.v + length * penalty * image
             self._update()
             self.steps += 1
-            yield 3e5 + work.products(form) + (8 + form.h_star.widest + trials) * cost + 1e4 * trials
+            yield 2e5 + work.products(form) + (8 + form.h_star.widest + trials) * cost
             change = self.u - self.center
             moved = self.dx @ self.dx / reach + change @ change / penalty
-            self.solved = max(length, 1) * decrease <= CENTER * slack * len(self.corners.owners) + 1e-2 * moved * (not len(self.corners.owners))
-            self.solved |= reach * (self.gradient @ self.gradient) <= 1e-2 * moved or not length * decrease > 1e-9 * moved
+            self.solved = (
+                max(length, 1) * decrease <= negligible
+                or reach * (self.gradient @ self.gradient) <= 1e-2 * moved
+                or not length * decrease > 1e-9 * moved
+            )
+
+    def forecast(self) -> tuple[Array, Array]:
+        """dx and u after the last Newton step at full length, by its linear model.
+
+        That model has no gradient left, whereas u itself multiplies any error by the penalty.
+        """
+        return self._dx_forecast, self.f.evaluate(self._u_forecast)[0]
+
+    def _direction(self) -> Generator[float, None, tuple[Array, Array]]:
+        """The Newton direction and B times it."""
+        n, (penalty, reach, _, lag) = self.n, self.weights
+        slopes, root = derivative(self.f, self.v, self.penalty, self.exact)
+        # The first step keeps the last slack's curvature, which follows the path of solutions.
+        softness = self.corners.softness * (1 if self.steps else lag)
+        W = penalty * self.corners.slopes(self.v, slopes, softness)
+        root = None if root is None else root[:, :n] * np.sqrt(penalty)
+        direction = yield from self.system.solve(W[:n], root, W[n:] + 1 / reach, -self.gradient)
+        image = np.concatenate([self.form.A.products(direction, NOTHING)[0], direction])
+        self._dx_forecast, self._u_forecast = self.dx + direction, self.u + W * image
+        if root is not None:
+            self._u_forecast[:n] += root.T @ (root @ image[:n])
+        return direction, image
 
     def _update(self) -> None:
         self.exact = self.f.prox(self.v, self.penalty, self.exact)
@@ -91,7 +110,7 @@ class Subproblem:
             v = self.v + length * push
             u = self.corners.round(v, self.f.prox(v, self.penalty, self.exact))
             slope = initial + (u - self.u) @ image + length * bend
-            if abs(slope) <= LS * -initial:
+            if abs(slope) <= 0.1 * -initial:
                 return length, trial
             if slope < 0:
                 low, low_slope, side = length, slope, min(side, 0) - 1

@@ -12,7 +12,7 @@ from purecd_atoms.compiled import Array, kernel
 VARIABLE, ELEMENT, GONE = range(3)
 START, LENGTH, KIND, WEIGHT, DEGREE, NEXT, PREVIOUS, HEAD = range(8)
 OUTSIDE, SEEN, IN_PIVOT, MARK, HASH, BUCKET, CHAIN, TAIL = range(8, 16)
-DENSE_FROM, DENSE_SHARE = 48, 0.55  # when the rest is treated as one dense block
+DENSE_FROM, DENSE_SHARE = 64, 0.25  # when the rest is treated as one dense block
 MOST_STEPS = 100_000_000
 
 

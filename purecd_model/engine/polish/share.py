@@ -18,8 +18,8 @@ PATIENCE = 25  # multiplier steps without progress, before starting again from P
 
 
 class Polish:
-    def __init__(self, form: Scaled, eps: float):
-        self.form, self.eps = form, eps
+    def __init__(self, form: Scaled):
+        self.form = form
         self.work = 0.0
         self._steps: Iterator[float | Candidate] | None = None
         self._not_before = 0.0
@@ -36,7 +36,7 @@ class Polish:
             cost = TYPICAL_STEPS * self._step_cost(start)
             if cost > worth or cost > 3 * (allowed - self.work):
                 return
-            self._steps = multiplier_steps(self.form, start, self.eps)
+            self._steps = multiplier_steps(start)
             self.previous, self._best, self._since_best = start, start.errors.worst, 0
         try:
             while self.work < allowed and self._steps is not None:

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Generator
 from typing import Any
 
-import os
 import numpy as np
 import scipy.sparse as sp
 
@@ -71,6 +70,7 @@ class NewtonSystem:
         if root is not None or self._rows is None or not _serves(self._rows, kept):
             self._rows, self._factor = np.flatnonzero(kept), None
             self._R = _stack(A, self._rows, root)
+            self._R_T = self._R.T
             yield 2 * self._R.size * (8 if sp.issparse(self._R) else 1) + 1e5
         R, rows = self._R, self._rows
         own = np.concatenate([np.maximum(weights[rows], 1e-200), np.ones(R.shape[0] - len(rows))])
@@ -80,16 +80,15 @@ class NewtonSystem:
             spread = rest / np.maximum(self.form.l1_norms[0], 1)
             lumped = diagonal + A.products(NOTHING, spread, absolute=True)[1]
         inverse, cost = yield from self._factorize(own, lumped)
-        R_T = R.T
 
         def times(v: Array) -> Array:
-            product = R_T @ (own * (R @ v)) + diagonal * v
+            product = self._R_T @ (own * (R @ v)) + diagonal * v
             if partial:
                 product += A.products(NOTHING, rest * A.products(v, NOTHING)[0])[1]
             return product
 
         cost += partial * work.products(self.form) + 3e4
-        x, steps = yield from _conjugate_gradients(times, inverse, rhs, 1e-2 if partial else float(os.environ.get("CGT", 1e-7)), cost)
+        x, steps = yield from _conjugate_gradients(times, inverse, rhs, 1e-2 if partial else 1e-7, cost)
         self.refinements = max(self.refinements, 4 if partial else steps)
         return x
 
