@@ -40,8 +40,9 @@ def comparison(
     ax: Any = None,
 ) -> Any:
     ax, lines, labels = _axes(ax), [], []
-    first = max((mean[0] for mean in means.values() if 0 < mean[0] < np.inf), default=1.0)
-    top = max([1e6 * first, *(bound[0] for bound in bounds.values())])
+    first = min((mean[0] for mean in means.values() if 0 < mean[0] < np.inf), default=1.0)
+    falling = [mean.max() for mean in means.values() if mean[-1] <= mean[0] < np.inf]
+    top = max([1e6 * first, *falling, *(bound[0] for bound in bounds.values())])
     for label, mean in means.items():
         # Whatever diverges leaves by the top edge, rather than flattening the other curves.
         lines += ax.plot(passes, _loggable(np.minimum(mean, 10 * top)))

@@ -1,0 +1,96 @@
+"""`compare` and `Method`, as a student uses them."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import purecd_atoms as atoms
+from purecd_model import SaddleForm
+from purecd_model.theory import Method, Run, bound, compare
+
+RNG = np.random.default_rng(0)
+A, B = RNG.standard_normal((30, 5)), RNG.standard_normal(30)
+RIDGE = SaddleForm(A, atoms.square(5), atoms.square(30, center=B))
+X = np.linalg.solve(A.T @ A + np.eye(5), A.T @ B)
+XY = SaddleForm(np.ones((1, 1)), atoms.linear(1, 0), atoms.equal(1))
+
+
+def test_errors_are_those_of_single_runs_counted_in_passes():
+    result = compare(RIDGE, ["strongly_convex", "pdhg"], passes=[2, 9], seeds=[7, 8])
+    for label, iterations, row, seed in (("strongly_convex", 270, 1, 8), ("pdhg", 9, 0, 0)):
+        x = Run(RIDGE, label, seed=seed).step(iterations).output().x
+        assert result.errors[label][row, 1] == pytest.approx(np.sum((x - X) ** 2), rel=1e-5)
+    assert list(result.bounds) == ["strongly_convex"]
+    assert result.bounds["strongly_convex"] == pytest.approx(
+        bound(RIDGE, "strongly_convex", [60, 270])
+    )
+
+
+def test_on_xy_gda_circles_and_pdhg_converges():
+    methods = [Method(name, tau=0.5, sigma=0.5) for name in ("gda", "pdhg")]
+    result = compare(XY, methods, 200, error="distance", start=(1, 1), solution=(0, 0))
+    gda, pdhg = result.mean.values()
+    assert gda.min() > 1 and pdhg[-1] < 1e-20
+
+
+def test_scaling_and_restarts_switch_off_one_at_a_time():
+    uneven = SaddleForm(A * np.geomspace(0.01, 10, 5), atoms.linear(5, 0), atoms.absolute(30, 1, B))
+    switches = [{}, {"scaling": False}, {"restarts": False}]
+    result = compare(
+        uneven, [Method("adaptive", **s) for s in switches], [300], 2, error="objective"
+    )
+    full, unscaled, unrestarted = (mean[-1] for mean in result.mean.values())
+    assert full < unscaled / 10 and full != unrestarted
+
+
+def test_the_plot_shows_mean_spread_and_bound_even_beside_a_divergent_method():
+    figure = pytest.importorskip("matplotlib.figure").Figure()
+    wild = Method("sparse", sigma=1e3, tau=1e3, label=r"_wild $\oops$")
+    result = compare(RIDGE, ["strongly_convex", wild], 60, 3)
+    assert result.mean[str(wild)][-1] == np.inf
+    ax = result.plot(figure.subplots())
+    figure.draw_without_rendering()
+    assert np.array_equal(ax.lines[0].get_ydata(), result.mean["strongly_convex"])
+    assert np.array_equal(ax.lines[1].get_ydata(), result.bounds["strongly_convex"])
+    assert len(ax.collections) == 2 and len(ax.get_legend().texts) == 3
+    assert ax.get_ylim()[1] < 1e12
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda: Method("pdgh"), "no method 'pdgh'"),
+        (lambda: Method("gda", theta=1), "no theta"),
+        (lambda: Method("dense", restarts=False), "no restarts"),
+        (lambda: Method("dense", gamma=1), "gamma"),
+        (lambda: Method("sparse", output="average"), "output"),
+        (lambda: Run(RIDGE, Method("dense", tau=[1, 2])), "one number or 5"),
+        (lambda: Run(RIDGE, Method("dense", sigma=-1)), "sigma must be finite and above 0"),
+        (lambda: Run(RIDGE, Method("dense", probabilities=0)), "not all 0"),
+        (lambda: Run(RIDGE, "dense", start=(X, X)), "start must be a pair"),
+        (lambda: Run(RIDGE, "dense").step(-1), "iterations"),
+        (lambda: Run(RIDGE, "adaptive"), "theory.compare"),
+        (lambda: bound(RIDGE, Method("sparse", tau=1), 5), "proves no bound"),
+        (lambda: bound(RIDGE, "sparse", 0), "1 or more"),
+        (lambda: bound(RIDGE, "sparse", 5, error="gap"), "weak_gap"),
+        (lambda: bound(RIDGE, "sparse", 5, radius=-1), "radius"),
+        (lambda: compare(RIDGE, ["gda", "gda"]), "label"),
+        (lambda: compare(RIDGE, "gda", passes=2.5), "passes"),
+        (lambda: compare(RIDGE, "gda", seeds=0), "seeds"),
+        (lambda: compare(RIDGE, "gda", seeds=[]), "seeds"),
+        (lambda: compare(RIDGE, "gda", error="loss"), "error must be"),
+    ],
+)
+def test_bad_input_is_named(call, words):
+    with pytest.raises(ValueError, match=words):
+        call()
+
+
+def test_theory_loads_on_first_use_and_without_matplotlib():
+    script = (
+        "import sys, purecd_model; assert 'purecd_model.theory' not in sys.modules; "
+        "purecd_model.theory.compare; assert 'matplotlib' not in sys.modules"
+    )
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
