@@ -58,7 +58,7 @@ def duals(model: Model, slope: Array, multiplier: Array, ray: bool) -> dict[int,
             dual = dual.reshape(constraint.shape, order="F") if constraint.shape else float(dual[0])
         else:
             continue
-        if constraint.id in result and record.cone is None:  # it is listed twice
+        if constraint.id in result:  # it is listed twice
             dual = dual + result[constraint.id]
         result[constraint.id] = dual
     return result
@@ -75,7 +75,7 @@ def gathered(record: Record, multiplier: Array) -> Array:
 def violations(model: Model, x: Array, full: Array) -> tuple[float, ...]:
     """The largest violation of each of the user's constraints, in its own units.
 
-    `full` is x lifted, or x itself if the form has no other columns than the user's.
+    `full` is x lifted, or x itself if the model is literal.
     """
     worst = [0.0] * len(model.problem.constraints)
     if not worst:
@@ -87,14 +87,14 @@ def violations(model: Model, x: Array, full: Array) -> tuple[float, ...]:
         rows = limits.excess(np.concatenate([x, model.form.A @ x]))
         by_start = dict(zip(starts, np.maximum.reduceat(rows, starts).tolist(), strict=True))
     for number, record in zip(model.origins, model.records, strict=True):
-        if record.cone is not None:
-            point = record.cone.argument.at(full)
-            own = float(np.abs(record.cone.function.evaluate(point)[0] - point).max())
-        elif record.sides and (model.gp or record.limits[0].argument.auxiliary):
+        if record.sides and (model.gp or record.nonlinear):
             sides = [side.at(full) for side in record.sides]
             with np.errstate(over="ignore"):
                 left, right = np.exp(sides) if model.gp else sides
-            own = excess(left, right, record.limits[0].equal)
+            own = excess(left, right, record.equal)
+        elif record.cone is not None:
+            point = record.cone.argument.at(full)
+            own = float(np.abs(record.cone.function.evaluate(point)[0] - point).max())
         else:
             own = max([by_start[limit.start] for limit in record.limits], default=0.0)
         if number >= 0 and own > worst[number]:

@@ -101,7 +101,7 @@ def conflict_reason(model: Model, conflict: Conflict) -> str:
 
 def runaway(model: Model, ray: Array) -> tuple[str, ...]:
     """The names of the variables that move along the ray."""
-    own = np.abs(ray[: model.layouts[-1].columns.stop if model.layouts else 0])
+    own = np.abs(ray[: model.own_columns])
     return tuple(_variables(model, own > 1e-9 * own.max(initial=0)))
 
 
@@ -122,7 +122,7 @@ def _variables(model: Model, columns: Array) -> list[str]:
     for reduction, _ in model.rewrites:  # they rename the variables
         old_names = {v.id: v.name() for v in model.problem.variables()} | names
         names = {new: old_names[old] for old, ids in reduction.var_id_map.items() for new in ids}
-    found = []
+    found: list[str] = []
     for layout in model.layouts:
         variable, marked = layout.variable, columns[layout.columns]
         if entry_names(variable) is not None:

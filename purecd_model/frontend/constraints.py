@@ -1,25 +1,30 @@
 """Posing a constraint, and recording how to find its dual value and violation again."""
 
+from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
+from purecd_atoms import l2_ball
 from purecd_atoms.compiled import Array
 
 from . import internals as cvx
 from .affine.atoms import fibers, spread
 from .affine.function import Affine, constant
-from .builder import Limit, Term
+from .builder import Limit, Origin, Term
 from .cones import CONES
 from .reader import Reader
+from .rules import RULES
+from .rules.use import Use
 
 
 @dataclass(slots=True, eq=False)
 class Record:
-    """What one of the user's constraints became: limits, or a cone."""
+    """What one of the user's constraints became: limits, or a cone or a ball."""
 
     constraint: Any
     limits: tuple[Limit, ...] = ()
@@ -27,8 +32,14 @@ class Record:
     """The constraint's entry for each row of a limit, where they are not one to one."""
     sides: tuple[Affine, Affine] | None = None
     """left <= right or left == right."""
+    equal: bool = False
     cone: Term | None = None
     unfold: Callable[[Array], Any] | None = None
+
+    @property
+    def nonlinear(self) -> bool:
+        """Whether the form holds it only through an atom's stand-in, or as a ball."""
+        return self.sides is not None and (self.sides[0].auxiliary or self.sides[1].auxiliary)
 
 
 def pose(reader: Reader, constraint: Any) -> Record:
@@ -68,14 +79,46 @@ def pose(reader: Reader, constraint: Any) -> Record:
             " Remove it, or use a solver that supports it."
         )
     equal = kind is cvx.Equality or kind is cp.Zero
-    limit = builder.limit(sides[0] - sides[1], equal, _constant_side(*sides))
-    return Record(constraint, (limit,), sides=sides)
+    excess = sides[0] - sides[1]
+    if excess.auxiliary and not equal and (ball := _ball(reader, excess)):
+        return Record(
+            constraint, sides=sides, cone=ball[0], unfold=partial(ball[1], constraint.shape)
+        )
+    limit = builder.limit(excess, equal, _constant_side(*sides))
+    return Record(constraint, (limit,), sides=sides, equal=equal)
 
 
 def _constant_side(left: Affine, right: Affine) -> Array:
     if not right.parts:
         return right.offset
     return np.zeros(left.size) if left.parts else left.offset
+
+
+def _ball(reader: Reader, excess: Affine) -> tuple[Term, Callable[..., Any]] | None:
+    """|r|^k <= c as a ball, which needs no new variable and is as well conditioned at any c."""
+    if reader.expanding or excess.size > 1 or len(excess.parts) > 1 or not reader.pending:
+        return None
+    columns, weights = excess.parts[0].pull(np.ones(1))
+    atom = reader.atoms[bisect_right(reader.atoms, columns[0], key=lambda a: a.columns.start) - 1]
+    rule, level = RULES.get(type(atom.node)), -float(excess.offset[0])
+    whole = np.array_equal(columns, np.arange(atom.columns.start, atom.columns.stop))
+    if not (whole and rule and rule.root and 0 < level < np.inf):
+        return None
+    use = Use(reader, atom, None, 1.0 if atom.node.is_atom_convex() else -1.0)
+    weights = use.sign * weights
+    if not (weights > 0).all() or (found := rule.root(use, weights)) is None:
+        return None
+    (root, k), outer = found, reader.builder.origin
+    radius = level ** (1 / k)
+    reader.builder.origin = Origin(outer.source, "ball", "own prox")
+    term = reader.builder.term(l2_ball(1, root.size, radius), root)
+    reader.builder.origin = outer
+
+    def unfold(shape: tuple[int, ...], dual: Array) -> Any:
+        price = float(np.linalg.norm(dual)) / (k * radius ** (k - 1))  # over the gradient's length
+        return np.full(shape, price) if shape else price
+
+    return term, unfold
 
 
 def _unfolded(reader: Reader, constraint: Any) -> Record | None:

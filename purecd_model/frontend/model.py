@@ -2,6 +2,7 @@
 
 import contextlib
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import cvxpy as cp
@@ -48,9 +49,14 @@ class Model:
     """Whether the form is right for as long as the parameters that were read keep their values."""
 
     @property
+    def own_columns(self) -> int:
+        """The number of columns that belong to the user's variables. They come first."""
+        return self.layouts[-1].columns.stop if self.layouts else 0
+
+    @cached_property
     def literal(self) -> bool:
-        """Whether the form has no columns but the user's."""
-        return self.form.shape[1] == (self.layouts[-1].columns.stop if self.layouts else 0)
+        """Whether the form's objective and violations are the user's own."""
+        return self.form.shape[1] == self.own_columns and not any(r.nonlinear for r in self.records)
 
     def in_user_units(self, objective: float) -> float:
         value = -objective if self.form.maximize else objective

@@ -117,7 +117,7 @@ class Session:
         x, y, assigned = np.zeros(columns), np.zeros(rows), False
         last = self.last.solution.point if self.last else None
         if last is not None:
-            shared = columns if len(last.x) == columns else model.layouts[-1].columns.stop
+            shared = columns if len(last.x) == columns else model.own_columns
             x[:shared] = last.x[:shared]
             y = last.y.copy() if len(last.y) == rows else y
         for layout in model.layouts:

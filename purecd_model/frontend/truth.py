@@ -59,9 +59,9 @@ def worst_error(model: Model, eps: float, point: Point, allowed: float) -> float
     rounding = 1e-14 * (abs(claimed) + abs(form.constant))
     errors = [(true - claimed - form.constant - rounding) / max(allowed, 1e-300)]
     for record in model.records:
-        if record.sides and record.limits[0].argument.auxiliary:
+        if record.sides and record.nonlinear:
             left, right = (side.at(full) for side in record.sides)
-            errors.append(excess(left, right, record.limits[0].equal, relative=True) / eps)
+            errors.append(excess(left, right, record.equal, relative=True) / eps)
     return float(np.max(np.nan_to_num(errors, nan=np.inf), initial=0.0))
 
 

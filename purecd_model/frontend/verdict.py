@@ -103,7 +103,7 @@ def _worst(model: Model, violations: tuple[float, ...], full: Array) -> str:
         model.problem.constraints[number],
         model.records[model.origins.index(number)],
     )
-    if entry_names(constraint) is None or not record.sides:
+    if entry_names(constraint) is None or len(record.limits) != 1:
         return f"constraint {number}" + (f" ({constraint.label})" if constraint.label else "")
     residual = record.limits[0].argument.at(full)
     return name_entries(

@@ -99,7 +99,7 @@ ATOMS = {
     "ptp": cp.ptp,
     "quad_form": lambda x: cp.quad_form(x, Q),
     "quad_over_lin(x, y)": lambda x: cp.quad_over_lin(x[:3], x[3]),
-    "quantum_cond_entr": lambda x: cp.quantum_cond_entr(four(x), (2, 2), quad_approx=(1, 1)),
+    "quantum_cond_entr": lambda x: cp.quantum_cond_entr(symmetric(x), (2, 1), 0, (2, 2)),
     "quantum_rel_entr": lambda x: cp.quantum_rel_entr(symmetric(x), Q[:2, :2], (2, 2)),
     "rel_entr(x, y)": lambda x: cp.rel_entr(x[:2], x[2:]),
     "rel_entr(x, constant)": lambda x: cp.rel_entr(x, C),

@@ -29,6 +29,9 @@ CONSTRAINTS = {
     "max and min": lambda x: [cp.max(grid(x), axis=0) <= 0.4, cp.min(grid(x), axis=1) >= -0.3],
     "norm1": lambda x: [cp.norm1(x) <= 1],
     "ball": lambda x: [cp.norm(x) <= 1],
+    "scaled ball": lambda x: [3 * cp.norm(G @ x + 1) + 1 <= 2],
+    "squares": lambda x: [-np.arange(1, 7) @ cp.square(x) >= -2, cp.sum_squares(x) / 4 <= 0.2],
+    "squares and a line": lambda x: [cp.sum_squares(x) + x[0] <= 2],
     "risk": lambda x: [cp.quad_form(x, G.T @ G) <= 0.01],
     "concave": lambda x: [cp.sum(cp.log(x + 1)) >= 1],
 }
@@ -83,3 +86,13 @@ def test_violations_are_in_the_users_units():
     report = problem.solver_stats.extra_stats
     assert report.violations == pytest.approx([np.max(c.violation()) for c in constraints])
     assert report.violation == max(report.violations) > 0
+
+
+@pytest.mark.parametrize("level", [1e-8, 1, 1e8])
+def test_a_bound_on_squares_holds_at_any_size(level):
+    x, Q = cp.Variable(6), G.T @ G + np.eye(6)
+    risk = cp.quad_form(x, Q) <= level
+    problem = cp.Problem(cp.Maximize(TARGET @ x), [risk])
+    best = np.sqrt(level * TARGET @ np.linalg.solve(Q, TARGET))
+    assert problem.solve(solver="PURECD", max_epochs=5000) == pytest.approx(best, rel=1e-4)
+    assert risk.dual_value == pytest.approx(best / (2 * level), rel=1e-3)

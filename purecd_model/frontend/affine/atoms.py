@@ -209,6 +209,7 @@ LINEAR: dict[type, Callable[[Any, list[Any]], Affine | None]] = {
     cvx.Sum: _sum,
     cp.cumsum: _cumsum,
     cvx.Trace: _trace,
+    cp.imag: lambda node, args: args[0].times(0.0),  # complex models were made real before
     cvx.diag_vec: _diagonal_matrix,
     **dict.fromkeys(cvx.CONVOLUTIONS, _convolve),
     **dict.fromkeys(cvx.BROADCASTS, _broadcast),

@@ -11,7 +11,7 @@ from purecd_atoms.compiled import Array
 
 from .. import internals as cvx
 from ..affine.atoms import select, spread
-from ..affine.function import Affine, stack
+from ..affine.function import Affine, constant, stack
 from ..affine.matrix import as_data
 from ..cones import second_order
 from ..errors import BadData
@@ -35,6 +35,10 @@ def square(use: Use, weights: Array) -> bool:
 def square_epigraph(use: Use, bound: Affine) -> bool:
     _rotated_cone(use, use.argument(), bound)
     return True
+
+
+def square_root(use: Use, weights: Array) -> tuple[Affine, int]:
+    return use.argument().times(np.sqrt(weights)), 2
 
 
 def _under_square(use: Use, node: Any) -> tuple[Any, Affine]:
@@ -87,6 +91,14 @@ def _sum_squares_epigraph(use: Use, bound: Affine) -> bool:
     return True
 
 
+def _sum_squares_root(use: Use, weights: Array) -> tuple[Affine, int] | None:
+    if (divisor := _divisor(use)) is None:
+        return None
+    argument, width = use.blocks()
+    factors = np.sqrt(weights / divisor)
+    return argument.times(factors if len(factors) == 1 else each(factors, width)), 2
+
+
 def _factored(use: Use) -> Factor:
     matrix, known = use.atom.operands[1], use.reader.memory.factors
     key = (id(use.node.args[1]), use.sign)
@@ -114,17 +126,18 @@ def _quad_form(use: Use, weights: Array) -> bool:
     return True
 
 
-def _quad_form_epigraph(use: Use, bound: Affine) -> bool:
+def _quad_form_root(use: Use, weights: Array) -> tuple[Affine, int]:
     (diagonal, rows), x = _factored(use), use.atom.operands[0]
     alone = np.flatnonzero(diagonal)
     roots = [select(x, alone).times(np.sqrt(diagonal[alone]))] if alone.size else []
     roots += [x.mapped(as_data(rows))] if rows.shape[0] else []
-    if roots:
-        _rotated_cone(use, stack(roots), bound)
-    else:
-        use.builder.limit(-bound)
+    return stack(roots or [constant(np.zeros(1))]).times(np.sqrt(weights)), 2
+
+
+def _quad_form_epigraph(use: Use, bound: Affine) -> bool:
+    _rotated_cone(use, _quad_form_root(use, np.ones(1))[0], bound)
     return True
 
 
-SUM_SQUARES = Rule(_sum_squares, _sum_squares_epigraph, conic=True)
-QUAD_FORM = Rule(_quad_form, _quad_form_epigraph, conic=True)
+SUM_SQUARES = Rule(_sum_squares, _sum_squares_epigraph, root=_sum_squares_root, conic=True)
+QUAD_FORM = Rule(_quad_form, _quad_form_epigraph, root=_quad_form_root, conic=True)

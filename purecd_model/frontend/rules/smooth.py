@@ -14,7 +14,7 @@ from ..affine.atoms import dense, select
 from ..affine.function import Affine, interleave
 from ..cones import second_order
 from ..errors import BadData
-from .quadratic import square, square_epigraph
+from .quadratic import square, square_epigraph, square_root
 from .use import Rule, Use, each
 
 
@@ -59,6 +59,10 @@ def _power_epigraph(use: Use, bound: Affine) -> bool:
         alpha, members = (p, [x, one, t]) if p > 0 else (p / (p - 1), [x, t, one])
     use.builder.term(atoms.power_cone(x.size, alpha), interleave(members, x.size))
     return True
+
+
+def _power_root(use: Use, weights: Array) -> tuple[Affine, int] | None:
+    return square_root(use, weights) if use.node.p_used == 2 else None
 
 
 def _divergence(use: Use, weights: Array) -> bool:
@@ -114,6 +118,10 @@ def _norm_epigraph(use: Use, bound: Affine) -> bool:
     return True
 
 
+def _norm_root(use: Use, weights: Array) -> tuple[Affine, int] | None:
+    return (use.blocks()[0].times(weights), 1) if use.node.p == 2 and len(weights) == 1 else None
+
+
 def _log_sum_exp(use: Use, weights: Array) -> bool:
     argument, width = use.blocks()
     use.builder.term(atoms.log_sum_exp(len(weights), width), argument, each(weights, width))
@@ -121,7 +129,9 @@ def _log_sum_exp(use: Use, weights: Array) -> bool:
 
 
 HUBER = Rule(_huber)
-POWER = Rule(_power, _power_epigraph, _power_floor, conic=True)
+POWER = Rule(_power, _power_epigraph, _power_floor, root=_power_root, conic=True)
 DIVERGENCE = Rule(_divergence, _divergence_epigraph, lambda node: 0.0, conic=True)
-PNORM = Rule(_norm, _norm_epigraph, lambda node: 0.0 if node.p < 1 else None, conic=True)
+PNORM = Rule(
+    _norm, _norm_epigraph, lambda node: 0.0 if node.p < 1 else None, root=_norm_root, conic=True
+)
 LOG_SUM_EXP = Rule(_log_sum_exp)

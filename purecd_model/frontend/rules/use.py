@@ -65,6 +65,8 @@ class Rule:
     floor: Callable[[Any], float | None] = lambda node: None
     """The lower end of the arguments' domain, which holds even where the weight is zero."""
     ceiling: Callable[[Any], float | None] = lambda node: None
+    root: Callable[[Use, Array], tuple[Affine, int] | None] | None = None
+    """r and k, if <weights, sign * atom> is |r|^k. A bound on that sum is then a ball."""
     conic: bool = False
     """Whether `epigraph` uses a cone."""
 
