@@ -97,5 +97,7 @@ def _prox_all(
 
 def prox_all(f: Packed, v: Array, step: Array, guess: Array, widest: int) -> Array:
     result = guess.copy()
-    _prox_all(f.table, f.calls, f.order, f.starts, v, step, result, np.empty(widest), np.empty(widest))
+    _prox_all(
+        f.table, f.calls, f.order, f.starts, v, step, result, np.empty(widest), np.empty(widest)
+    )
     return result

@@ -49,7 +49,7 @@ def run(arguments: Namespace) -> int:
             f"error: {arguments.file}: its quadratic objective is not convex (or concave, if "
             "maximized). Check the signs of its entries."
         )
-    except (cp.SolverError, MemoryError) as error:
+    except (cp.SolverError, ValueError, MemoryError) as error:
         _say(f"error: {arguments.file}: {str(error) or 'there is not enough memory.'}")
     return MISTAKE
 

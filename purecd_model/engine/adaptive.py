@@ -1,6 +1,5 @@
 """The adaptive schedule's outer loop: run epochs, measure, polish, then stop or restart."""
 
-import os
 from typing import Protocol
 
 import numpy as np
@@ -18,10 +17,11 @@ from .progress import Progress
 from .restarts import Restarts
 from .working_set import WorkingSet
 
-E=lambda k,v: float(os.environ.get(k,v))
 FIRST_EPOCHS = 2
-CHECK_RATIO = E("CR", 3)  # the work of epochs between checks, against that of a check
-DEBUG = os.environ.get("DEBUG")
+CHECK_RATIO = 3  # the work of epochs between checks, against that of a check
+WHOLE_RATIO = 1.5  # the work on a working set between looks at every row, against that of a look
+PART_SOLVED = 0.03  # a fall in the residual that calls for such a look at once
+SETBACK = 3  # a rise in the residual for which a run on a working set is undone
 
 
 class Referee(Protocol):
@@ -50,9 +50,6 @@ class Adaptive:
         while (limit := progress.limit(self.share)) is None:
             with progress.timing("checks"):
                 point, missed, restarted = self._advance()
-                if DEBUG:
-                    e = point.errors
-                    print(f"{progress.passes:8.1f} {self.sweeps:7} share {self.share:.3f} step {point.step:.1e} res {point.residual:.1e} {e.objective:.8e} p {e.primal:.1e} d {e.dual:.1e} g {e.gap:.1e} {'R' if restarted else ''}{'M' if missed else ''} w {progress.work/1e6:.0f}")
                 if not point.finite:
                     return "stall"
                 if self.referee.ends(point, self.anchor, "restart" if restarted else ""):
@@ -71,7 +68,7 @@ class Adaptive:
         Returns a point of the whole form, whether skipped rows move there, and if it restarted.
         """
         progress, part = self.progress, self.epochs.form
-        until, restarted = progress.work + E("FULL",1.5) * work.check(self.whole), False
+        until, restarted = progress.work + WHOLE_RATIO * work.check(self.whole), False
         while True:
             with progress.timing("epochs"):
                 self._run_epochs()
@@ -81,7 +78,7 @@ class Adaptive:
                 restarted = True
             if not isinstance(part, Part):
                 return best, False, restarted
-            solved = best.residual < E("SOLVED",0.03) * self.checked.residual
+            solved = best.residual < PART_SOLVED * self.checked.residual
             if solved or progress.work >= until or progress.limit(self.share) or not best.finite:
                 progress.work += work.check(self.whole) / 2
                 point = best.on(self.whole, part.widen(best.point))
@@ -91,7 +88,9 @@ class Adaptive:
         """Few at first; then enough that checks stay a small share of the work."""
         epochs, progress = self.epochs, self.progress
         count = max(CHECK_RATIO * work.check(epochs.form) / epochs.cost, self.sweeps / 50)
-        count = max(FIRST_EPOCHS, min(count, self.sweeps / 2 + 2e5 / epochs.cost, 8 + 2 * self.sweeps))
+        count = max(
+            FIRST_EPOCHS, min(count, self.sweeps / 2 + 2e5 / epochs.cost, 8 + 2 * self.sweeps)
+        )
         count = min(count, max(1, 50 * work.SLICE / epochs.cost))
         if self.settings.max_epochs is not None:
             count = min(count, (self.settings.max_epochs - progress.passes + 1e-9) / self.share)
@@ -121,7 +120,7 @@ class Adaptive:
         if not self.working_set.review(point, missed):
             return
         kept = self.working_set.kept
-        if missed and point.residual > E("BACK",3) * before.with_step(point.step).residual:
+        if missed and point.residual > SETBACK * before.with_step(point.step).residual:
             # The skipped rows were what held x back. Undo the run without them.
             self.checked = point = before
             self.restarts.step = before.step
@@ -133,7 +132,9 @@ class Adaptive:
         else:
             part = Part(self.whole, kept, point.y, point.ATy)
             products = (point.Ax[part.rows], point.ATy)
-            self._sample(part, Candidate(part, part.narrow(point.point), point.step, point.eps, products))
+            self._sample(
+                part, Candidate(part, part.narrow(point.point), point.step, point.eps, products)
+            )
         self.progress.work += 3 * self.epochs.cost + 3e5
 
     def _sample(self, form: Scaled, start: Candidate) -> None:
@@ -142,12 +143,16 @@ class Adaptive:
         self.restarts.anchor = start
         if (repeats := self.importance.repeats(form)) is not None:
             self.epochs.restart(start.point, repeats)
-        self._share = (form.A.nonzeros + form.h_star.size) / (self.whole.A.nonzeros + self.whole.h_star.size)
+        self._share = (form.A.nonzeros + form.h_star.size) / (
+            self.whole.A.nonzeros + self.whole.h_star.size
+        )
 
     def _polish(self, start: Candidate) -> bool:
         progress = self.progress
         for candidate in self.polish.turn(start, progress.work, progress.work_to_go()):
-            if candidate is not None and self.referee.ends(candidate, self.polish.previous, "polish"):
+            if candidate is not None and self.referee.ends(
+                candidate, self.polish.previous, "polish"
+            ):
                 return True
             if progress.stopped_by_callback or progress.out_of_time():
                 break

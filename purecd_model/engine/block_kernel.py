@@ -32,7 +32,9 @@ def block_steps(
                     bar[indices[p]] = x = x_bar(state, indices[p], corners)
                     Ax += data[p] * x
                 inner[i - top], out[i - top] = y[i] + sigma * Ax, y[i]
-            prox_block(inner, out, sigma, h_star, calls, rows, np.int64(top), np.int64(bottom - top))
+            prox_block(
+                inner, out, sigma, h_star, calls, rows, np.int64(top), np.int64(bottom - top)
+            )
             for i in range(top, bottom):
                 dy, y[i] = out[i - top] - y[i], out[i - top]
                 y_sum[i] += y[i]

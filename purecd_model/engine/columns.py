@@ -30,7 +30,11 @@ def load(state: Array, g: Array, tau: Array, x: Array, ATy: Array) -> bool:
 
 
 def read_ATy(state: Array, g: Array) -> Array:
-    return state[: len(g), ATY] - g[:, piecewise.RIGHT] + g[:, piecewise.CURVATURE] * g[:, piecewise.KINK]
+    return (
+        state[: len(g), ATY]
+        - g[:, piecewise.RIGHT]
+        + g[:, piecewise.CURVATURE] * g[:, piecewise.KINK]
+    )
 
 
 @kernel("f8[], i8, i8, in f8[][], in f8[], in f8[], in f8[]")
@@ -39,7 +43,9 @@ def _load(state: Array, across: int, down: int, g: Array, tau: Array, x: Array, 
     for j in range(len(x)):
         at, c = j * across, 1 / (1 + tau[j] * g[j, piecewise.CURVATURE])
         state[at + down * X] = x[j]
-        state[at + down * ATY] = ATy[j] + g[j, piecewise.RIGHT] - g[j, piecewise.CURVATURE] * g[j, piecewise.KINK]
+        state[at + down * ATY] = (
+            ATy[j] + g[j, piecewise.RIGHT] - g[j, piecewise.CURVATURE] * g[j, piecewise.KINK]
+        )
         state[at + down * SHRINK] = c
         state[at + down * TAU] = c * tau[j]
         state[at + down * WIDTH] = c * tau[j] * (g[j, piecewise.RIGHT] - g[j, piecewise.LEFT])

@@ -1,6 +1,5 @@
 """Running PURE-CD on a scaled form for some epochs."""
 
-import os
 from collections.abc import Iterator
 from typing import Any
 
@@ -16,7 +15,7 @@ from .kernels import dense_steps, sparse_steps
 
 LONGEST_CHUNK = 512
 LONGEST_ORDER = 1 << 17
-SAMPLES = int(os.environ.get("SAMPLES", 32))  # of x_bar in an epoch, at most
+SAMPLES = 32  # of x_bar in an epoch, at most
 
 
 class Epochs:
@@ -42,7 +41,9 @@ class Epochs:
         once = np.arange(len(self.repeats), dtype=np.uint32)
         often = np.flatnonzero(self.repeats > 1)
         extra = self.rng.permutation(np.repeat(once[often], self.repeats[often] - 1))
-        self.blocks = np.insert(once, np.arange(len(extra)) * len(once) // max(len(extra), 1), extra)
+        self.blocks = np.insert(
+            once, np.arange(len(extra)) * len(once) // max(len(extra), 1), extra
+        )
         counts = sampling.visits(form.A, form.starts, self.repeats)
         self.passes = float(repeats @ form.A.lengths / form.A.lengths.sum())
         self.cost = work.epoch(form) * self.passes

@@ -59,7 +59,9 @@ def prune(form: SaddleForm, y: Array, slope: Array) -> Array:
         gone = falling[np.argmin(share[falling] / -move[falling])]
         share = np.maximum(share - move * share[gone] / move[gone], 0)
         pivot = np.argmax(np.abs(moves[gone]))
-        moves = np.delete(moves - np.outer(moves[:, pivot], moves[gone] / moves[gone, pivot]), pivot, 1)
+        moves = np.delete(
+            moves - np.outer(moves[:, pivot], moves[gone] / moves[gone, pivot]), pivot, 1
+        )
         share[gone] = moves[gone] = 0
     y = y.copy()
     y[rows] *= np.where(share[: len(rows)] > 1e-10 * share.max(), share[: len(rows)], 0.0)

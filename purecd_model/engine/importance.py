@@ -4,8 +4,6 @@ A row visited m times an epoch may take steps m times as long, so its distance c
 the method's bound. For a given cost, that bound is least when m goes as distance^(2/3).
 """
 
-import os
-
 import numpy as np
 
 from purecd_atoms.compiled import Array
@@ -14,10 +12,8 @@ from purecd_model.form.working import Scaled
 
 from .candidate import Candidate
 
-E=lambda k,v: float(os.environ.get(k,v))
-MOST_REPEATS = E("MOST", 30)
-MEMORY = E("MEM", 0.5)
-BASE = E("BASE", 1)
+MOST_REPEATS = 30
+MEMORY = 0.5  # the weight of earlier restarts
 
 
 class Importance:
@@ -39,7 +35,7 @@ class Importance:
         squares, lengths = self._squares[_rows(form)], form.A.lengths
         if form.h_star.widest > 1 or not squares.any():
             return None
-        ratio = squares / lengths * (lengths.sum() / squares.sum() / BASE)
+        ratio = squares / lengths * (lengths.sum() / squares.sum())
         often = np.flatnonzero(ratio >= 8)
         if not len(often):
             return None

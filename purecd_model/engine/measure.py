@@ -68,10 +68,14 @@ def _side(side: Side, negligible: float) -> tuple[float, ...]:
     nearest, conjugate = f.evaluate_conjugate(s)
     for group in f.groups:
         if group.index.shape[1] > 1:  # a block has one size, that of its largest row or constant
-            sizes = np.maximum(size[group.index], np.maximum(np.abs(group.slope), np.abs(nearest[group.index])))
+            sizes = np.maximum(
+                size[group.index], np.maximum(np.abs(group.slope), np.abs(nearest[group.index]))
+            )
             size[group.index] = sizes.max(axis=1, keepdims=True)
     cap = np.empty(0) if cap is None else cap
-    return _sums(f.table, f.plain, t, s, nearest, f.evaluate(t)[1], conjugate, size, cap, negligible)
+    return _sums(
+        f.table, f.plain, t, s, nearest, f.evaluate(t)[1], conjugate, size, cap, negligible
+    )
 
 
 @kernel("in f8[][], in ?[], in f8[], in f8[], in f8[], in f8[], in f8[], in f8[], in f8[], f8")

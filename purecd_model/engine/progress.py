@@ -40,8 +40,8 @@ class Progress:
 
     def check(self, errors: Errors, event: str = "") -> Check:
         seconds = time.perf_counter() - self.task.started
-        numbers = (errors.objective, errors.dual_objective, errors.primal, errors.dual, errors.gap)
-        return Check(self.epochs, seconds, *map(float, numbers), event)  # type: ignore
+        objective, dual_objective, primal, dual, gap = map(float, errors[:5])
+        return Check(self.epochs, seconds, objective, dual_objective, primal, dual, gap, event)
 
     def record(self, errors: Errors, event: str) -> Check:
         self.history.append(self.check(errors, event))

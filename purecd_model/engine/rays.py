@@ -46,7 +46,10 @@ class Rays:
         restore: Callable[[Candidate], Point], work_done: float,
     ) -> tuple[Status, Array] | None:  # fmt: skip
         """A status and its proof, if the way from `since` to `now` gives one."""
-        sides = [(working.g, since.ATy - now.ATy, now.x), (working.h_star, now.Ax - since.Ax, now.y)]
+        sides = [
+            (working.g, since.ATy - now.ATy, now.x),
+            (working.h_star, now.Ax - since.Ax, now.y),
+        ]
         rise = now.errors.dual_objective - since.errors.dual_objective
         fall = since.errors.objective - now.errors.objective
         variables, multipliers = sides[::-1] if working.dualized else sides
@@ -73,7 +76,10 @@ class Rays:
             return None
         cost = work.products(working) + 1e5
         steps = int(np.clip(0.02 * work_done / cost, 20, 500))
-        self._work, self._best_failure = self._work + 3 * steps * cost, min(self._best_failure, promise)
+        self._work, self._best_failure = (
+            self._work + 3 * steps * cost,
+            min(self._best_failure, promise),
+        )
         proof = self.certify(status, ray, steps)
         return None if proof is None else (status, proof)
 

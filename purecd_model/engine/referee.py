@@ -46,7 +46,9 @@ class Referee:
             drift = self.drifts[by] = Drift()
             drift.note(since, 0)
         self._polished = candidate if by == "polish" else self._polished
-        drift.note(candidate, drift.last + 1 if by == "polish" else progress.work + self.work_before)
+        drift.note(
+            candidate, drift.last + 1 if by == "polish" else progress.work + self.work_before
+        )
         errors = drift.discount(candidate.errors, self.eps)
         check = progress.record(errors, event)
         if len(progress.history) <= 2 and np.isfinite(errors.magnitude):
@@ -55,8 +57,15 @@ class Referee:
             self.best, self._best_by, self._least = candidate, by, errors.worst
         if progress.task.observe is not None:
             point = self._restore(candidate)
-            running = Solution("running", point, check, progress.epochs, by,
-                               history=tuple(progress.history), timings=dict(progress.timings))
+            running = Solution(
+                "running",
+                point,
+                check,
+                progress.epochs,
+                by,
+                history=tuple(progress.history),
+                timings=dict(progress.timings),
+            )
             progress.stopped_by_callback |= bool(progress.task.observe(running))
             if progress.stopped_by_callback:
                 return False
@@ -94,7 +103,10 @@ class Referee:
         return self.conclude(status, *self.verdict.judge(point), finished_by=by, ray=ray)
 
     def _restore(self, candidate: Candidate) -> Point:
-        return self.presolved.restore(self.working.leave(candidate.settled(), candidate.step), 0.5 * self.eps * self.verdict.caps)
+        return self.presolved.restore(
+            self.working.leave(candidate.settled(), candidate.step),
+            0.5 * self.eps * self.verdict.caps,
+        )
 
     def _worth_judging(self, errors: Errors, event: str) -> bool:
         if errors.worst <= self._trigger:  # while the solve is nearly free, extra digits are too

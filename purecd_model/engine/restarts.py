@@ -1,7 +1,5 @@
 """Restarts and the balance between the primal and dual steps, after PDLP (Applegate et al., 2021)."""
 
-import os
-
 import numpy as np
 
 from purecd_atoms import Separable
@@ -11,13 +9,12 @@ from purecd_model.form.working import Scaled
 
 from .candidate import Candidate
 
-SUFFICIENT, NECESSARY, ARTIFICIAL = 0.2, 0.8, float(os.environ.get("ART", 0.36))
-SMOOTHING = float(os.environ.get("SMOOTH", 0.5))
-BIAS = float(os.environ.get("BIAS", 1))
-BALANCE = float(os.environ.get("BAL", 0.25))
-CLIP = float(os.environ.get("CLIP", 1e3))
+SUFFICIENT, NECESSARY, ARTIFICIAL = 0.2, 0.8, 0.36
+SMOOTHING = 0.5  # how far the step moves toward the ratio of the distances, on a log scale
+BALANCE = 0.25  # and toward the ratio of the residuals
+LOPSIDED = 1e8  # a ratio of the squared residuals that calls for an early restart
 STEP_RANGE = 1e20
-HUGE, INFINITE = float(os.environ.get("HUGE",1e6)), 1e15
+HUGE, INFINITE = 1e6, 1e15  # against the lower quartile of the data's sizes, and absolutely
 
 
 class Restarts:
@@ -31,20 +28,20 @@ class Restarts:
         now, then = candidate.residual, self.anchor.residual
         stuck, self._previous = self._previous < now <= NECESSARY * then, now
         long = epochs - self._epochs_at_restart >= ARTIFICIAL * epochs
-        lopsided = max(candidate.residuals) > float(os.environ.get("LOP", 1e8)) * min(candidate.residuals)
+        lopsided = max(candidate.residuals) > LOPSIDED * min(candidate.residuals)
         early = lopsided and epochs - self._epochs_at_restart >= 0.1 * epochs
         return now <= SUFFICIENT * then or stuck or long or early
 
-    def restart(self, candidate: Candidate, epochs: int, repeats) -> None:
+    def restart(self, candidate: Candidate, epochs: int, repeats: Array) -> None:
         """Move the step toward the ratio of the distances that x and y have travelled."""
         dx = float(np.linalg.norm(candidate.x - self.anchor.x))
         dy = float(np.linalg.norm((candidate.y - self.anchor.y) / repeats))
         moved_x = dx > 1e-14 * np.linalg.norm(candidate.x)
         moved_y = dy > 1e-14 * np.linalg.norm(candidate.y)
         if moved_x and moved_y:
-            self.step *= np.clip(BIAS * dx / dy / self.step, 1e-3, 1e3) ** SMOOTHING
+            self.step *= np.clip(dx / dy / self.step, 1e-3, 1e3) ** SMOOTHING
             in_x, in_y = candidate.residuals
-            self.step *= np.clip(np.sqrt((in_x + 1e-300) / (in_y + 1e-300)), 1/CLIP, CLIP) ** BALANCE
+            self.step *= np.clip(np.sqrt((in_x + 1e-300) / (in_y + 1e-300)), 1e-3, 1e3) ** BALANCE
         elif moved_x != moved_y:
             self.step *= 4.0 if moved_x else 0.25
         self.step = np.clip(self.step, self._first_step / STEP_RANGE, self._first_step * STEP_RANGE)
@@ -74,7 +71,9 @@ def _length(*parts: Array) -> float:
 
 def _sizes(f: Separable) -> tuple[Array, Array]:
     """The size of a typical point, and of a typical slope, of each term of f."""
-    q, kink, left, right, lower, upper = (f.table[:, k] for k in (CURVATURE, KINK, LEFT, RIGHT, LOWER, UPPER))
+    q, kink, left, right, lower, upper = (
+        f.table[:, k] for k in (CURVATURE, KINK, LEFT, RIGHT, LOWER, UPPER)
+    )
     slopes = np.maximum(np.abs(left), np.abs(right))
     points, widths = np.abs(np.clip(kink, lower, upper)), upper - lower
     points += np.where(widths < np.inf, widths / 2, 0.0)

@@ -23,7 +23,7 @@ def visits(A: Layout, starts: Array, repeats: Array) -> Array:
 
 
 @kernel("in u4[], i8[], i8, u8, u4[]")
-def _draw(blocks: int, chunks: Array, chunk: int, bits: np.uint64, order: Array) -> None:
+def _draw(blocks: Array, chunks: Array, chunk: int, bits: np.uint64, order: Array) -> None:
     filled = 0
     while filled < len(order):
         for left in range(len(chunks), 0, -1):  # Fisher-Yates, on Knuth's 64-bit congruence
@@ -37,7 +37,9 @@ def _draw(blocks: int, chunks: Array, chunk: int, bits: np.uint64, order: Array)
 
 
 @kernel("in u8[], in u4[], in i8[], in u1[], i8[], f8[]")
-def _visits(indptr: Array, indices: Array, starts: Array, repeats: Array, last: Array, counts: Array) -> None:
+def _visits(
+    indptr: Array, indices: Array, starts: Array, repeats: Array, last: Array, counts: Array
+) -> None:
     for b in range(len(starts) - 1):
         for p in range(indptr[starts[b]], indptr[starts[b + 1]]):
             counts[indices[p]] += repeats[b] * (last[indices[p]] != b)

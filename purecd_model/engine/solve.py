@@ -43,7 +43,9 @@ def _solve(form: SaddleForm, progress: Progress) -> Solution:
     zero = Point(np.zeros(form.g.size), np.zeros(form.h.size))
     with progress.timing("presolve"):
         crossed = any((f.table[:, LOWER] > f.table[:, UPPER]).any() for f in (form.g, form.h))
-        presolved = presolve(replace(form, g=_uncrossed(form.g), h=_uncrossed(form.h)) if crossed else form)
+        presolved = presolve(
+            replace(form, g=_uncrossed(form.g), h=_uncrossed(form.h)) if crossed else form
+        )
         referee = Referee(form, presolved, progress, Operator(form.A, workers))
     if crossed:
         return referee.proved("infeasible", zero.y, zero, "presolve")
@@ -55,10 +57,12 @@ def _solve(form: SaddleForm, progress: Progress) -> Solution:
         if 0 in presolved.form.shape:
             return _uncoupled(presolved, referee)
         with progress.timing("presolve"):
-            start = _start(presolved, task, workers)
-            referee.working = start.form  # type: ignore
-        if task.start is not None and referee.ends(start, start, ""):
-            return referee.solution  # type: ignore
+            referee.working = _working_form(presolved, task, workers)
+            start = _start(referee.working, presolved, task)
+        if task.start is not None:
+            referee.ends(start, start, "")
+            if referee.solution is not None:
+                return referee.solution
         with progress.timing("presolve"):
             adaptive = Adaptive(start, progress, referee)
         limit = adaptive.run()
@@ -68,8 +72,8 @@ def _solve(form: SaddleForm, progress: Progress) -> Solution:
     return referee.solution or referee.stop(limit or "stall", task.start or zero)
 
 
-def _start(presolved: Presolved, task: Task, workers: int) -> Candidate:
-    """The first point, on a working form whose plan is reused while the matrix is the same."""
+def _working_form(presolved: Presolved, task: Task, workers: int) -> Working:
+    """Its plan is reused while the matrix is the same."""
     form, settings, memory = presolved.form, task.settings, task.memory
     key = (settings.seed, settings.scaling, workers)
     reusable = memory.get("key") == key and _same_matrix(memory["matrix"], form.A)
@@ -77,7 +81,11 @@ def _start(presolved: Presolved, task: Task, workers: int) -> Candidate:
         memory.clear()
         plan = Plan.of(form, settings.seed, workers, settings.scaling)
         memory.update(matrix=form.A, key=key, plan=plan)
-    working = Working(form, memory["plan"], task.caps(presolved.original)[presolved.rows])
+    return Working(form, memory["plan"], task.caps(presolved.original)[presolved.rows])
+
+
+def _start(working: Working, presolved: Presolved, task: Task) -> Candidate:
+    form, settings, memory = presolved.form, task.settings, task.memory
     if task.start is None:
         zeros = (np.zeros(working.g.size), np.zeros(working.h_star.size))
         point = Point(working.g.evaluate(zeros[0])[0], working.h_star.evaluate(zeros[1])[0])
@@ -122,7 +130,10 @@ def _uncrossed(f: Separable) -> Separable:
 
 def _domain(f: Separable) -> Separable:
     """A function with the domain of f that is bounded below, and constant where it can be."""
-    table, groups = piecewise.table(lower=f.table[:, LOWER], upper=f.table[:, UPPER], size=f.size), []
+    table, groups = (
+        piecewise.table(lower=f.table[:, LOWER], upper=f.table[:, UPPER], size=f.size),
+        [],
+    )
     for group in f.groups:
         side = group.family.primal
         if side.interval is not None:

@@ -9,10 +9,23 @@ from purecd_atoms import packed, piecewise
 from purecd_atoms.compiled import Kernel
 from purecd_model.form import layout, scaling
 
-from . import columns, kernels, measure, sampling
-from .polish import ldl, ordering
+from . import columns, kernels, measure, sampling, working_set
+from .polish import corners, ldl, ordering
 
-MODULES = (piecewise, packed, layout, scaling, columns, sampling, kernels, measure, ordering, ldl)
+MODULES = (
+    piecewise,
+    packed,
+    layout,
+    scaling,
+    columns,
+    sampling,
+    kernels,
+    measure,
+    working_set,
+    corners,
+    ordering,
+    ldl,
+)
 NOTICE = "PURECD is compiling its kernels. This takes about 15 seconds, once after installing."
 
 

@@ -1,7 +1,5 @@
 """Skipping rows whose y_i rests on a bound or a kink, where an update would change nothing."""
 
-import os
-
 import numpy as np
 
 from purecd_atoms.compiled import Array, kernel
@@ -10,10 +8,9 @@ from purecd_atoms.piecewise import CURVATURE, KINK, LEFT, LOWER, RIGHT, UPPER
 from . import work
 from .candidate import Candidate
 
-E=lambda k,v: float(os.environ.get(k,v))
-WORTHWHILE = E("WORTH",0.6)  # the largest share of the rows that is worth a copy
-MARGIN = E("MARGIN", 1)
-SMALLEST = E("WSMIN", 4e4)  # the work of an epoch, below which checks cost more than rows do
+WORTHWHILE = 0.6  # the largest share of the rows that is worth a copy
+MARGIN = 1.0
+SMALLEST = 4e4  # the work of an epoch, below which checks cost more than rows do
 
 
 class WorkingSet:
@@ -60,7 +57,7 @@ def near_rows(point: Candidate, change: Array, margin: float) -> Array:
         moves = (h_star.prox(y + sigma * pushed, sigma, y) != y) | (point.stepped.y != y)
         for group in h_star.groups:
             room[group.index] = np.where(moves[group.index].any(axis=1), 0, np.inf)[:, None]
-    least = int(E("LEAST",1.5) * min(np.count_nonzero(free <= 0), 2 * np.count_nonzero(room <= 0) + 20)) + 10
+    least = int(1.5 * min(np.count_nonzero(free <= 0), 2 * np.count_nonzero(room <= 0) + 20)) + 10
     kept = room <= 1
     if np.count_nonzero(kept) < least:
         enough = np.partition(room, least)[least] if least < len(room) else np.inf

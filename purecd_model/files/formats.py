@@ -9,7 +9,7 @@ from .errors import Fault, quoted
 from .highs import Model, read_text
 
 FIRST_LINE = re.compile(r"^ *+[^\n*\\#$].*", re.MULTILINE)  # that is not blank or a comment
-MPS_START = re.compile(r" *(NAME|OBJSENSE|OBJNAME|ROWS)\b", re.IGNORECASE)
+MPS_START = re.compile(r" *(NAME|OBJSENSE|OBJNAME|ROWS)( |$)", re.IGNORECASE)
 LP_START = re.compile(r" *((min|max)(imi[sz]e|imum)?|subject|such|s\.?t)\b|/\*", re.IGNORECASE)
 LP_END = re.compile(r"(?<![^ \n])end *(\\.*)?$", re.IGNORECASE | re.MULTILINE)
 
@@ -39,7 +39,7 @@ def _parse_lp(text: str) -> Model:
         raise Fault("it has no End line, so it may be truncated. If it is whole, add that line.")
     model = read_text(text.encode(), "lp")
     for note in model.notes:
-        if "constant" in note and "ignored" in note:  # x + 1 >= 2 would be solved as x >= 2
+        if "a constant on the left-hand side" in note:  # x + 1 >= 2 would be solved as x >= 2
             raise Fault(note.replace("is ignored", "is not allowed"))
     names = model.rows.names or [""] * len(model.rows.lower)
     model.rows.names = [

@@ -14,6 +14,7 @@ LABELS = {
     "row": ("= row", ">= row", "<= row"),
     "column": ("fixed column", "lower bound", "upper bound"),
 }
+ROUNDING = 1e-8  # of the largest square's coefficient; files hold few digits
 
 
 class Entry(NamedTuple):
@@ -86,6 +87,8 @@ def build(model: Model, relax: bool) -> FileProblem:
     columns.upper[model.semi] = np.maximum(columns.upper[model.semi], 0)
     if (endless := np.flatnonzero(~np.isfinite(model.cost))).size:
         raise Fault(f"the column {columns.names[endless[0]]} has an infinite cost.")
+    if not np.isfinite(model.offset):
+        raise Fault("its objective has an infinite constant.")
 
     x, A = cp.Variable(model.cost.size, name="x"), model.A.tocsr()
     x.entry_names = np.array(columns.names, object)  # reports use these in place of numbers
@@ -133,11 +136,12 @@ def _objective(model: Model, x: Any) -> Any:
 
 
 def _check_convex(model: Model, Q: sp.csc_array) -> None:
-    """The cheap part of the test, which can name a column. PURECD's factorization does the rest."""
-    diagonal = Q.diagonal()
-    if (wrong := np.flatnonzero(diagonal < -1e-9 * np.abs(diagonal).max())).size:
+    """Minors of order 1 and 2, which name their columns. PURECD's factorization tests the rest."""
+    entries, diagonal = Q.tocoo(), Q.diagonal()
+    roots = np.sqrt(np.maximum(diagonal, 0) + ROUNDING * np.abs(diagonal).max())
+    i, j = entries.coords
+    size = np.where(i == j, -entries.data, np.abs(entries.data))
+    if (wrong := np.flatnonzero(size > 1.001 * roots[i] * roots[j])).size:
+        first, second = (model.columns.names[k[wrong[0]]] for k in (j, i))
         shape, way = ("concave", "maximized") if model.maximize else ("convex", "minimized")
-        raise Fault(
-            f"its objective is {way} but is not {shape}: the square of "
-            f"{model.columns.names[wrong[0]]} has the wrong sign."
-        )
+        raise Fault(f"its objective is {way} but is not {shape}: see the term {first} * {second}.")

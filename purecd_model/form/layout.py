@@ -34,8 +34,8 @@ class Layout:
         """Wrap a CSR matrix and a C-ordered corner, sharing their memory."""
         indices = sparse.indices.astype(np.int32, copy=False).view(np.uint32)
         dense = np.empty((0, 0)) if dense is None else dense
-        arrays = (dense, sparse.indptr.astype(np.uint64), indices, sparse.data)
-        return cls(*map(np.ascontiguousarray, arrays), sparse.shape[1], threads)  # type: ignore
+        dense, indices, data = map(np.ascontiguousarray, (dense, indices, sparse.data))
+        return cls(dense, sparse.indptr.astype(np.uint64), indices, data, sparse.shape[1], threads)
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -1,6 +1,5 @@
 """Diagonal scaling, in place: columns of like size, then rows of length one."""
 
-import os
 import numpy as np
 
 from purecd_atoms.compiled import REORDER, Array, kernel
@@ -35,7 +34,7 @@ def equilibrate(A: Layout, starts: Array, constrained: bool) -> tuple[Array, Arr
             if max(_spread(row_sizes), _spread(column_sizes)) < 2:
                 break
     elif not thorough:
-        columns = sizes[1] ** -float(os.environ.get("MP", 0.5))
+        columns = 1 / np.sqrt(sizes[1])
     if constrained:
         columns = columns / np.sqrt(_column_lengths(A, columns, rows))
     return normalize_rows(A, starts, columns), columns

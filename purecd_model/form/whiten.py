@@ -1,7 +1,5 @@
 """A change of variables that decorrelates the few columns of a tall, dense matrix."""
 
-import os
-
 import numpy as np
 import scipy.sparse as sp
 
@@ -11,7 +9,7 @@ from .saddle import Matrix
 
 MOST_COLUMNS = 600
 ROWS_PER_COLUMN = 8  # rows sampled to judge the conditioning
-CORRELATED = float(os.environ.get("CORR", 8))  # the mean variance inflation from which it pays
+CORRELATED = 8  # the mean variance inflation from which it pays
 NULL = 1e-14  # eigenvalues below this are rounding: such directions are left alone
 
 

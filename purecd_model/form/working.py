@@ -3,7 +3,6 @@
 Down: orient, lift, arrange, scale, whiten. Back: the same steps, undone in reverse.
 """
 
-import os
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -156,7 +155,9 @@ def has_constraints(f: Separable) -> bool:
         return True
     for group in f.groups:
         side = group.family.primal
-        if side.project or (side.interval and np.isfinite(np.hstack(side.interval(group.params))).any()):
+        if side.project or (
+            side.interval and np.isfinite(np.hstack(side.interval(group.params))).any()
+        ):
             return True
     return False
 
@@ -183,8 +184,6 @@ def _keep_corners(unscaled: Array, scaled: Array, f: Separable, original: Separa
 def _prefers_dual(form: SaddleForm) -> bool:
     """Sample the longer side: each pass then moves the shorter side's variables many times."""
     n, d = form.shape
-    if os.environ.get("ORIENT"):
-        return os.environ["ORIENT"] == "dual"
     lifted_g, lifted_h = (int((~f.plain).sum()) for f in (form.g, form.h.conjugate()))
     return d + lifted_g > n + lifted_h
 

@@ -15,18 +15,19 @@ PIXELS = 400  # along each side of the picture of a matrix, at most
 def convergence(history: Sequence[Check], ax: Any = None) -> Any:
     """The three relative errors of each check, with restarts and polish marked."""
     ax, epochs = _axes(ax), [check.epochs for check in history]
-    names = {"primal_error": "primal error", "dual_error": "dual error", "gap": "gap"}
-    for name, label in names.items():
-        errors = np.array([getattr(check, name) for check in history])
-        label += "" if errors.any() else " (zero)"
-        ax.plot(epochs, _loggable(errors), marker=".", markersize=4, label=label)
+    errors = np.array([(c.primal_error, c.dual_error, c.gap) for c in history]).reshape(-1, 3)
+    errors[~np.isfinite(errors)] = np.nan
+    for series, label in zip(errors.T, ("primal error", "dual error", "gap"), strict=True):
+        ax.plot(epochs, series, marker=".", markersize=4, label=label)
     for event, style in (("restart", ":"), ("polish", "--")):
         if at := [check.epochs for check in history if check.event == event]:
             span = {"transform": ax.get_xaxis_transform(), "linewidth": 0.8, "zorder": 0}
             ax.vlines(at, 0, 1, colors="gray", linestyles=style, label=event, **span)
-    if not any(0 < e < np.inf for c in history for e in (c.primal_error, c.dual_error, c.gap)):
-        ax.set_ylim(1e-16, 1)
-    ax.set(xlabel="epochs", ylabel="relative error", yscale="log")
+    # An error can be exactly zero, so the logarithmic axis ends in a short linear stretch.
+    least = 10 ** np.floor(np.log10(max(errors[errors > 0].min(initial=1), 1e-16)))
+    ax.set_yscale("symlog", linthresh=least, linscale=1)
+    ax.set_ylim(-least / 3, 3 * errors[errors > 0].max(initial=least))
+    ax.set(xlabel="epochs", ylabel="relative error")
     ax.legend(fontsize="small")
     return ax
 

@@ -11,7 +11,7 @@ from .instance import saddle_point
 from .method import SCHEDULES, Method
 from .rewrite import blocks_to_g
 from .run import Run
-from .solve import solve_with_schedule
+from .solve import solve_with_schedule as solve_with_schedule  # for the front end alone
 
 __all__ = [
     "SCHEDULES",
@@ -24,5 +24,4 @@ __all__ = [
     "compare",
     "restricted_gap",
     "saddle_point",
-    "solve_with_schedule",
 ]

@@ -10,6 +10,7 @@ from purecd_atoms.compiled import Array
 
 from . import assumptions
 from .errors import BOUNDED
+from .inputs import check_radius, numbers
 from .instance import Instance
 from .method import Method
 from .schedules import Letters, steps_of
@@ -36,7 +37,8 @@ def bound(
     error = error or BOUNDED[method.name][0]
     if error not in BOUNDED[method.name]:
         raise ValueError(f'"{method.name}" bounds {BOUNDED[method.name]}, not {error!r}.')
-    counts = np.asarray(K, dtype=float)
+    check_radius(radius)
+    counts = numbers("K", K)
     if not (counts >= 1).all():
         raise ValueError(f"K counts iterations, so it must be 1 or more, but it is {K!r}.")
     values = evaluate(Instance(problem, start, solution), method, counts, error, radius)

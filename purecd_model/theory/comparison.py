@@ -3,8 +3,7 @@
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from numbers import Integral
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from purecd_model.report import plots
 from . import bounds
 from .assumptions import AssumptionError
 from .errors import BOUNDED, TITLES, Error, measure
+from .inputs import check_radius, whole
 from .instance import Instance
 from .method import Method
 from .run import Run
@@ -75,15 +75,17 @@ def compare(
     "weak_gap", "x_distance", "y_distance", "distance", or a function of (x, y); by default it is
     what the first schedule's theorem bounds, or else "gap". The other arguments are `bound`'s.
     """
-    chosen = [Method.of(m) for m in ([methods] if isinstance(methods, str | Method) else methods)]
+    instance = Instance(problem, start, solution)
+    several = isinstance(methods, Iterable) and not isinstance(methods, str)
+    chosen = [Method.of(m) for m in cast(Any, methods if several else [methods])]
     if not chosen or len(set(map(str, chosen))) < len(chosen):
         raise ValueError("compare needs one or more methods, each with a label of its own.")
     error = error or next((BOUNDED[m.name][0] for m in chosen if m.name in BOUNDED), "gap")
-    if not callable(error) and error not in TITLES:
+    if not callable(error) and error not in list(TITLES):
         raise ValueError(f"error must be a function or one of {', '.join(TITLES)}, not {error!r}.")
-    marks = np.unique(_whole("passes", passes, 1, lambda n: np.geomspace(1, n, MARKS).round()))
-    all_seeds = _whole("seeds", seeds, 0, np.arange).tolist()
-    instance = Instance(problem, start, solution)
+    check_radius(radius)
+    marks = np.unique(_listed("passes", passes, 1, lambda n: np.geomspace(1, n, MARKS).round()))
+    all_seeds = _listed("seeds", seeds, 0, range)
     for method in chosen:  # a failed assumption should not wait for the other methods' runs
         if method.name != "adaptive":
             Run(instance, method)
@@ -120,11 +122,9 @@ def _outputs(
         yield solution.point
 
 
-def _whole(name: str, given: Any, least: int, expand: Any) -> Array:
+def _listed(name: str, given: Any, least: int, expand: Any) -> list[int]:
     """A count as the list that `expand` makes of it, or a list as it is."""
-    count = isinstance(given, Integral)
-    values = np.array(list(given) if isinstance(given, Iterable) else [given])
-    listed = count or isinstance(given, Iterable)
-    if not (listed and values.dtype.kind in "iu" and values.min() >= max(least, count)):
-        raise ValueError(f"{name} must be a count of 1 or more, or a list of them, not {given!r}.")
-    return (expand(given) if count else values).astype(np.int64)
+    values = given if isinstance(given, Iterable) else expand(whole(name, given, 1))
+    if listed := [whole(f"Each of {name}", value, least) for value in values]:
+        return listed
+    raise ValueError(f"{name} must be a count or a list of one or more, but it is empty.")

@@ -45,7 +45,10 @@ def measure(
 
 def _one(instance: Instance, error: Error, point: Point, radius: float | None) -> float:
     if callable(error):
-        return float(error(*point))
+        value = error(*point)
+        if np.ndim(value):
+            raise ValueError(f"error must return one number, not an array of {np.shape(value)}.")
+        return float(value)
     if error == "gap":
         return float(gaps(instance, [point], instance.radius(radius))[0])
     if error == "infeasibility":

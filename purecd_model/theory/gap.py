@@ -11,7 +11,8 @@ from purecd_atoms import Separable
 from purecd_atoms.compiled import Array
 from purecd_model.form.outcome import Point
 
-from .instance import Instance, as_point
+from .inputs import as_point, check_radius
+from .instance import Instance
 
 
 def restricted_gap(
@@ -22,6 +23,7 @@ def restricted_gap(
     `point` is first moved into the domains of g and h*. The default radius is 1.5 times what it
     takes to reach a saddle point; the gap is then nonnegative, and zero at saddle points.
     """
+    check_radius(radius)
     instance = Instance(problem, start)
     points = [as_point(instance.form, point, "point")]
     return float(gaps(instance, points, instance.radius(radius))[0])

@@ -13,32 +13,11 @@ from purecd_model.engine.solve import solve
 from purecd_model.engine.task import Settings, Task
 from purecd_model.form.layout import Layout
 from purecd_model.form.outcome import Point
-from purecd_model.form.saddle import SaddleForm
 
 from . import assumptions
+from .inputs import as_form, as_point
 
 DENSE = 0.3  # from this share of nonzeros, vector instructions beat indices
-
-
-def as_form(problem: Any) -> SaddleForm:
-    if isinstance(problem, SaddleForm):
-        return problem
-    from purecd_model import canonicalize
-
-    return canonicalize(problem)
-
-
-def as_point(form: SaddleForm, pair: Any, name: str) -> Point:
-    """A checked copy of the user's (x, y)."""
-    parts = [np.array(part, dtype=float, ndmin=1) for part in pair]
-    if [part.shape for part in parts] != [(form.g.size,), (form.h.size,)]:
-        raise ValueError(
-            f"{name} must be a pair (x, y) of {form.g.size} and {form.h.size} numbers, but its "
-            f"shapes are {[part.shape for part in parts]}."
-        )
-    if not all(np.isfinite(part).all() for part in parts):
-        raise ValueError(f"{name} must be finite, but it holds NaN or an infinity.")
-    return Point(*parts)
 
 
 def saddle_point(problem: Any) -> Point:
@@ -74,10 +53,10 @@ class Instance:
         """Row by row: a C-ordered array, or CSR without stored zeros."""
         A = self.form.A
         if not sp.issparse(A):
-            return np.ascontiguousarray(A, dtype=float)
+            return np.ascontiguousarray(A)
         if A.nnz >= DENSE * self.n * self.d:
-            return A.toarray(order="C").astype(float, copy=False)
-        A = sp.csr_array(A, dtype=float, copy=True)
+            return A.toarray(order="C")
+        A = sp.csr_array(A, copy=True)
         A.eliminate_zeros()
         return A
 
@@ -135,8 +114,6 @@ class Instance:
 
     def radius(self, given: float | None) -> float:
         """Of the two balls around the start that make up Z. By default Z holds the solution."""
-        if given is not None and not 0 < given < np.inf:
-            raise ValueError(f"radius must be a positive number, but it is {given!r}.")
         return given or 1.5 * max(self.distances) or 1.0
 
 

@@ -2,12 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, fields
+from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from purecd_atoms.compiled import Array
+
+from .inputs import numbers
 
 SCHEDULES = (
     "dense",
@@ -58,15 +61,18 @@ class Method:
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or self.name not in OPTIONS:
             raise ValueError(f"There is no method {self.name!r}. Choose from {', '.join(OPTIONS)}.")
-        for option in self._changed():
-            if option not in OPTIONS[self.name]:
-                own = ", ".join(OPTIONS[self.name])
-                raise ValueError(f'"{self.name}" has no {option} to set. It has {own}.')
-        if not 0 < self.gamma < 1:
+        if not (isinstance(self.gamma, Real) and 0 < self.gamma < 1):
             raise ValueError(
                 f"gamma must be above 0 and below 1, but it is {self.gamma!r}. "
                 "To break the step condition, set tau or sigma."
             )
+        for switch in OPTIONS["adaptive"]:
+            if not isinstance(value := getattr(self, switch), bool | np.bool_):
+                raise ValueError(f"{switch} must be True or False, but it is {value!r}.")
+        for option in self._changed():
+            if option not in OPTIONS[self.name]:
+                own = ", ".join(OPTIONS[self.name])
+                raise ValueError(f'"{self.name}" has no {option} to set. It has {own}.')
         outputs = ("last",) if self.name in SCHEDULES[2:] else ("last", "average")
         if self.output not in (None, *outputs):
             raise ValueError(f'The output of "{self.name}" may be {outputs}, not {self.output!r}.')
@@ -81,25 +87,24 @@ class Method:
         return self.name in SCHEDULES and set(self._changed()) <= {"gamma"}
 
     def __str__(self) -> str:
-        changes = ((option, getattr(self, option)) for option in self._changed())
-        text = ", ".join(f"{k}={v!s}" if np.isscalar(v) else f"own {k}" for k, v in changes)
-        return self.label or (f"{self.name} ({text})" if text else self.name)
+        text = ", ".join(_setting(option, getattr(self, option)) for option in self._changed())
+        return str(self.label or (f"{self.name} ({text})" if text else self.name))
 
     def value(self, option: str, default: Array) -> Array:
         """The student's value of a step, checked, or else the default."""
         given: Any = getattr(self, option)
         if given is None:
             return default
-        value = np.asarray(given(default.copy()) if callable(given) else given, dtype=float)
+        value = numbers(option, given(default.copy()) if callable(given) else given)
         if value.shape not in ((), default.shape):
             raise ValueError(
                 f"{option} must be one number or {len(default)}, but its shape is {value.shape}."
             )
         zero_too = option in ("theta", "probabilities")
-        valid = np.isfinite(value) & (value >= 0 if zero_too else value > 0)
+        valid = value >= 0 if zero_too else value > 0
         if not valid.all() or (option == "probabilities" and not value.any()):
             rule = {"theta": "0 or more", "probabilities": "0 or more, and not all 0"}
-            raise ValueError(f"{option} must be finite and {rule.get(option, 'above 0')}.")
+            raise ValueError(f"{option} must be {rule.get(option, 'above 0')}.")
         return np.broadcast_to(value, default.shape).copy()
 
     def _changed(self) -> list[str]:
@@ -109,3 +114,9 @@ class Method:
             for field, value in values
             if value is not None and (field.default is None or value != field.default)
         ]
+
+
+def _setting(option: str, value: Any) -> str:
+    if isinstance(value, float):
+        return f"{option}={value:.4g}"
+    return f"{option}={value}" if np.isscalar(value) else f"own {option}"

@@ -14,7 +14,7 @@ from purecd_model.form.outcome import Point
 from purecd_model.form.saddle import SaddleForm
 from purecd_model.report.form import ModelForm
 
-from .instance import as_form
+from .inputs import as_form
 
 
 def blocks_to_g(problem: Any) -> SaddleForm:

@@ -1,6 +1,5 @@
 """One run of a method, to be stepped through."""
 
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from purecd_model.form.outcome import Point
 
 from .coordinate import Coordinate
 from .deterministic import Deterministic
+from .inputs import whole
 from .instance import Instance
 from .method import Method
 
@@ -21,7 +21,7 @@ class Run:
     """
 
     def __init__(self, problem: Any, method: str | Method, *, seed: int = 0, start: Any = None):
-        self.method = Method.of(method)
+        self.method, seed = Method.of(method), whole("seed", seed, 0)
         if self.method.name == "adaptive":
             raise ValueError('"adaptive" has no single iterations. Give it to theory.compare.')
         instance = problem if isinstance(problem, Instance) else Instance(problem, start)
@@ -36,10 +36,8 @@ class Run:
 
     def step(self, iterations: int = 1) -> "Run":
         """Go on by this many iterations. Returns the run itself."""
-        if not isinstance(iterations, Integral) or iterations < 0:
-            raise ValueError(f"iterations must be a whole number, 0 or more, not {iterations!r}.")
         with np.errstate(all="ignore"):  # diverging is a result
-            self._state.advance(int(iterations))
+            self._state.advance(whole("iterations", iterations, 0))
         return self
 
     def output(self) -> Point:

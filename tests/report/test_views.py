@@ -128,7 +128,8 @@ def test_the_convergence_plot_marks_restarts(ax):
 )
 def test_a_short_history_can_be_drawn(history, ax):
     report(history).plot(ax).figure.draw_without_rendering()
-    assert ax.get_yscale() == "log"
+    low, high = ax.get_ylim()
+    assert low < 0 and max((check.dual_error for check in history), default=0) < high
 
 
 def test_a_large_matrix_is_drawn_in_few_pixels(ax):

@@ -2,9 +2,11 @@
 
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 
 import purecd_atoms as atoms
 from purecd_model import SaddleForm
@@ -67,7 +69,17 @@ def test_the_plot_shows_mean_spread_and_bound_even_beside_a_divergent_method():
         (lambda: Method("dense", gamma=1), "gamma"),
         (lambda: Method("sparse", output="average"), "output"),
         (lambda: Run(RIDGE, Method("dense", tau=[1, 2])), "one number or 5"),
-        (lambda: Run(RIDGE, Method("dense", sigma=-1)), "sigma must be finite and above 0"),
+        (lambda: Run(RIDGE, Method("dense", sigma=-1)), "sigma must be above 0"),
+        (lambda: Run(RIDGE, Method("dense", tau="big")), "tau must hold finite real numbers"),
+        (lambda: Method("dense", gamma="high"), "gamma"),
+        (lambda: Method("adaptive", scaling="no"), "scaling must be True or False"),
+        (lambda: Run(RIDGE, "dense", seed=-1), "seed must be"),
+        (lambda: Run(RIDGE, "dense", start=X), "not a pair"),
+        (lambda: Run(replace(RIDGE, A=A[:, :4]), "dense"), r"5 of g.*\(30, 4\)"),
+        (lambda: Run(replace(RIDGE, A=sp.csr_array(A * np.nan)), "dense"), "A must hold finite"),
+        (lambda: Run(replace(RIDGE, A=1j * A), "dense"), "A must hold finite real"),
+        (lambda: compare(RIDGE, None), "no method None"),
+        (lambda: compare(RIDGE, "gda", error=lambda x, y: x), "one number"),
         (lambda: Run(RIDGE, Method("dense", probabilities=0)), "not all 0"),
         (lambda: Run(RIDGE, "dense", start=(X, X)), "start must be a pair"),
         (lambda: Run(RIDGE, "dense").step(-1), "iterations"),
@@ -86,6 +98,27 @@ def test_the_plot_shows_mean_spread_and_bound_even_beside_a_divergent_method():
 def test_bad_input_is_named(call, words):
     with pytest.raises(ValueError, match=words):
         call()
+
+
+def test_the_arguments_in_the_wrong_order_are_named():
+    with pytest.raises(TypeError, match=r"problem must be a cvxpy\.Problem"):
+        compare("dense", RIDGE)
+
+
+def in_halves(A):
+    """A CSR matrix that stores each entry as two."""
+    A = sp.csr_array(A)
+    return sp.csr_array((np.repeat(A.data / 2, 2), np.repeat(A.indices, 2), 2 * A.indptr), A.shape)
+
+
+@pytest.mark.parametrize("store", [np.array, np.ndarray.tolist, sp.coo_matrix, in_halves])
+def test_a_form_made_by_hand_takes_any_matrix(store):
+    counts = (3 * A).astype(int) * (A > 0.8)
+    ours, expected = (
+        compare(replace(RIDGE, A=matrix), "strongly_convex", 1e1, 1).errors["strongly_convex"]
+        for matrix in (store(counts), counts.astype(float))
+    )
+    assert ours == pytest.approx(expected, rel=1e-5)
 
 
 def test_theory_loads_on_first_use_and_without_matplotlib():

@@ -88,7 +88,9 @@ class NewtonSystem:
             return product
 
         cost += partial * work.products(self.form) + 3e4
-        x, steps = yield from _conjugate_gradients(times, inverse, rhs, 1e-2 if partial else 1e-7, cost)
+        x, steps = yield from _conjugate_gradients(
+            times, inverse, rhs, 1e-2 if partial else 1e-7, cost
+        )
         self.refinements = max(self.refinements, 4 if partial else steps)
         return x
 

@@ -1,0 +1,178 @@
+"""The command line: in this process where that is the same, and in its own where it is not."""
+
+import csv
+import json
+import os
+import select
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from model_files import INFEASIBLE_LP, SHOP_LP, SHOP_MPS, UNBOUNDED_LP, saved
+from purecd_launcher import make_parser
+from purecd_model.cli import run
+from purecd_model.frontend.options import RULES
+
+COMMAND = [sys.executable, "-m", "purecd_model"]
+ENDLESS = ["--eps", "1e-300", "--no-polish", "--time-limit", "100"]
+
+
+@pytest.fixture
+def purecd(tmp_path, monkeypatch, capsys):
+    def call(content, *flags, command="solve"):
+        saved(tmp_path, content)
+        code = run(make_parser().parse_args([command, "model.mps", *flags]))
+        return code, *capsys.readouterr()
+
+    monkeypatch.chdir(tmp_path)
+    return call
+
+
+def strict(text):
+    return json.loads(text, parse_constant=lambda name: pytest.fail(f"{name} is not JSON"))
+
+
+def table(path):
+    with open(path, encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def dense_lp():
+    A = np.random.default_rng(0).uniform(1, 2, (30, 30))
+    rows = [" + ".join(f"{a} x{j}" for j, a in enumerate(row)) for row in A]
+    return f"max\n {rows[0]}\nst\n" + "".join(f" {row} <= 1\n" for row in rows[1:]) + "end\n"
+
+
+def test_solve_prints_the_report_and_nothing_else(purecd):
+    code, out, err = purecd(SHOP_MPS, "--eps", "1e-9")
+    assert (code, err) == (0, "")
+    assert out.startswith("PURECD: optimal") and "eps = 1e-09" in out
+    assert float(out.split("objective")[1].split()[0]) == pytest.approx(46)
+
+
+def test_every_option_of_the_solver_is_a_flag():
+    flags = vars(make_parser().parse_args(["solve", "model.mps"]))
+    assert set(RULES) - set(flags) == {"callback"}
+
+
+@pytest.mark.parametrize(
+    ("content", "flags", "code", "expected"),
+    [
+        (SHOP_LP, ["-v"], 0, {"status": "optimal", "objective": pytest.approx(46, rel=1e-4)}),
+        (INFEASIBLE_LP, [], 3, {"status": "infeasible", "objective": None}),
+        (UNBOUNDED_LP, [], 4, {"status": "unbounded", "objective": None, "runaway": ["wild"]}),
+        (dense_lp(), ["--max-epochs", "1"], 5, {"status": "user_limit", "limit": "max_epochs"}),
+    ],
+    ids=["optimal", "infeasible", "unbounded", "limit"],
+)
+def test_each_verdict_has_its_exit_code_json_and_plot(purecd, content, flags, code, expected):
+    result, out, _ = purecd(content, "--json", "--plot", "errors.SVG", *flags)
+    report = strict(out)
+    assert (result, report["format"]) == (code, 1)
+    assert {key: report[key] for key in expected} == expected
+    with open("errors.SVG") as picture:
+        assert "<svg" in picture.read()
+
+
+def test_a_conflict_is_named_and_leaves_an_old_solution_alone(purecd, tmp_path):
+    old = saved(tmp_path, "old", "out.csv")
+    _, out, err = purecd(INFEASIBLE_LP, "--json", "--solution", "out.csv")
+    conflict = [(entry["kind"], entry["name"]) for entry in strict(out)["conflict"]]
+    assert conflict == [(">= row", "demand"), ("upper bound", "a"), ("upper bound", "b")]
+    assert old.read_text() == "old" and "not written" in err
+
+
+def test_the_solution_file_has_values_duals_and_no_formulas(purecd):
+    text = SHOP_MPS.replace("chairs", "=1+1,é").replace("wood", "@a").replace("paint", "b;-c")
+    assert purecd(text, "--solution", "out.csv", "--eps", "1e-9")[0] == 0
+    rows = table("out.csv")
+    assert [row["name"] for row in rows] == ["'=1+1,é", "tables", "'@a", "b;'-c", "labour"]
+    assert [row["kind"] for row in rows] == ["column"] * 2 + ["row"] * 3
+    assert [float(row["value"]) for row in rows] == pytest.approx([2, 6, 2, 12, 18])
+    assert [float(row["dual"]) for row in rows] == pytest.approx([0, 0, 0, 1.5, 1], abs=1e-6)
+
+
+def test_a_write_that_fails_keeps_the_old_file(purecd, tmp_path, monkeypatch):
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    old = saved(tmp_path, "old", "out.csv")
+    monkeypatch.setattr(os, "fsync", full)
+    code, out, err = purecd(SHOP_MPS, "--solution", "out.csv")
+    assert code == 2 and "out.csv: No space left" in err and "optimal" in out
+    assert old.read_text() == "old" and sorted(os.listdir()) == ["model.mps", "out.csv"]
+
+
+INTEGER = "max\n x\nst\n 2 x <= 3\ngeneral\n x\nend\n"
+SADDLE = "min\n [ x^2 + y^2 + z^2 - 1.8 x * y - 1.8 y * z - 1.8 x * z ] / 2\nend\n"
+
+
+@pytest.mark.parametrize(
+    ("content", "flags", "message"),
+    [
+        (SHOP_MPS[:200], [], "model.mps: it has no ENDATA"),
+        (INTEGER, [], "pass --relax"),
+        (SADDLE, [], "not convex"),
+        (SHOP_MPS, ["--eps", "-1"], "error: --eps must be"),
+        (SHOP_MPS, ["--time-limit", "nan"], "error: --time-limit must be"),
+        (SHOP_MPS, ["--schedule", "fast"], "one of adaptive"),
+        (SHOP_MPS, ["--schedule", "strongly_convex"], "strongly"),
+        (SHOP_MPS, ["--solution", "model.mps"], "would overwrite the model"),
+        (SHOP_MPS, ["--solution", "other.lp"], "named like a model"),
+        (SHOP_MPS, ["--solution", "absent/out.csv"], "there is no folder"),
+        (SHOP_MPS, ["--solution", "."], "is a folder"),
+        (SHOP_MPS, ["--plot", "errors.doc"], ".png, .svg or .pdf"),
+    ],
+    ids=lambda value: value if isinstance(value, str) and "\n" not in value else "",
+)
+def test_a_mistake_is_one_message_and_code_2(purecd, tmp_path, content, flags, message):
+    code, out, err = purecd(content, *flags)
+    assert (code, out) == (2, "")
+    assert message in err and err.count("\n") == 1
+    assert os.listdir() == ["model.mps"] and (tmp_path / "model.mps").read_text() == content
+
+
+def test_a_missing_file_is_a_mistake(capsys):
+    assert run(make_parser().parse_args(["explain", "absent.mps"])) == 2
+    assert "absent.mps: No such file" in capsys.readouterr().err
+
+
+def test_relax_warnings_and_explain(purecd):
+    assert strict(purecd(INTEGER, "--relax", "--json")[1])["objective"] == pytest.approx(1.5)
+    _, out, err = purecd(SHOP_MPS + "Best wishes\n", "--json")
+    assert f"purecd: warning: {strict(out)['warnings'][0]}\n" == err
+    code, out, _ = purecd(SHOP_MPS, command="explain")
+    assert code == 0 and out.startswith("minimize g(x) + h(Ax)")
+
+
+@pytest.mark.parametrize(("arguments", "code"), [(["--help"], 0), (["solve", "--esp", "1"], 2)])
+def test_help_and_bad_usage_load_nothing_heavy(arguments, code):
+    command = [sys.executable, "-X", "importtime", *COMMAND[1:], *arguments]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == code and "usage: purecd" in done.stdout + done.stderr
+    assert "argparse" in done.stderr and "numpy" not in done.stderr
+
+
+@pytest.mark.skipif(os.name != "posix", reason="it needs a pseudo-terminal")
+def test_a_terminal_shows_progress_and_ctrl_c_reports_the_best_point(tmp_path):
+    path, (screen, terminal) = saved(tmp_path, dense_lp()), os.openpty()
+    with subprocess.Popen(
+        [*COMMAND, "solve", path, "--json", "--solution", tmp_path / "best.csv", *ENDLESS],
+        stdout=subprocess.PIPE,
+        stderr=terminal,
+        env={**os.environ, "TERM": "xterm"},
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        os.close(terminal)
+        shown = b""
+        while shown.count(b"epoch") < 2 and select.select([screen], [], [], 200)[0]:
+            shown += os.read(screen, 4096)
+        process.send_signal(signal.SIGINT)
+        report = strict(process.communicate(timeout=60)[0])
+    os.close(screen)
+    assert b"objective" in shown
+    assert (process.returncode, report["limit"]) == (5, "interrupt")
+    assert len(table(tmp_path / "best.csv")) == 59
