@@ -1,0 +1,59 @@
+site_name: purecd-model
+site_description: Solve CVXPY models with PURE-CD
+strict: true
+use_directory_urls: false  # so that the built pages also work from a folder
+exclude_docs: "*.py"
+validation:
+  nav:
+    omitted_files: warn
+  links:
+    anchors: warn
+    unrecognized_links: warn
+
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.footer, navigation.sections]
+
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [., atoms]
+          options:
+            heading_level: 3
+            members_order: source
+            filters: ["!^_"]
+            separate_signature: true
+            show_root_heading: true
+            show_source: false
+
+nav:
+  - Getting started: index.md
+  - Guide:
+      - LPs and QPs: modeling.md
+      - Reading a report: report.md
+      - Slow or infeasible solves: troubleshooting.md
+      - From SCS, OSQP or Clarabel: moving.md
+      - Model files and the command line: files.md
+      - Sweeps: sweeps.md
+      - Your own functions: custom-functions.md
+      - Examples: examples.md
+  - The method:
+      - Theory: theory.md
+      - Teaching: teaching.md
+      - Performance: performance.md
+  - Reference:
+      - Options and the report: options.md
+      - Atoms: atoms.md
+      - API: api.md
+  - Contributing:
+      - Architecture: architecture.md
+      - Adding an atom: adding-an-atom.md

@@ -1,0 +1,89 @@
+"""Imports go one way, as docs/architecture.md draws them, and importing the package stays light."""
+
+import ast
+import subprocess
+import sys
+from importlib.util import resolve_name
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PACKAGE = "purecd_model"
+FOLDERS = {path.parent.name for path in (ROOT / PACKAGE).glob("*/__init__.py")}
+
+# What each part may import beside itself, the standard library, NumPy and SciPy.
+# "purecd_model" is the public interface.
+ALLOWED = {
+    "purecd_atoms": "llvmlite mpmath numba sympy",
+    "form": "purecd_atoms threadpoolctl",
+    "engine": "purecd_atoms form",
+    "report": "purecd_atoms form matplotlib",
+    "theory": "purecd_atoms form engine report llvmlite numba",
+    "frontend": "purecd_atoms form engine report theory cvxpy qdldl",
+    "files": "cvxpy highspy",
+    "sweeps": "frontend report cvxpy tqdm",
+    "cli": "purecd_model files frontend cvxpy matplotlib",
+    "purecd_model": "files form frontend report sweeps cvxpy purecd_launcher",
+    "purecd_launcher": "cli",
+}
+ALLOWED_IN_ONE_FILE = {
+    "purecd_model/report/log.py": "engine",  # the type of the settings
+    "purecd_model/theory/inputs.py": "purecd_model cvxpy",  # to take a Problem in place of a form
+}
+
+
+def part_of(name):
+    top, second, *_ = [*name.split("."), ""]
+    return second if top == PACKAGE and second in FOLDERS else top
+
+
+def imports():
+    """Each file, its part, and a full name that it imports, at any depth of its code."""
+    paths = [*ROOT.glob(f"{PACKAGE}/**/*.py"), *ROOT.glob("atoms/**/*.py"), *ROOT.glob("*.py")]
+    for path in paths:
+        file = path.relative_to(ROOT).as_posix()
+        module = file.removeprefix("atoms/").removesuffix(".py").replace("/", ".")
+        for node in ast.walk(ast.parse(path.read_bytes())):
+            if isinstance(node, ast.Import):
+                yield from ((file, part_of(module), alias.name) for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                source = "." * node.level + (node.module or "")
+                source = resolve_name(source, module.rpartition(".")[0])
+                yield from ((file, part_of(module), f"{source}.{a.name}") for a in node.names)
+
+
+IMPORTS = list(imports())
+
+
+def test_each_part_imports_only_what_lies_below_it():
+    assert {part for _, part, _ in IMPORTS} == ALLOWED.keys()
+    anywhere, wrong = {*sys.stdlib_module_names, "numpy", "scipy"}, []
+    for file, part, name in IMPORTS:
+        allowed = [part, *ALLOWED[part].split(), *ALLOWED_IN_ONE_FILE.get(file, "").split()]
+        if part_of(name) not in anywhere and part_of(name) not in allowed:
+            wrong.append(f"{file} imports {name}")
+    assert wrong == []
+
+
+def test_one_file_imports_cvxpys_private_modules():
+    files = {file for file, _, name in IMPORTS if name.startswith("cvxpy.") and name.count(".") > 1}
+    assert files == {"purecd_model/frontend/internals.py"}
+
+
+def test_no_other_solver_comes_in_with_scipy():
+    assert [(file, name) for file, _, name in IMPORTS if name.startswith("scipy.optimize")] == []
+
+
+@pytest.mark.parametrize(
+    ("statement", "unwanted"),
+    [
+        ("import purecd_atoms", "cvxpy purecd_model"),
+        ("from purecd_model import read, sweep", "purecd_model.theory"),
+    ],
+)
+def test_importing_loads_nothing_that_is_not_yet_used(statement, unwanted):
+    script = f"import sys; {statement}; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    heavy = {"dask", "distributed", "matplotlib", "mpmath", "sympy", "tqdm", *unwanted.split()}
+    assert "numba" in loaded and heavy & set(loaded) == set()
