@@ -1,6 +1,7 @@
 """Each command prints Markdown. With no command, `compare` runs."""
 
 import argparse
+import importlib
 import io
 import json
 import sys
@@ -8,7 +9,7 @@ from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
-from . import compare, epoch, front_end, large, path, specialists, startup
+from . import compare, epoch, front_end, large, path, reading, specialists, startup, sweeps
 from .isolate import Failed
 from .solvers import OURS, PEERS
 
@@ -58,6 +59,8 @@ COMMANDS = {
     "threads": (large.threads, "two threads against one", "--size"),
     "scale": (large.scale, "time and peak memory at 5 and 50 million nonzeros", "--size"),
     "startup": (startup.run, "the first solve, and a later process", ""),
+    "reading": (reading.run, "reading a model file, against highspy alone", "--size --folder"),
+    "sweeps": (sweeps.run, "a sweep on two Dask workers against one", "--size"),
     "epoch": (_epoch, "an epoch against SciPy and BLAS products", ""),
     "schedules": (_schedules, "an epoch of each of the paper's schedules, in adaptive epochs", ""),
 }

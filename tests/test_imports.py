@@ -72,7 +72,8 @@ def test_one_file_imports_cvxpys_private_modules():
 
 
 def test_no_other_solver_comes_in_with_scipy():
-    assert [(file, name) for file, _, name in IMPORTS if name.startswith("scipy.optimize")] == []
+    names = {name for *_, name in IMPORTS if name.startswith("scipy.optimize")}
+    assert names <= {"scipy.optimize.brentq"}  # it finds a root in one variable
 
 
 @pytest.mark.parametrize(
