@@ -62,9 +62,14 @@ def dense_steps(
             tau_theta, sigma = step / repeats[i], GAMMA / step * repeats[i]
             width = dense.shape[1] if i < len(dense) else 0
             Ax = 0.0
-            for j in range(width):
-                state[j, X] = x = x_bar(state, j, corners)
-                Ax += dense[i, j] * x
+            if corners:  # outside the loop, or LLVM masks every load
+                for j in range(width):
+                    state[j, X] = x = x_bar(state, j, True)
+                    Ax += dense[i, j] * x
+            else:
+                for j in range(width):
+                    state[j, X] = x = x_bar(state, j, False)
+                    Ax += dense[i, j] * x
             for p in range(indptr[i], indptr[i + 1]):
                 state[indices[p], X] = x = x_bar(state, indices[p], True)
                 Ax += data[p] * x

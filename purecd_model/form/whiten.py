@@ -9,6 +9,7 @@ from .saddle import Matrix
 
 MOST_COLUMNS = 600
 ROWS_PER_COLUMN = 8  # rows sampled to judge the conditioning
+TESTED = 160  # columns, at most
 CORRELATED = 8  # the mean variance inflation from which it pays
 NULL = 1e-14  # eigenvalues below this are rounding: such directions are left alone
 
@@ -21,9 +22,10 @@ def eligible(A: Matrix) -> bool:
 
 
 def correlated(A: Matrix) -> bool:
-    """Judged on a sample of the rows."""
+    """Judged on a sample of the rows, and of the columns: a run of neighbours and a spread."""
     n, d = A.shape
-    sample = A[np.unique(np.linspace(0, n - 1, ROWS_PER_COLUMN * d + 100).astype(int))]
+    columns = np.union1d(np.arange(min(d, TESTED // 2)), spread(d, TESTED // 2))
+    sample = A[spread(n, ROWS_PER_COLUMN * len(columns) + 100)][:, columns]
     sample = sample.toarray() if sp.issparse(sample) else sample
     sample = sample[:, sample.any(axis=0)]
     for axis in (0, 1, 0):
@@ -31,6 +33,11 @@ def correlated(A: Matrix) -> bool:
         sample = sample / np.where(lengths > 0, lengths, 1.0)
     gram = sample.T @ sample + 1e-12 * np.eye(sample.shape[1])
     return bool(gram.size and np.linalg.inv(gram).diagonal().mean() > CORRELATED)
+
+
+def spread(size: int, count: int) -> Array:
+    """At most `count` indices, evenly spaced."""
+    return np.unique(np.linspace(0, size - 1, count).astype(int))
 
 
 def whiten(dense: Array) -> tuple[Array, Array]:

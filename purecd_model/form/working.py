@@ -1,6 +1,6 @@
 """The form that the kernels run on, and the ways between it and a `SaddleForm`.
 
-Down: orient, lift, arrange, scale, whiten. Back: the same steps, undone in reverse.
+Down: deflate, orient, lift, arrange, scale, whiten. Back: the same steps, undone in reverse.
 """
 
 from dataclasses import dataclass
@@ -16,6 +16,7 @@ from purecd_atoms.piecewise import CURVATURE, KINK, LEFT, LEVEL, LOWER, RIGHT, U
 from . import whiten
 from .arrange import Arranged, arrange
 from .block_norms import block_norms
+from .deflate import Deflation
 from .layout import Layout
 from .outcome import Point
 from .saddle import SaddleForm
@@ -26,6 +27,7 @@ from .scaling import equilibrate, normalize_rows, scale_rows
 class Plan:
     """All the work that depends on the matrix, kept for the next solve."""
 
+    deflation: Deflation | None
     dualized: bool
     lifted: Array  # columns whose g_j became a row, since kernels inline only the piecewise family
     arranged: Arranged
@@ -35,8 +37,10 @@ class Plan:
 
     @classmethod
     def of(cls, form: SaddleForm, seed: int, threads: int, balance: bool = True) -> "Plan":
-        dualized = _prefers_dual(form)
-        A, (g, h_star) = form.A.T if dualized else form.A, _oriented(form, dualized)
+        A, dualized = form.A, _prefers_dual(form)
+        if deflation := Deflation.of(A) if balance else None:
+            A, form = deflation.matrix(A), deflation.extend(form)
+        A, (g, h_star) = A.T if dualized else A, _oriented(form, dualized)
         whitened = balance and whiten.eligible(A) and whiten.correlated(A)
         lifted = _to_lift(g, whitened)
         below = lifted
@@ -44,6 +48,7 @@ class Plan:
             A, below = A.toarray() if sp.issparse(A) else A, lifted[:0]
             A = np.vstack([A, np.eye(g.size)[lifted]]) if len(lifted) else A
         arranged = arrange(A, below, _lift(g, h_star, lifted)[1], seed, threads)
+        del A
         layout, starts, whitening = arranged.layout, arranged.starts, None
         ones = np.ones(layout.columns)
         if balance:
@@ -57,10 +62,11 @@ class Plan:
             shrink = np.repeat(1 / block_norms(layout, starts), np.diff(starts))
             scale_rows(layout, shrink)
             row_scale *= shrink
-        return cls(dualized, lifted, arranged, row_scale, column_scale, whitening)
+        return cls(deflation, dualized, lifted, arranged, row_scale, column_scale, whitening)
 
     def fits(self, form: SaddleForm) -> bool:
         """Whether a form with the same matrix, but other functions, can use this plan."""
+        form = self.deflation.extend(form) if self.deflation else form
         g, h_star = _oriented(form, self.dualized)
         if not np.isin(_to_lift(g, self.whitening is not None), self.lifted).all():
             return False
@@ -100,6 +106,9 @@ class Working(Scaled):
     def __init__(self, form: SaddleForm, plan: Plan, caps: Array | None = None):
         self.plan, self.constant, self.dualized = plan, form.constant, plan.dualized
         self.A, self.starts = plan.arranged.layout, plan.arranged.starts
+        if plan.deflation:
+            form = plan.deflation.extend(form)
+            caps = None if caps is None else np.append(caps, np.full(len(plan.deflation.W), np.inf))
         self._oriented_g, h_star = _oriented(form, plan.dualized)
         g, h_star = _lift(self._oriented_g, h_star, plan.lifted)
         self._unscaled = g.take(plan.arranged.columns), h_star.take(plan.arranged.rows)
@@ -122,6 +131,7 @@ class Working(Scaled):
     def enter(self, point: Point, ATy: Array, Ax: Array) -> Point:
         """A point of the form, given with its products, as a point here."""
         plan = self.plan
+        point = plan.deflation.enter(point) if plan.deflation else point
         x, y, slope = (point.y, -point.x, Ax) if plan.dualized else (*point, -ATy)
         y = np.concatenate([y, slope[plan.lifted]])[plan.arranged.rows] / plan.row_scale
         x = x[plan.arranged.columns] / plan.column_scale
@@ -146,7 +156,8 @@ class Working(Scaled):
             steps, g = steps[len(y) :], self._oriented_g.take(plan.lifted)
             at = x[plan.lifted]
             x[plan.lifted] = settle(g, at, g.prox(at + steps * slope, steps))
-        return Point(-y, x) if plan.dualized else Point(x, y)
+        point = Point(-y, x) if plan.dualized else Point(x, y)
+        return plan.deflation.leave(point) if plan.deflation else point
 
 
 def has_constraints(f: Separable) -> bool:

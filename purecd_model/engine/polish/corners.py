@@ -32,6 +32,7 @@ class Corners:
             places.append(t[i] + step * (gradient[i] + q[i] * (t[i] - kink[i])))
             jumps.append(sign * slope[i])
         self.owners, self.places, self.jumps = map(np.concatenate, (owners, places, jumps))
+        self._first_slopes = (slope * (lower == -np.inf))[self.owners]
         self.softness = softness
 
     def round(self, v: Array, exact: Array) -> Array:
@@ -43,6 +44,9 @@ class Corners:
     def slopes(self, v: Array, exact: Array, softness: float) -> Array:
         """The smooth prox's derivative at v, from the exact one's."""
         slopes = exact.copy()
+        # Recounted by which side of each corner v is on, or rounding could make the two disagree.
+        slopes[self.owners] = self._first_slopes
+        slopes += np.bincount(self.owners, self.jumps * (v[self.owners] > self.places), len(v))
         _round(self.owners, self.places, self.jumps, v, softness, True, slopes)
         return np.maximum(slopes, 0)
 
@@ -58,5 +62,5 @@ def _round(
         root = np.sqrt(a * a + 4 * softness)
         excess = jumps[r] * 2 * softness / (root + abs(a))
         if derivative:
-            excess /= root if a < 0 or (a == 0 and jumps[r] > 0) else -root
+            excess /= -root if a > 0 else root
         out[i] += excess

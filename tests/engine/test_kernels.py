@@ -1,0 +1,126 @@
+"""The kernels against the paper's two algorithms in plain NumPy, iterate for iterate."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import purecd_atoms as atoms
+from purecd_model.engine import columns
+from purecd_model.engine.block_kernel import block_steps
+from purecd_model.engine.kernels import GAMMA, dense_steps, sparse_steps
+from purecd_model.form.layout import Layout
+
+N, D, STEP = 12, 7, 0.7
+B = np.linspace(-1, 1, N)
+
+# Each function, beside its prox written out by hand.
+PRIMAL = {
+    "ridge": (atoms.square(D, 0.5, 0.3), lambda v, tau: (v + 0.3 * tau) / (1 + tau)),
+    "l1": (atoms.absolute(D, 0.2), lambda v, tau: v - np.clip(v, -0.2 * tau, 0.2 * tau)),
+    "box": (atoms.box(D, -0.1, 0.4).tilt(0.3), lambda v, tau: np.clip(v - 0.3 * tau, -0.1, 0.4)),
+}
+DUAL = {
+    "equality": (atoms.equal(N, B).conjugate(), lambda v, sigma: v - sigma * B),
+    "hinge": (atoms.hinge(N, 1, B).conjugate(), lambda v, sigma: np.clip(v - sigma * B, 0, 1)),
+    "logistic": (atoms.logistic(N).conjugate(), lambda v, sigma: _entropy_prox(v, sigma)),
+}
+
+
+def _entropy_prox(v, sigma):
+    low, high = np.zeros(N), np.ones(N)
+    for _ in range(50):
+        y = (low + high) / 2
+        above = y - v + sigma * np.log(y / (1 - y)) > 0
+        low, high = np.where(above, low, y), np.where(above, y, high)
+    return y
+
+
+def algorithm_1(A, prox_g, prox_h, x, y, i, tau, sigma, p):
+    x_bar = prox_g(x - tau * (A.T @ y), tau)
+    y_new = y.copy()
+    y_new[i] = prox_h(y + sigma * (A @ x_bar), sigma)[i]
+    return x_bar - tau * (A.T @ ((y_new - y) / p)), y_new
+
+
+def algorithm_2(A, prox_g, prox_h, x, y, i, tau, sigma, theta):
+    """`i` is a row, or the rows of a block."""
+    x_bar = prox_g(x - tau * (A.T @ y), tau)
+    y_new = y.copy()
+    y_new[i] = prox_h(y + sigma * (A @ x_bar), sigma)[i]
+    touched = np.atleast_2d(A[i]).any(axis=0)
+    return np.where(touched, x_bar - tau * theta * (A.T @ (y_new - y)), x), y_new
+
+
+def matrix(density, corner=(0, 0)):
+    """Unit rows, as an array and as a layout with the given dense corner."""
+    rng = np.random.default_rng(0)
+    pattern = rng.random((N, D)) < density
+    pattern[np.arange(N), np.arange(N) % D] = pattern[: corner[0], : corner[1]] = True
+    A = rng.standard_normal((N, D)) * pattern
+    A /= np.linalg.norm(A, axis=1, keepdims=True)
+    rest = A.copy()
+    rest[: corner[0], : corner[1]] = 0
+    return A, Layout.of(sp.csr_array(rest), A[: corner[0], : corner[1]])
+
+
+def iterates(kernel, A, layout, g, h_star, tau, repeats, *more):
+    """The start, then (block drawn, x, y) after each single iteration of the kernel."""
+    rng = np.random.default_rng(1)
+    x, y = rng.standard_normal(D), rng.uniform(0.1, 0.6, N)
+    yield x, y.copy()
+    state, packed = columns.allocate(D, by_field=kernel is dense_steps), h_star.packed
+    corners = columns.load(state, g.table, tau, x, A.T @ y)
+    for i in rng.integers(len(repeats), size=60):
+        kernel(
+            *layout.arrays, np.array([i], np.uint32), state.T if kernel is dense_steps else state,
+            corners, STEP, repeats.astype(np.uint8), packed.table, packed.calls, y, 1,
+            np.empty(0, np.uint32), np.zeros(D), np.zeros(N), np.empty(N), np.empty(N), *more,
+        )  # fmt: skip
+        assert columns.read_ATy(state, g.table) == pytest.approx(A.T @ y, abs=1e-12)
+        yield i, state[:D, columns.X], y
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("h_name", DUAL)
+@pytest.mark.parametrize("g_name", PRIMAL)
+def test_the_dense_kernel_is_algorithm_1(g_name, h_name, weighted):
+    (g, prox_g), (h_star, prox_h), (A, layout) = PRIMAL[g_name], DUAL[h_name], matrix(1, (N, D))
+    repeats = 1 + weighted * (np.arange(N) % 3)
+    tau, sigma, p = STEP / repeats.sum(), GAMMA / STEP * repeats, repeats / repeats.sum()
+    run = iterates(dense_steps, A, layout, g, h_star, np.full(D, tau), repeats)
+    x, y = next(run)
+    for i, *ours in run:
+        x, y = algorithm_1(A, prox_g, prox_h, x, y, i, tau, sigma, p)
+        assert np.concatenate(ours) == pytest.approx(np.concatenate([x, y]), abs=1e-9)
+
+
+@pytest.mark.parametrize(("kernel", "corner"), [(sparse_steps, (0, 0)), (dense_steps, (8, 4))])
+@pytest.mark.parametrize("h_name", DUAL)
+@pytest.mark.parametrize("g_name", PRIMAL)
+def test_sparse_and_mixed_data_follow_algorithm_2(g_name, h_name, kernel, corner):
+    (g, prox_g), (h_star, prox_h), (A, layout) = PRIMAL[g_name], DUAL[h_name], matrix(0.3, corner)
+    theta = np.count_nonzero(A, axis=0)
+    run = iterates(kernel, A, layout, g, h_star, STEP / theta, np.ones(N))
+    x, y = next(run)
+    for i, *ours in run:
+        x, y = algorithm_2(A, prox_g, prox_h, x, y, i, STEP / theta, GAMMA / STEP, theta)
+        assert np.concatenate(ours) == pytest.approx(np.concatenate([x, y]), abs=1e-9)
+
+
+@pytest.mark.parametrize("corner", [(0, 0), (6, 4)])
+@pytest.mark.parametrize("g_name", PRIMAL)
+def test_a_block_is_sampled_as_a_row_is(g_name, corner):
+    def project(v, sigma):
+        v = v.reshape(-1, 3)
+        return (v / np.maximum(np.linalg.norm(v, axis=1, keepdims=True) / 0.8, 1)).ravel()
+
+    (g, prox_g), (A, layout), blocks = PRIMAL[g_name], matrix(0.3, corner), N // 3
+    theta = A.reshape(blocks, 3, D).any(axis=1).sum(axis=0)
+    more = (np.arange(0, N + 1, 3), np.arange(N), np.empty(D), np.empty(D))
+    h_star = atoms.l2_ball(blocks, 3, 0.8)
+    run = iterates(block_steps, A, layout, g, h_star, STEP / theta, np.ones(blocks), *more)
+    x, y = next(run)
+    for b, *ours in run:
+        rows = slice(3 * b, 3 * b + 3)
+        x, y = algorithm_2(A, prox_g, project, x, y, rows, STEP / theta, GAMMA / STEP, theta)
+        assert np.concatenate(ours) == pytest.approx(np.concatenate([x, y]), abs=1e-9)

@@ -1,0 +1,158 @@
+"""Whole solves of small forms: ceilings on epochs, limits, repeatability and threads."""
+
+import multiprocessing
+from functools import cache
+
+import cvxpy as cp
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import purecd_model
+from purecd_model.engine.solve import solve
+from purecd_model.engine.task import Settings, Task
+from purecd_model.form import threads
+
+
+def features(rows, columns, density=1.0):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((rows, columns)) * (rng.random((rows, columns)) < density)
+    y = X[:, :10] @ rng.standard_normal(min(columns, 10)) + 0.3 * rng.standard_t(3, rows)
+    return X if density == 1 else sp.csr_array(X), y, cp.Variable(columns)
+
+
+def svm():
+    X, y, w = features(3000, 40, 0.2)
+    loss = cp.mean(cp.pos(1 - cp.multiply(np.sign(y), X @ w + cp.Variable())))
+    return cp.Problem(cp.Minimize(loss + 1e-3 * cp.sum_squares(w)))
+
+
+def wide_lasso():
+    X, y, w = features(40, 1500)
+    return cp.Problem(cp.Minimize(cp.sum_squares(X @ w - y) + 20 * cp.norm1(w)))
+
+
+def logistic():
+    X, y, w = features(600, 30)
+    return cp.Problem(cp.Minimize(cp.sum(cp.logistic(-cp.multiply(np.sign(y), X @ w)))))
+
+
+def raw_units():
+    X, y, w = features(1500, 6)
+    correlated = (X + 5 * X[:, :1] + 10) * np.logspace(-3, 5, 6)
+    return cp.Problem(cp.Minimize(cp.norm1(correlated @ w + cp.Variable() - y)))
+
+
+def offset_lasso():
+    X, y, w = features(300, 200)
+    return cp.Problem(cp.Minimize(cp.sum_squares((X + 9) @ w + cp.Variable() - y) + 60 * cp.norm1(w)))
+
+
+def game():
+    X, _, w = features(120, 70)
+    return cp.Problem(cp.Minimize(cp.max((X + 3) @ w)), [w >= 0, cp.sum(w) == 1])
+
+
+def transport():
+    flow, cost = cp.Variable((20, 30), nonneg=True), np.random.default_rng(0).random((20, 30))
+    balance = [cp.sum(flow, axis=0) == 2, cp.sum(flow, axis=1) == 3]
+    return cp.Problem(cp.Minimize(cp.sum(cp.multiply(cost, flow))), balance)
+
+
+def denoising():
+    image, clean = np.tri(20) + 0.1 * features(20, 20)[0], cp.Variable((20, 20))
+    return cp.Problem(cp.Minimize(cp.sum_squares(clean - image) + 0.2 * cp.tv(clean)))
+
+
+# About twice the epochs that each takes without polish.
+CEILINGS = {
+    svm: 1, wide_lasso: 1, logistic: 1, raw_units: 1, offset_lasso: 1, game: 1, transport: 1, denoising: 1,
+}  # fmt: skip
+
+
+@cache
+def prepared(model):
+    return purecd_model.canonicalize(model()), model().solve(solver="CLARABEL")
+
+
+def run(model, observe=None, **settings):
+    return solve(prepared(model)[0], Task(Settings(**settings), observe=observe))
+
+
+@pytest.mark.parametrize("model", CEILINGS)
+def test_purecd_alone_stays_under_its_ceiling(model):
+    solution = run(model, polish=False)
+    assert (solution.status, solution.finished_by) == ("optimal", "purecd")
+    assert solution.check.objective == pytest.approx(prepared(model)[1], rel=2e-5)
+    assert solution.epochs <= CEILINGS[model]
+
+
+@pytest.mark.parametrize("model", CEILINGS)
+def test_eight_digits(model):
+    solution = run(model, eps=1e-8, max_epochs=20_000)
+    assert solution.status == "optimal"
+    assert solution.check.objective == pytest.approx(prepared(model)[1], rel=1e-7)
+    assert (solution.finished_by == "polish") == (solution.history[-1].event == "polish")
+
+
+@pytest.mark.parametrize("epochs", [0, 1, 7])
+def test_an_epoch_limit_gives_a_finite_point(epochs):
+    solution = run(game, max_epochs=epochs)
+    assert (solution.status, solution.limit) == ("user_limit", "max_epochs")
+    assert solution.epochs <= epochs
+    assert np.isfinite(np.concatenate(solution.point)).all()
+
+
+def test_a_limit_returns_the_best_point_not_the_last():
+    solution = run(transport, max_epochs=60, polish=False)
+    assert solution.check.gap == pytest.approx(min(solution.history, key=lambda c: c.error).gap, 0.3)
+
+
+def test_the_other_limits():
+    def interrupt(solution):
+        raise KeyboardInterrupt
+
+    assert run(game, time_limit=0.0).limit == "time_limit"
+    assert run(game, observe=lambda solution: True).limit == "callback"
+    assert run(game, observe=interrupt).limit == "interrupt"
+
+
+def test_a_tolerance_out_of_reach_ends_as_a_stall(monkeypatch):
+    monkeypatch.setattr("purecd_model.engine.progress.STALL_EPOCHS", 1000)
+    solution = run(game, eps=1e-300, polish=False, restarts=False, scaling=False)
+    assert (solution.status, solution.limit) == ("user_limit", "stall")
+
+
+def test_growing_multipliers_are_not_taken_for_an_optimum():
+    """Residuals on a long chain of differences are tiny while the objective is still far off."""
+    t = np.linspace(0, 1, 3000)
+    x, target = cp.Variable(3000), np.sin(4 * np.pi * t) + 0.1 * np.sin(np.arange(3000))
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(x - target)), [cp.diff(x, 2) >= 0])
+    settings = Settings(eps=1e-3, polish=False, max_epochs=3000)
+    assert solve(purecd_model.canonicalize(problem), Task(settings)).status == "user_limit"
+
+
+def bits(model=svm, **settings):
+    return np.concatenate(run(model, **settings).point).tobytes()
+
+
+def test_the_seed_alone_decides_the_bits():
+    assert bits(seed=1) == bits(seed=1) != bits(seed=2)
+
+
+@pytest.mark.parametrize("model", [svm, wide_lasso, denoising])
+def test_threads_give_the_same_bits_each_time(model, monkeypatch):
+    monkeypatch.setattr(threads, "NONZEROS_PER_THREAD", 500)
+    assert bits(model, threads=3) == bits(model, threads=3) != bits(model, threads=1)
+    assert run(model, threads=3).check.objective == pytest.approx(prepared(model)[1], rel=2e-5)
+
+
+@pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_a_child_forked_after_a_threaded_solve_can_solve(monkeypatch):
+    monkeypatch.setattr(threads, "NONZEROS_PER_THREAD", 500)
+    expected, context = bits(threads=2), multiprocessing.get_context("fork")
+    ours, theirs = context.Pipe()
+    child = context.Process(target=lambda: theirs.send(bits(threads=2)), daemon=True)
+    child.start()
+    assert ours.poll(60) and ours.recv() == expected
