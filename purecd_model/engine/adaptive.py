@@ -4,6 +4,8 @@ from typing import Protocol
 
 import numpy as np
 
+from purecd_atoms.compiled import Array
+from purecd_model.form.layout import NOTHING
 from purecd_model.form.outcome import Limit
 from purecd_model.form.part import Part
 from purecd_model.form.working import Scaled
@@ -21,6 +23,7 @@ FIRST_EPOCHS = 2
 CHECK_RATIO = 3  # the work of epochs between checks, against that of a check
 WHOLE_RATIO = 1.5  # the work on a working set between looks at every row, against that of a look
 PART_SOLVED = 0.03  # a fall in the residual that calls for such a look at once
+BEHIND, REST = 0.5, 3  # with smooth losses, an average this far behind sits out so many checks
 SETBACK = 3  # a rise in the residual for which a run on a working set is undone
 
 
@@ -33,11 +36,14 @@ class Adaptive:
     def __init__(self, start: Candidate, progress: Progress, referee: Referee):
         self.whole, self.progress, self.referee = start.form, progress, referee
         self.settings, self.rng = progress.settings, np.random.default_rng(progress.settings.seed)
-        self.restarts, self.working_set = Restarts(start), WorkingSet(start)
+        self.restarts = Restarts(start)
+        self.working_set = WorkingSet(start, warm=progress.task.start is not None)
         self.polish = Polish(self.whole)
         self.checked = self.anchor = start
         self.sweeps, self.importance = 0, Importance(self.whole)
-        self._sample(self.whole, start)
+        losses = self.whole.g if self.whole.dualized else self.whole.h_star
+        self._smooth, self._rest = np.mean(losses.strong_convexity() > 0) > 0.9, 0
+        self._choose(start, self.working_set.kept)
 
     @property
     def share(self) -> float:
@@ -104,9 +110,16 @@ class Adaptive:
     def _candidates(self) -> tuple[Candidate, Candidate]:
         """The last iterate, and the better of it and the average."""
         form, step, eps = self.epochs.form, self.restarts.step, self.settings.eps
-        last = Candidate(form, self.epochs.last(), step, eps)
+        self._rest -= 1
+        if self._rest >= 0:
+            point, ATy = self.epochs.last()
+            last = Candidate(form, point, step, eps, (form.A.products(point.x, NOTHING)[0], ATy))
+            self.progress.work += work.check(form) / 2
+            return last, last
+        last = Candidate(form, self.epochs.last()[0], step, eps)  # A'y afresh, without rounding
         average = Candidate(form, self.epochs.average(), step, eps)
         self.progress.work += work.check(form)
+        self._rest = REST if self._smooth and last.residual < BEHIND * average.residual else 0
         return last, last if last.residual <= average.residual else average
 
     def _restart(self, best: Candidate) -> None:
@@ -126,7 +139,10 @@ class Adaptive:
             self.restarts.step = before.step
             if kept is not None and isinstance(self.epochs.form, Part):
                 kept |= self.epochs.form.kept
-        point = point.with_step(self.restarts.step)
+        self._choose(point.with_step(self.restarts.step), kept)
+        self.progress.work += 3 * self.epochs.cost + 3e5
+
+    def _choose(self, point: Candidate, kept: Array | None) -> None:
         if kept is None:
             self._sample(self.whole, point)
         else:
@@ -135,14 +151,11 @@ class Adaptive:
             self._sample(
                 part, Candidate(part, part.narrow(point.point), point.step, point.eps, products)
             )
-        self.progress.work += 3 * self.epochs.cost + 3e5
 
     def _sample(self, form: Scaled, start: Candidate) -> None:
         """From now on, run on this form."""
-        self.epochs, self.current = Epochs(form, start.point, self.rng), start
-        self.restarts.anchor = start
-        if (repeats := self.importance.repeats(form)) is not None:
-            self.epochs.restart(start.point, repeats)
+        self.epochs = Epochs(form, start.point, self.rng, self.importance.repeats(form))
+        self.current = self.restarts.anchor = start
         self._share = (form.A.nonzeros + form.h_star.size) / (
             self.whole.A.nonzeros + self.whole.h_star.size
         )

@@ -21,7 +21,9 @@ SAMPLES = 32  # of x_bar in an epoch, at most
 class Epochs:
     """The iterate, its running average, and the kernel that suits the matrix."""
 
-    def __init__(self, form: Scaled, start: Point, rng: np.random.Generator):
+    def __init__(
+        self, form: Scaled, start: Point, rng: np.random.Generator, repeats: Array | None = None
+    ):
         self.form, self.rng = form, rng
         (n, d), widest = form.A.shape, form.h_star.widest
         self.state = columns.allocate(d, by_field=widest == 1 and form.A.dense.size > 0)
@@ -33,7 +35,7 @@ class Epochs:
             self.kernel, self.memory = dense_steps, self.state.T
         else:
             self.kernel, self.memory = sparse_steps, self.state
-        self.restart(start, np.ones(n))
+        self.restart(start, np.ones(n) if repeats is None else repeats)
 
     def _plan_visits(self, repeats: Array) -> None:
         form, d = self.form, self.form.A.columns
@@ -61,7 +63,7 @@ class Epochs:
         self.samples = self.averaged = 0
 
     def run(self, count: int, step: float, ATy: Array) -> Iterator[int]:
-        """Run `count` epochs, with tau_j = step / |I(j)|. Yields how many, every few milliseconds."""
+        """Run `count` epochs with tau_j = step / |I(j)|, yielding how many every few ms."""
         form, packed = self.form, self.form.h_star.packed
         self.tau = step / self.counts
         corners = columns.load(self.state, form.g.table, self.tau, self.x, ATy)
@@ -79,10 +81,10 @@ class Epochs:
             self.averaged += epochs
             yield epochs
 
-    def last(self) -> Point:
-        """The latest iterate, with x_bar for x."""
+    def last(self) -> tuple[Point, Array]:
+        """The latest iterate, with x_bar for x, and the A'y that the kernel has kept."""
         ATy = columns.read_ATy(self.state, self.form.g.table)
-        return Point(self.form.g.prox(self.x - self.tau * ATy, self.tau), self.y.copy())
+        return Point(self.form.g.prox(self.x - self.tau * ATy, self.tau), self.y.copy()), ATy
 
     def average(self) -> Point:
         """Of the iterates since the last restart."""

@@ -1,4 +1,4 @@
-"""Restarts and the balance between the primal and dual steps, after PDLP (Applegate et al., 2021)."""
+"""Restarts, and the balance of the primal and dual steps, after PDLP (Applegate et al., 2021)."""
 
 import numpy as np
 

@@ -7,7 +7,7 @@ from purecd_model.form.layout import Layout
 
 
 def draw(blocks: Array, epochs: int, chunk: int, rng: np.random.Generator) -> Array:
-    """`epochs` random orders of the blocks, end to end. Runs of `chunk` stay together for the cache."""
+    """`epochs` random orders, end to end. Runs of `chunk` blocks stay together, for the cache."""
     order = np.empty(epochs * len(blocks), np.uint32)
     chunks = np.arange(0, len(blocks), chunk)
     _draw(blocks, chunks, chunk, np.uint64(rng.bit_generator.random_raw()), order)

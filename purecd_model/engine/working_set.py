@@ -16,10 +16,15 @@ SMALLEST = 4e4  # the work of an epoch, below which checks cost more than rows d
 class WorkingSet:
     """A row is skipped if it would still rest were A_i x to move as far as rows lately have."""
 
-    def __init__(self, start: Candidate):
+    def __init__(self, start: Candidate, warm: bool):
         self.kept: Array | None = None  # a mask over the rows; None for all
         self._Ax, self._margin, self._chosen_at = start.Ax, MARGIN, np.inf
         self._wait, self._pause = 0 if work.epoch(start.form) >= SMALLEST else np.inf, 0
+        pushes = np.abs(start.stepped.y - start.y) * start.step if warm else np.zeros(0)
+        if pushes.any() and self._wait == 0:  # rows may move as far as the new data pushes some
+            kept = near_rows(start, np.full(len(pushes), pushes[pushes > 0].mean()), MARGIN)
+            if kept.any() and kept.mean() <= WORTHWHILE:
+                self.kept, self._chosen_at = kept, start.residual
 
     def review(self, point: Candidate, missed: bool) -> bool:
         """Whether `kept` has changed, given a point of the whole form and if skipped rows moved."""

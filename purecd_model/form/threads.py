@@ -28,10 +28,14 @@ def each(job: Callable[[Any], Any], parts: Sequence[Any]) -> list[Any]:
     """[job(part) for part in parts], at once. Jobs never wait for each other."""
     others = [_pool().submit(job, part) for part in parts[1:]]
     try:
-        return [job(parts[0]), *(future.result() for future in others)]
+        results = [job(parts[0])]
+        for future, part in zip(others, parts[1:], strict=True):
+            # On a busy machine a job that has not begun is sooner done here.
+            results.append(job(part) if future.cancel() else future.result())
+        return results
     finally:
-        if others:
-            wait(others)  # also on Ctrl-C: no job may outlive the arrays' owner
+        if running := [future for future in others if not future.cancel()]:
+            wait(running)  # also on Ctrl-C: no job may outlive the arrays' owner
 
 
 @contextmanager

@@ -154,8 +154,8 @@ class Working(Scaled):
             steps = np.empty(len(inner_y))
             steps[plan.arranged.rows] = step / plan.row_scale**2
             steps, g = steps[len(y) :], self._oriented_g.take(plan.lifted)
-            at = x[plan.lifted]
-            x[plan.lifted] = settle(g, at, g.prox(at + steps * slope, steps))
+            stepped = g.prox(x[plan.lifted] + steps * slope, steps)
+            x[plan.lifted] = np.where(g.plain, settle(g, x[plan.lifted], stepped), stepped)
         point = Point(-y, x) if plan.dualized else Point(x, y)
         return plan.deflation.leave(point) if plan.deflation else point
 
@@ -174,12 +174,12 @@ def has_constraints(f: Separable) -> bool:
 
 
 def settle(f: Separable, t: Array, stepped: Array) -> Array:
-    """t, moved onto the kinks and bounds that a prox step from it reaches. Blocks take the step."""
+    """t, moved onto the kinks, bounds and zeros that a prox step from it reaches."""
     table = f.table
     kinked = (stepped == table[:, KINK]) & (table[:, LEFT] < table[:, RIGHT])
     corner = kinked | (stepped == table[:, LOWER]) | (stepped == table[:, UPPER])
     for group in f.groups:
-        corner[group.index] = True
+        corner[group.index] = ((stepped == 0) & (t != 0))[group.index].any(axis=1, keepdims=True)
     return np.where(corner, stepped, t)
 
 

@@ -1,6 +1,7 @@
 """A dense factorization L diag(signs) L', in panels, so that it can be interrupted."""
 
 from collections.abc import Generator
+from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -17,7 +18,7 @@ def factor(matrix: Array, positives: int) -> Generator[float, None, None]:
     negative, with L. Yields the work done. Pivots lost to rounding are raised."""
     size, signs = len(matrix), _signs(len(matrix), positives)
     cuts = [*range(0, positives, PANEL), *range(positives, size, PANEL), size]
-    for first, last in zip(cuts, cuts[1:], strict=False):
+    for first, last in pairwise(cuts):
         panel, width = matrix[first:, first:last], last - first
         shift = 1e-15 * np.abs(panel.diagonal())
         if first:

@@ -17,7 +17,7 @@ class TooLarge(Exception):
 
 
 class SparseFactor:
-    """Solves (D + R'WR) x = b, for diagonal D and W, without the fill that one long row would cause."""
+    """Solves (D + R'WR) x = b for diagonal D and W, without the fill of one long row."""
 
     def __init__(self, R: Any, most_entries: float):
         """Order the pattern of the CSR matrix R, and predict the work of `factor`."""

@@ -14,6 +14,7 @@ from .ldl import TooLarge
 from .multipliers import multiplier_steps
 
 TYPICAL_STEPS = 12
+STAKE = 0.5  # of the work that PURE-CD seems to have left
 PATIENCE = 25  # multiplier steps without progress, before starting again from PURE-CD's point
 
 
@@ -26,10 +27,11 @@ class Polish:
         self._best, self._since_best = np.inf, 0
 
     def turn(self, start: Candidate, allowed: float, worth: float) -> Iterator[Candidate | None]:
-        """Go on until `allowed` work is done in all, unless that would cost more than it is `worth`.
+        """Go on until `allowed` work is done in all; less if little is left that it is `worth`.
 
         Yields candidates, and None whenever the caller may want to look at the clock.
         """
+        allowed = min(allowed, STAKE * worth)
         if allowed <= max(self.work, self._not_before):
             return
         if self._steps is None or start.errors.worst < 0.01 * self._best < np.inf:
