@@ -1,7 +1,8 @@
 """Every name that is not in CVXPY's public interface, so that a new release breaks one file."""
 
+import contextlib
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import cvxpy as cp
@@ -33,6 +34,7 @@ from cvxpy.constraints.power import PowCone3DApprox
 from cvxpy.cvxcore.python import canonInterface
 from cvxpy.expressions.leaf import Leaf
 from cvxpy.lin_ops.lin_op import CONSTANT_ID
+from cvxpy.lin_ops.lin_utils import ID_COUNTER
 from cvxpy.problems.problem_form import make_problem_form
 from cvxpy.reductions.complex2real import complex2real
 from cvxpy.reductions.cone2cone.approx import ApproxCone2Cone
@@ -92,9 +94,11 @@ QUADRATURES = {
 }
 
 _CONSTRUCT_CHAIN, _UNPACK_RESULTS = cp.Problem._construct_chain, cp.Problem.unpack_results
+# Used elsewhere. A release that lacks one should fail here, on import, and not in a solve.
+_ = Leaf.value_sparse, cp.NonPos, cp.quantum_rel_entr, cp.von_neumann_entr, cp.perspective
 
 
-def install(solver: Any, chain_for: Callable[..., Any], unpacked: Callable[..., None]) -> None:
+def install(solver: Any, chain_for: Callable[..., Any], unpacking: Callable[..., Any]) -> None:
     """List the solver, and hand it whole problems where CVXPY would hand it cones."""
     construct, unpack = _CONSTRUCT_CHAIN, _UNPACK_RESULTS
 
@@ -104,12 +108,10 @@ def install(solver: Any, chain_for: Callable[..., Any], unpacked: Callable[..., 
         return construct(problem, solver, *args, **kwargs) if chain is None else chain
 
     @functools.wraps(unpack)
-    def unpack_results(problem: Any, solution: Any, chain: Any, inverse_data: Any) -> None:
-        if not isinstance(getattr(chain, "solver", None), type(solver)):
-            return unpack(problem, solution, chain, inverse_data)  # type: ignore[no-any-return]
-        with np.errstate(all="ignore"):
-            unpack(problem, solution, chain, inverse_data)
-        unpacked(problem, solution)
+    def unpack_results(problem: Any, solution: Any, chain: Any, *args: Any, **kwargs: Any) -> Any:
+        ours = isinstance(getattr(chain, "solver", None), type(solver))
+        with unpacking(problem, solution) if ours else contextlib.nullcontext():
+            return unpack(problem, solution, chain, *args, **kwargs)
 
     cp.Problem._construct_chain, cp.Problem.unpack_results = construct_chain, unpack_results
     SOLVER_MAP_CONIC[solver.name()] = solver
@@ -117,6 +119,26 @@ def install(solver: Any, chain_for: Callable[..., Any], unpacked: Callable[..., 
 
 def set_value(problem: Any, value: float) -> None:
     problem._value = value
+
+
+@contextlib.contextmanager
+def known_value(problem: Any, value: float) -> Iterator[None]:
+    """Meanwhile, CVXPY evaluates this number in place of the problem's objective."""
+    objective, problem._objective = problem.objective, cp.Constant(value)
+    try:
+        yield
+    finally:
+        problem._objective = objective
+
+
+def next_id() -> int:
+    return int(ID_COUNTER.count)
+
+
+def skip_ids(taken: int) -> None:
+    """CVXPY counts ids anew in each process, so new objects could get those of unpickled ones."""
+    if taken >= ID_COUNTER.count:
+        ID_COUNTER.count = taken + 1
 
 
 def stored_value(leaf: Any) -> Any:

@@ -7,6 +7,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+import scipy.sparse as sp
 
 from purecd_model.report.form import Columns, ModelForm, Placement
 
@@ -22,7 +23,7 @@ from .owners import row_owners
 from .parameters import Memory, current, same
 from .reader import Atom, Reader
 from .resolve import resolve
-from .variables import Layout
+from .variables import Layout, check_variables
 
 KINDS = {cvx.Inequality: "inequality", cvx.Equality: "equality"}
 
@@ -45,8 +46,13 @@ class Model:
     layouts: list[Layout]
     records: list[Record]
     atoms: list[Atom]
-    reusable: bool
-    """Whether the form is right for as long as the parameters that were read keep their values."""
+    expanded: bool
+    """Whether CVXPY expanded an atom that has no rule."""
+
+    @property
+    def reusable(self) -> bool:
+        """Whether the form is right for as long as the parameters read keep their values."""
+        return not (self.rewrites or self.expanded)
 
     @property
     def own_columns(self) -> int:
@@ -68,9 +74,13 @@ def read_model(problem: Any, gp: bool, memory: Memory, earlier: Model | None = N
     """Read a problem. `memory` and `earlier` hold what may be reused from the last reading."""
     for parameter in problem.parameters():
         memory.parameter(parameter)
+    check_variables(problem.variables())
+    items = (*problem.variables(), *problem.parameters(), *problem.constraints)
+    cvx.skip_ids(max((item.id for item in items), default=0))
     if not gp:
         with contextlib.suppress(ComplexData):
             return _read(problem, problem, [], gp, memory, earlier)
+    _require_finite_complex(problem)
     cvx.check_rules(problem, gp)
     rewritten, rewrites = problem, []
     for reduction in cvx.reductions(problem, gp):
@@ -127,7 +137,6 @@ def _read(
         owners=owners, row_owners=rows,
     )  # fmt: skip
     atoms = [atom for atom in reader.atoms if atom.inner is None]
-    reusable = not (rewrites or expanded)
     return Model(
         user,
         rewrites,
@@ -140,7 +149,7 @@ def _read(
         layouts,
         records,
         atoms,
-        reusable,
+        expanded,
     )
 
 
@@ -170,6 +179,18 @@ def _require_dcp(problem: Any, item: Any, memory: Memory) -> None:
         cvx.check_rules(problem, False)
 
 
+def _require_finite_complex(problem: Any) -> None:
+    """CVXPY would take a real or imaginary part that holds NaN for zero."""
+    for source, item in enumerate([problem.objective, *problem.constraints], OBJECTIVE):
+        for leaf in (*item.constants(), *item.parameters()):
+            if np.iscomplexobj(leaf.value) and not _finite(leaf.value):
+                raise ValueError(_blame(problem, source, "NaN or an infinite complex number"))
+
+
+def _finite(value: Any) -> bool:
+    return bool(np.isfinite(value.tocoo().data if sp.issparse(value) else value).all())
+
+
 def _origins(user: Any, problem: Any, rewrites: list[Any]) -> list[int]:
     if not rewrites:
         return list(range(len(user.constraints)))
@@ -188,12 +209,7 @@ def _blame(problem: Any, source: int, fault: str) -> str:
         item, name = (
             (problem.objective, "the objective") if source == OBJECTIVE else (problem, "the model")
         )
-    values = {parameter.name(): current(parameter) for parameter in item.parameters()}
-    bad = [
-        n
-        for n, v in values.items()
-        if not np.isfinite(v if isinstance(v, np.ndarray) else v.data).all()
-    ]
+    bad = [parameter.name() for parameter in item.parameters() if not _finite(current(parameter))]
     fix = f"Check the value of the Parameter {', '.join(bad)}" if bad else "Check its data"
     return (
         f"{name[0].upper()}{name[1:]} has {fault}. {fix}, or index away entries that are missing."

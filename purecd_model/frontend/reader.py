@@ -47,7 +47,8 @@ class Reader:
     def declare(self, variables: list[Any]) -> None:
         """Give the user's variables the first columns."""
         for variable in variables:
-            self.layouts[variable.id] = lay_out(self.builder, variable, False)
+            if variable.id not in self.layouts:
+                self.layouts[variable.id] = lay_out(self.builder, variable, False)
             self.memory.nodes[id(variable)] = (self.layouts[variable.id].entries, 0, variable)
         for layout in self.layouts.values():
             if layout.variable.num_attributes:

@@ -12,6 +12,7 @@ from purecd_model.engine.task import Task
 from purecd_model.form.outcome import Check, Point, Solution
 from purecd_model.report.log import Log
 
+from . import internals as cvx
 from . import truth, verdict
 from .deletion import smallest_conflict
 from .model import Model, read_model
@@ -38,7 +39,7 @@ class Session:
         self.last: Last | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Session, (self.gp,)
+        return _unpickled, (self.gp, cvx.next_id())
 
     def read(self, problem: Any) -> Model:
         earlier, changes = self.model, self.memory.changes()
@@ -128,6 +129,11 @@ class Session:
         if assigned and not model.literal:
             x = np.nan_to_num(truth.lift(model, x)[model.assembly.kept], posinf=0, neginf=0)
         return Point(x, y) if assigned or last is not None else None, assigned
+
+
+def _unpickled(gp: bool, taken: int) -> Session:
+    cvx.skip_ids(taken)
+    return Session(gp)
 
 
 def _ending(solution: Solution) -> tuple[Check, ...]:

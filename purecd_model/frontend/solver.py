@@ -1,10 +1,13 @@
 """The solver that CVXPY sees."""
 
+import contextlib
 import math
 import time
+from collections.abc import Iterator
 from typing import Any
 
 import cvxpy as cp
+import numpy as np
 
 from purecd_atoms import piecewise
 from purecd_model.report.form import ModelForm
@@ -14,6 +17,7 @@ from .model import read_model
 from .options import check_options
 from .parameters import Memory
 from .session import Session
+from .verdict import FRAGILE
 
 NAME = "PURECD"
 CITATION = """@article{alacaoglu2022complexity,
@@ -75,7 +79,7 @@ def canonicalize(problem: cp.Problem, gp: bool = False) -> ModelForm:
 
 
 def register() -> None:
-    cvx.install(PURECD(), _chain_for, _unpacked)
+    cvx.install(PURECD(), _chain_for, _unpacking)
 
 
 def _chain_for(
@@ -99,9 +103,15 @@ def _chain_for(
     return cvx.SolvingChain(reductions=[own])
 
 
-def _unpacked(problem: Any, solution: Any) -> None:
-    """The last steps, once CVXPY has stored the values."""
+@contextlib.contextmanager
+def _unpacking(problem: Any, solution: Any) -> Iterator[None]:
+    """What goes before and after CVXPY's storing of the values."""
     report = solution.attr[cp.settings.EXTRA_STATS]
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(np.errstate(all="ignore"))
+        if solution.attr[FRAGILE]:
+            stack.enter_context(cvx.known_value(problem, report.objective))
+        yield
     if problem.value is None or not math.isfinite(problem.value):
         # CVXPY evaluates the objective itself, and gets NaN a rounding error outside a domain.
         cvx.set_value(problem, report.objective)

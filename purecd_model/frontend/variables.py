@@ -50,18 +50,36 @@ class Layout:
         return columns
 
 
+def check_variables(variables: list[Any]) -> None:
+    """Objects with one id are one variable to CVXPY, as after they were pickled apart."""
+    first: dict[int, Any] = {}
+    for variable in variables:
+        _require_continuous(variable)
+        twin = first.setdefault(variable.id, variable)
+        if twin is not variable and (twin.name(), twin.shape) != (variable.name(), variable.shape):
+            raise ValueError(
+                f"The variables {twin.name()} and {variable.name()} have the same CVXPY id, because "
+                "they were made in different processes. Pass what was unpickled through "
+                "copy.deepcopy, which gives it new ids."
+            )
+
+
+def _require_continuous(variable: Any) -> None:
+    for kind in ("boolean", "integer"):
+        if variable.attributes[kind]:
+            raise cp.SolverError(
+                f"PURECD solves continuous models, but the variable {variable.name()} is "
+                f"{kind}. Remove `{kind}=` to solve the relaxation, or use HIGHS or SCIP."
+            )
+
+
 def lay_out(builder: Builder, variable: Any, auxiliary: bool) -> Layout:
     """Give a variable its columns."""
     attributes, shape = variable.attributes, variable.shape
     if variable.num_attributes:
         if variable.is_complex():
             raise ComplexData
-        for kind in ("boolean", "integer"):
-            if attributes[kind]:
-                raise cp.SolverError(
-                    f"PURECD solves continuous models, but the variable {variable.name()} is "
-                    f"{kind}. Remove `{kind}=` to solve the relaxation, or use HIGHS or SCIP."
-                )
+        _require_continuous(variable)  # an atom's expansion may bring its own
     size = math.prod(shape)
     semidefinite = attributes["PSD"] or attributes["NSD"]
     if not size or not (

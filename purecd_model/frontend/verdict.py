@@ -16,6 +16,9 @@ from . import internals as cvx
 from .model import Model
 from .names import entry_names, name_entries
 
+FRAGILE = "fragile_objective"
+"""A solution's attribute: CVXPY's own value of the objective may fail, or call another solver."""
+
 
 def in_user_units(model: Model, check: Check) -> Check:
     objective, dual = map(model.in_user_units, (check.objective, check.dual_objective))
@@ -35,7 +38,10 @@ def describe(
     x = full = solution.point.x
     if not model.literal:  # an epigraph variable may lie off its atom's value
         full = truth.lift(model, x)
-        if math.isfinite(true := truth.objective(model, full)):
+        true, floor = truth.objective(model, full), solution.check.dual_objective
+        # No point beats the dual bound: that is an atom's formula failing at its domain's edge.
+        slack = 10 * settings.eps * max(1.0, abs(floor))
+        if math.isfinite(true) and not (status == "optimal" and true < floor - slack):
             objective = model.in_user_units(true)
     conflict, names = conflict or certificates.Conflict(), tuple[str, ...]()
     if status == "infeasible":
@@ -91,6 +97,7 @@ def for_cvxpy(model: Model, solution: Solution, report: Report, duals: dict[int,
         cp.settings.SOLVE_TIME: report.timings["total"] - setup,
         cp.settings.NUM_ITERS: report.epochs,
         cp.settings.EXTRA_STATS: report,
+        FRAGILE: model.expanded,
     }
     return result
 

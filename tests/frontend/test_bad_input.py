@@ -38,6 +38,16 @@ def test_discrete_variables(kind):
     refused(cp.SolverError, "trucks", cp.sum(cp.Variable(3, name="trucks", **kind)))
 
 
+def test_discrete_variables_in_a_geometric_program():
+    n = cp.Variable(pos=True, integer=True, name="trucks")
+    refused(cp.SolverError, "trucks", n, n >= 1.5, gp=True)
+
+
+def test_different_variables_with_one_id():
+    a = cp.Variable(name="oats")
+    refused(ValueError, "oats and milk", a, cp.Variable(name="milk", var_id=a.id) >= 1)
+
+
 def test_finite_set():
     x = cp.Variable()
     refused(cp.SolverError, "FiniteSet", x, cp.FiniteSet(x, [1, 2]))
@@ -78,6 +88,7 @@ def test_nan_in_the_objective(cost):
         lambda x: cp.multiply(NAN, x) <= 1,
         lambda x: (ONES * NAN) @ x == 1,
         lambda x: cp.norm(x - NAN) <= 1,
+        lambda x: x == NAN + 1j,
         lambda x: x == np.inf,
         lambda x: x <= -np.inf,
     ],

@@ -1,6 +1,7 @@
 import cvxpy as cp
 import numpy as np
 import pytest
+from cvxpy.transforms.partial_optimize import partial_optimize
 
 import purecd_model
 from frontend import catalog
@@ -74,3 +75,25 @@ def test_a_zero_weight_keeps_the_domain():
     x, weight = cp.Variable(), cp.Parameter(nonneg=True, value=0.0)
     problem = cp.Problem(cp.Minimize(cp.square(x + 1) - weight * cp.sqrt(x)))
     assert problem.solve(solver="PURECD") == pytest.approx(1, rel=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_an_optimum_at_a_singular_matrix_has_its_value(seed):
+    """v'X^-1 v + trace(X) is least, at 2|v|, for a matrix of rank one."""
+    v = np.random.default_rng(seed).standard_normal(3) if seed else np.array([1.0, 0, 0])
+    X = cp.Variable((3, 3), PSD=True)
+    problem = cp.Problem(cp.Minimize(cp.matrix_frac(v, X) + cp.trace(X)))
+    objective = problem.objective
+    problem.solve(solver="PURECD", max_epochs=0)
+    assert not np.isnan(problem.value)
+    problem.solve(solver="PURECD", max_epochs=20_000)
+    assert (problem.status, problem.objective) == ("optimal", objective)
+    assert problem.value == pytest.approx(2 * np.linalg.norm(v), rel=1e-4)
+
+
+def test_partial_optimize_calls_no_other_solver(monkeypatch):
+    x, y = cp.Variable(), cp.Variable()
+    inner = partial_optimize(cp.Problem(cp.Minimize(cp.abs(y)), [y >= x]), [y])
+    problem = cp.Problem(cp.Minimize(inner + cp.square(x - 2)))
+    monkeypatch.setattr(type(inner), "value", property(lambda _: pytest.fail("it was evaluated")))
+    assert problem.solve(solver="PURECD") == pytest.approx(1.75, rel=1e-4)

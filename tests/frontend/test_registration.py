@@ -37,17 +37,31 @@ def test_a_refusal_moves_on_along_a_solver_path():
     assert problem.solve(solver_path=["PURECD", "HIGHS"]) == 1
 
 
-def test_a_cvxpy_without_a_private_name_warns_and_still_works():
-    script = """
-import warnings, cvxpy as cp, cvxpy.utilities.power_tools as tools
-del tools.is_power2
+@pytest.mark.parametrize(
+    ("change", "name"),
+    [
+        ("del cp.utilities.power_tools.is_power2", "is_power2"),
+        ("del cp.Problem._construct_chain", "_construct_chain"),
+    ],
+)
+def test_a_cvxpy_without_a_private_name_warns_and_still_works(change, name):
+    script = f"""
+import warnings, cvxpy as cp
+hook = cp.Problem._construct_chain
+{change}
 with warnings.catch_warnings(record=True) as caught:
     warnings.simplefilter("always")
     import purecd_model
 print(caught[-1].message)
+cp.Problem._construct_chain = hook  # this release of CVXPY still needs it
+try:
+    purecd_model.PURECD
+except ImportError as error:
+    print(error)
 x = cp.Variable()
 print("PURECD" in cp.installed_solvers(), round(cp.Problem(cp.Minimize(x), [x >= 2]).solve()))
 """
     output = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
-    assert "is_power2" in output
+    assert output.count("Other solvers are unaffected") == 2
+    assert name in output
     assert output.endswith("False 2\n")

@@ -1,5 +1,7 @@
 import copy
 import pickle
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import cvxpy as cp
@@ -133,6 +135,37 @@ def test_a_solved_problem_can_be_copied(clone):
     assert twin.solve(solver="PURECD") == pytest.approx(lasso(9)[0].solve(solver="CLARABEL"), 1e-4)
     assert (problem.value, weight.value) == (value, 3)
     assert w.value is point
+
+
+def test_a_variable_that_was_pickled_twice_is_one_variable():
+    x = cp.Variable(2)
+    parts = cp.Minimize(cp.sum_squares(x - [3, 0])), [x >= 1]
+    problem = cp.Problem(*(pickle.loads(pickle.dumps(part)) for part in parts))
+    assert problem.solve(solver="PURECD") == pytest.approx(1)
+
+
+def test_ids_from_another_process_do_not_collide_with_new_ones(tmp_path):
+    """Both processes count from 1. The stored ids are those that the second would hand out next."""
+    start = "import pickle, sys, cvxpy as cp, purecd_model\n"
+    store = """
+z, r = cp.Variable(complex=True), [cp.Variable() for _ in range(40)]
+first = cp.Problem(cp.Minimize(cp.abs(z - 2j) + cp.sum_squares(cp.hstack(r) - 1)), [cp.abs(z) <= 1])
+xs = [cp.Variable(nonneg=True) for _ in range(3000)]
+second = cp.Problem(cp.Minimize(cp.sum(cp.hstack(xs))))
+second.solve(solver="PURECD")
+pickle.dump([pickle.dumps(first), pickle.dumps(second)], open(sys.argv[1], "wb"))
+"""
+    load = """
+first, second = pickle.load(open(sys.argv[1], "rb"))
+print(round(pickle.loads(first).solve(solver="PURECD"), 3))
+second, t = pickle.loads(second), cp.Variable(2, name="t")
+print(round(cp.Problem(second.objective + cp.Minimize(cp.sum(t)), [t >= 1]).solve(solver="PURECD")))
+"""
+    for script in (store, load):
+        command = [sys.executable, "-c", start + script, tmp_path / "problems"]
+        result = subprocess.run(command, capture_output=True, text=True)
+        assert result.returncode == 0, result.stderr
+    assert result.stdout.split() == ["1.0", "2"]
 
 
 def test_a_new_solver_object_finds_the_cache():
