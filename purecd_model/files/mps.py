@@ -28,7 +28,9 @@ START = re.compile(
     rb"(?:\*.*\n|\n)*(?:NAME\b.*\n)?(?:\*.*\n|\n)*(?:OBJSENSE *\n +(?:MAX|MIN) *\n)?(?=ROWS)"
 )
 FIRST_WORD, SECOND_WORD = re.compile(rb"\n +([^ \n]+)"), re.compile(rb"\n +.. +([^ \n]+)")
-KEYWORDS = {"NAME", "OBJSENSE", "QSECTION", "QCMATRIX", "CSECTION"}  # wherever they stand
+NAMELESS = re.compile(rb"(\n [ A-Z]{2}) {11}")  # the fixed format, with a set's name left blank
+# HiGHS takes these for headers, even as the name of a column or a set.
+KEYWORD = re.compile(rb"\n ++(?i:NAME|OBJSENSE|QSECTION|QCMATRIX|CSECTION) ")
 BLANK, LINE_FEED, STAR, DOLLAR = b" \n*$"
 
 Span = tuple[int, int]
@@ -49,14 +51,15 @@ def parse(text: str) -> Model:
 
 
 def _read_if_plain(data: bytes) -> Model | None:
+    data = _with_set_names(data)
     spans = _plain_sections(data)
     if spans is None or "COLUMNS" not in spans or {"QUADOBJ", "QMATRIX"} <= spans.keys():
         return None
-    rhs, ranges, bounds = sets = [
+    rhs, _, bounds = sets = [
         {name.decode() for name in set(word.findall(data, *spans.get(section, (0, 0))))}
         for section, word in (("RHS", FIRST_WORD), ("RANGES", FIRST_WORD), ("BOUNDS", SECOND_WORD))
     ]
-    if max(map(len, sets)) > 1 or any(name.upper() in KEYWORDS for name in rhs | ranges):
+    if max(map(len, sets)) > 1 or KEYWORD.search(data, spans["COLUMNS"][0]):
         return None
     try:
         model = read_text(data, "mps")
@@ -69,7 +72,7 @@ def _read_if_plain(data: bytes) -> Model | None:
         return None
     if any(name in model.columns.names for name in bounds):
         return None
-    # It may have stopped at a keyword, or added a column for a name that is misspelt.
+    # It may have added a column for a name that is misspelt.
     start, stop = spans["COLUMNS"]
     last_lines = data[max(start, stop - 1000) : stop].split(b"\n")[1:]
     last = [line.split()[:1] for line in last_lines if line.strip() and b"'MARKER'" not in line]
@@ -80,6 +83,13 @@ def _read_if_plain(data: bytes) -> Model | None:
         if entries != data.count(b"\n ", *spans["QUADOBJ"]):
             return None
     return model
+
+
+def _with_set_names(data: bytes) -> bytes:
+    start = data.rfind(b"\nRHS")
+    if start < 0 or not NAMELESS.search(data, start):
+        return data
+    return data[:start] + NAMELESS.sub(rb"\1 nameless  ", data[start:])
 
 
 def _plain_sections(data: bytes) -> dict[str, Span] | None:

@@ -27,7 +27,10 @@ WITHOUT_NUMBER = {"FR", "MI", "PL", "BV"}
 NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)([ed][-+]?\d+)?|inf(inity)?)", re.I | re.ASCII)
 SENSE = re.compile(r"(MIN|MAX)(IMI[SZ]E|IMUM)?", re.IGNORECASE)
 COMMENT = re.compile(r"(^| )[*$].*")
+END = re.compile(r" *ENDATA( +[*$].*| *)", re.IGNORECASE)
 FIXED = re.compile(r" (..) (.{8})  (.{8})  (.{12})   (.{8})  (.{12,})")
+# In the fixed format, with no set's name. By its words alone, the number would be the column.
+IDLE_NUMBER = re.compile(rf"( (?:FR|MI|PL|BV) {{11}}\S.{{7}})  +{NUMBER.pattern} *", re.I)
 SPACE = "\x01"  # stands for a space in a name; no text file holds it
 
 
@@ -47,7 +50,7 @@ class Sections:
 
 def split(text: str) -> Sections:
     lines = text.split("\n")
-    end = next((k for k, line in enumerate(lines) if line.strip().upper() == "ENDATA"), None)
+    end = next((k for k, line in enumerate(lines) if END.fullmatch(line)), None)
     if end is None:
         raise Fault("it has no ENDATA line, so it may be truncated. If it is whole, add that line.")
     try:
@@ -93,6 +96,8 @@ def _split(lines: list[str], cut: Callable[[str], list[str]]) -> Sections:
             line = " ".join(rest)
         if not section:
             raise Fault(f"{quoted(line)} is not a section of an MPS file.", number)
+        if section == "BOUNDS" and (idle := IDLE_NUMBER.fullmatch(line)):
+            line = idle[1]
         own_cut = str.split if section.startswith("OBJ") else cut
         fields = _fields(section, own_cut(line))
         if fields is None:
@@ -109,6 +114,8 @@ def _split(lines: list[str], cut: Callable[[str], list[str]]) -> Sections:
 
 def _after_header(keyword: str, line: str) -> list[str] | None:
     """The words after a section's name, or None if this is data that begins with such a name."""
+    if _fields("COLUMNS", line.split()):  # its row's name may begin as a comment does
+        return None
     rest = COMMENT.sub("", line).split()[1:]
     takes_one = keyword in ("OBJSENSE", "OBJNAME", "QSECTION")
     return rest if len(rest) <= takes_one else None

@@ -2,17 +2,15 @@
 
 import bz2
 import gzip
-from contextlib import suppress
+import itertools
+import re
 
 import cvxpy as cp
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from model_files import BOWL_QPS, SHOP_LP, SHOP_MPS, saved
 from purecd_model import read
 from purecd_model.files import FileError, mps
-from purecd_model.files.errors import Fault
 from purecd_model.files.highs import read_text
 from purecd_model.files.mps_rewrite import restore, rewrite
 
@@ -93,18 +91,16 @@ def _content(model):
 
 
 WORDS = ["", "7", "name", "RHS", "*", "$x", "wood", "tables", "x", "y", "FR", "\n", "other", "1 2"]
+NAMELESS_SETS = SHOP_MPS.replace("rhs", "   ").replace("bnd", "   ")
+PLAIN = [SHOP_MPS, BOWL_QPS, NAMELESS_SETS]
 
 
-@settings(max_examples=400)
-@given(st.sampled_from([SHOP_MPS, BOWL_QPS]), st.integers(0, 999), st.sampled_from(WORDS))
-def test_the_fast_way_never_differs_from_the_careful_one(text, place, word):
-    lines = [line.split(" ") for line in text.split("\n")]
-    spots = [(i, j) for i, line in enumerate(lines) for j, own in enumerate(line) if own]
-    i, j = spots[place % len(spots)]
-    lines[i][j] = word
-    text = "\n".join(" ".join(line) for line in lines)
-    if (fast := mps._read_if_plain(text.encode())) is not None:
-        careful = None
-        with suppress(Fault):
-            careful = _content(read_text(rewrite(text)[0].encode(), "mps"))
-        assert _content(fast) == careful
+@pytest.mark.parametrize("text", PLAIN, ids=["mps", "qps", "nameless sets"])
+def test_the_fast_way_never_differs_from_the_careful_one(text):
+    """With each word of the file replaced by each of WORDS."""
+    assert mps._read_if_plain(text.encode()) is not None
+    for old, new in itertools.product(re.finditer(r"\S+", text), WORDS):
+        edited = text[: old.start()] + new.ljust(len(old[0])) + text[old.end() :]
+        if (fast := mps._read_if_plain(edited.encode())) is not None:
+            careful = read_text(rewrite(edited)[0].encode(), "mps")
+            assert _content(fast) == _content(careful), edited

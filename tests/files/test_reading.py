@@ -81,17 +81,33 @@ def test_each_spelling_of_mps_is_the_same_model(tmp_path, spelling):
 
 @pytest.mark.parametrize(
     ("chairs", "wood"),
-    [("a b  c", "x 12"), ("NAME  ", "RHS "), ("$pent ", "*12 "), ("1     ", "2   ")],
+    [
+        ("a b  c", "x 12"),
+        ("NAME  ", "RHS "),
+        ("$pent ", "*12 "),
+        ("*a    ", "$12 "),
+        ("1     ", "2   "),
+    ],
 )
 def test_awkward_names_are_kept(tmp_path, chairs, wood):
     text = SHOP_MPS.replace("chairs", chairs).replace("wood", wood)
     assert_is_the_shop(solved(saved(tmp_path, text)), chairs.strip(), wood.strip())
 
 
-def test_a_later_column_called_name_is_not_dropped(tmp_path):
-    problem = solved(saved(tmp_path, SHOP_MPS.replace("tables", "name  ")))
-    assert problem.column_names == ["chairs", "name"]
+@pytest.mark.parametrize("column", ["chairs", "tables"])
+@pytest.mark.parametrize("keyword", ["name", "QSECTION"])
+def test_a_column_named_as_a_keyword_is_not_dropped(tmp_path, column, keyword):
+    problem = solved(saved(tmp_path, SHOP_MPS.replace(column, keyword)))
+    assert set(problem.column_names) == {"chairs", "tables", keyword} - {column}
     assert problem.value == pytest.approx(46)
+
+
+@pytest.mark.parametrize("ending", ["", " * a comment"])
+def test_a_free_column_in_a_nameless_set_may_have_a_number(tmp_path, ending):
+    text = SHOP_MPS.replace("UP bnd", "FR    ").replace(
+        "18.   profit            -10.", f"18.{ending}"
+    )
+    assert list(read(saved(tmp_path, text)).constraints[-1].entry_names) == ["chairs"]
 
 
 def test_ranges_count_from_a_right_hand_side_that_comes_after_them(tmp_path):
