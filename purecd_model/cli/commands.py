@@ -29,6 +29,7 @@ FLAGS |= {"; solve again to go on from here": "", "The PURECD option ": "--", "-
 
 def run(arguments: Namespace) -> int:
     """Run a command, and return its exit code."""
+    sys.stdout, sys.stderr = sys.stdout or io.StringIO(), sys.stderr or io.StringIO()  # if closed
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -8,7 +8,6 @@ import signal
 import subprocess
 import sys
 
-import numpy as np
 import pytest
 
 from model_files import INFEASIBLE_LP, SHOP_LP, SHOP_MPS, UNBOUNDED_LP, saved
@@ -17,7 +16,7 @@ from purecd_model.cli import run
 from purecd_model.frontend.options import RULES
 
 COMMAND = [sys.executable, "-m", "purecd_model"]
-ENDLESS = ["--eps", "1e-300", "--no-polish", "--time-limit", "100"]
+ENDLESS = ["--eps", "1e-12", "--no-polish", "--time-limit", "100"]
 
 
 @pytest.fixture
@@ -40,10 +39,11 @@ def table(path):
         return list(csv.DictReader(file))
 
 
-def dense_lp():
-    A = np.random.default_rng(0).uniform(1, 2, (30, 30))
-    rows = [" + ".join(f"{a} x{j}" for j, a in enumerate(row)) for row in A]
-    return f"max\n {rows[0]}\nst\n" + "".join(f" {row} <= 1\n" for row in rows[1:]) + "end\n"
+def slow_lp(n=3000):
+    """A sagging chain, which a first-order method needs some n^2 epochs for."""
+    rows = "".join(f" 2 x{j} - x{j - 1} - x{j + 1} <= 1\n" for j in range(1, n - 1))
+    total = " + ".join(f"x{j}" for j in range(n))
+    return f"max\n {total}\nst\n{rows}bounds\n x0 <= 1\n x{n - 1} <= 1\nend\n"
 
 
 def test_solve_prints_the_report_and_nothing_else(purecd):
@@ -64,7 +64,7 @@ def test_every_option_of_the_solver_is_a_flag():
         (SHOP_LP, ["-v"], 0, {"status": "optimal", "objective": pytest.approx(46, rel=1e-4)}),
         (INFEASIBLE_LP, [], 3, {"status": "infeasible", "objective": None}),
         (UNBOUNDED_LP, [], 4, {"status": "unbounded", "objective": None, "runaway": ["wild"]}),
-        (dense_lp(), ["--max-epochs", "1"], 5, {"status": "user_limit", "limit": "max_epochs"}),
+        (slow_lp(50), ["--max-epochs", "1"], 5, {"status": "user_limit", "limit": "max_epochs"}),
     ],
     ids=["optimal", "infeasible", "unbounded", "limit"],
 )
@@ -140,6 +140,13 @@ def test_a_missing_file_is_a_mistake(capsys):
     assert "absent.mps: No such file" in capsys.readouterr().err
 
 
+@pytest.mark.parametrize("stream", ["stdout", "stderr"])
+def test_a_closed_stream_loses_no_solution(purecd, monkeypatch, stream):
+    monkeypatch.setattr(sys, stream, None)
+    assert purecd(SHOP_MPS, "--solution", "out.csv")[0] == 0
+    assert len(table("out.csv")) == 5
+
+
 def test_relax_warnings_and_explain(purecd):
     assert strict(purecd(INTEGER, "--relax", "--json")[1])["objective"] == pytest.approx(1.5)
     _, out, err = purecd(SHOP_MPS + "Best wishes\n", "--json")
@@ -158,7 +165,7 @@ def test_help_and_bad_usage_load_nothing_heavy(arguments, code):
 
 @pytest.mark.skipif(os.name != "posix", reason="it needs a pseudo-terminal")
 def test_a_terminal_shows_progress_and_ctrl_c_reports_the_best_point(tmp_path):
-    path, (screen, terminal) = saved(tmp_path, dense_lp()), os.openpty()
+    path, (screen, terminal) = saved(tmp_path, slow_lp()), os.openpty()
     with subprocess.Popen(
         [*COMMAND, "solve", path, "--json", "--solution", tmp_path / "best.csv", *ENDLESS],
         stdout=subprocess.PIPE,
@@ -175,4 +182,4 @@ def test_a_terminal_shows_progress_and_ctrl_c_reports_the_best_point(tmp_path):
     os.close(screen)
     assert b"objective" in shown
     assert (process.returncode, report["limit"]) == (5, "interrupt")
-    assert len(table(tmp_path / "best.csv")) == 59
+    assert len(table(tmp_path / "best.csv")) == 3000 + 2998
