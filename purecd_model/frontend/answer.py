@@ -19,10 +19,11 @@ def values(model: Model, x: Array) -> dict[int, Any]:
 
 
 def slopes(model: Model, y: Array) -> Array:
-    """The subgradients of g and h that a dual point stands for, slot by slot."""
-    if not model.records:
-        return np.zeros(sum(model.form.shape))
-    return np.concatenate([-(y @ model.form.A), y])
+    """The subgradients of g and h that a dual point stands for. Those of g only if they count."""
+    width, slot = model.form.g.size, model.assembly.limits.slot
+    cones = [record.cone.slots[0] for record in model.records if record.cone is not None]
+    in_g = ((slot >= 0) & (slot < width)).any() or min(cones, default=width) < width
+    return np.concatenate([-(y @ model.form.A) if in_g else np.zeros(width), y])
 
 
 def multipliers(model: Model, slope: Array, ray: bool) -> Array:

@@ -11,12 +11,13 @@ from purecd_atoms.piecewise import LOWER, UPPER
 from purecd_model.form.saddle import Matrix
 
 from .affine.function import Affine, placed
-from .affine.matrix import DENSIFY, write
+from .affine.matrix import DENSIFY
 from .affine.parts import Pick, Scale, uniform
 from .builder import Builder, Term
 from .fold import Folder, require_finite, weighted
 from .limits import Limits, side_by_side
-from .rows import fingerprints, repeats, short_rows
+from .parameters import Memory
+from .rows import repeats, short_rows
 
 
 @dataclass(eq=False)
@@ -38,7 +39,7 @@ class Assembly:
     """For each slot, the row of a limit that sets its lower bound and its upper bound, or -1."""
 
 
-def assemble(builder: Builder) -> Assembly:
+def assemble(builder: Builder, memory: Memory) -> Assembly:
     needed = builder.needed[: builder.width]
     kept, names = np.flatnonzero(needed), np.cumsum(needed) - 1
     width = len(kept)
@@ -61,8 +62,7 @@ def assemble(builder: Builder) -> Assembly:
     arguments = [renamed(term.argument) for term in row_terms] + limit_arguments
     first = sum(term.argument.size for term in row_terms)
     scale = _common_scale(arguments, row_terms)
-    A = write(placed(arguments), (first + len(limit_rows), width))
-    prints = fingerprints(A)
+    A, prints = memory.matrix(placed(arguments), (first + len(limit_rows), width))
     require_finite(row_terms, prints[:first])
     if limit_rows.size:
         limits.scale[limit_rows] = scale
@@ -158,16 +158,18 @@ def _fold(
 
 
 def _common_scale(arguments: list[Affine], row_terms: list[Term]) -> Scale:
-    """If A would be a scaled copy of one matrix, leave the scale to h and take the matrix."""
-    if len(arguments) != 1 or len(arguments[0].parts) != 1:
+    """If all of A's parts have one scale, leave it to h, so that the data is not multiplied."""
+    if len(arguments) != 1 or all(isinstance(part, Pick) for part in arguments[0].parts):
         return 1.0
-    part = arguments[0].parts[0]
-    if isinstance(part, Pick) or not (np.all(part.scale) and np.isfinite(part.scale).all()):
+    parts, scale = arguments[0].parts, arguments[0].parts[0].scale
+    if not all(np.all(part.scale == scale) for part in parts[1:]):
         return 1.0
-    if row_terms and row_terms[0].function.widest > 1 and not uniform(part.scale):
+    if not (np.all(scale) and np.isfinite(scale).all()):
         return 1.0
-    arguments[0] = Affine((replace(part, scale=1.0),), arguments[0].offset)
-    return part.scale
+    if row_terms and row_terms[0].function.widest > 1 and not uniform(scale):
+        return 1.0
+    arguments[0] = Affine(tuple(replace(part, scale=1.0) for part in parts), arguments[0].offset)
+    return scale
 
 
 def _place_limits(

@@ -102,7 +102,7 @@ def _ball(reader: Reader, excess: Affine) -> tuple[Term, Callable[..., Any]] | N
     atom = reader.atoms[bisect_right(reader.atoms, columns[0], key=lambda a: a.columns.start) - 1]
     rule, level = RULES.get(type(atom.node)), -float(excess.offset[0])
     whole = np.array_equal(columns, np.arange(atom.columns.start, atom.columns.stop))
-    if not (whole and rule and rule.root and 0 < level < np.inf):
+    if not (whole and rule and rule.root and 0 <= level < np.inf):
         return None
     use = Use(reader, atom, None, 1.0 if atom.node.is_atom_convex() else -1.0)
     weights = use.sign * weights
@@ -115,7 +115,8 @@ def _ball(reader: Reader, excess: Affine) -> tuple[Term, Callable[..., Any]] | N
     reader.builder.origin = outer
 
     def unfold(shape: tuple[int, ...], dual: Array) -> Any:
-        price = float(np.linalg.norm(dual)) / (k * radius ** (k - 1))  # over the gradient's length
+        gradient = k * (radius or 1e-8) ** (k - 1)  # squares <= 0 has no finite multiplier
+        price = float(np.linalg.norm(dual)) / gradient
         return np.full(shape, price) if shape else price
 
     return term, unfold

@@ -9,18 +9,20 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
+from purecd_model.form.threads import single_threaded_blas
 from purecd_model.report.form import Columns, ModelForm, Placement
 
 from . import internals as cvx
 from .affine.atoms import positions
 from .affine.function import Affine
+from .affine.parts import same
 from .assemble import Assembly, assemble
 from .builder import ATTRIBUTE, OBJECTIVE, Builder, Origin
 from .constraints import Record, pose
 from .errors import BadData, ComplexData
 from .names import name_constraint
 from .owners import row_owners
-from .parameters import Memory, current, same
+from .parameters import Memory, current
 from .reader import Atom, Reader
 from .resolve import resolve
 from .variables import Layout, check_variables
@@ -70,6 +72,7 @@ class Model:
             return float(np.exp(value)) if self.gp else float(value) + 0.0
 
 
+@single_threaded_blas()
 def read_model(problem: Any, gp: bool, memory: Memory, earlier: Model | None = None) -> Model:
     """Read a problem. `memory` and `earlier` hold what may be reused from the last reading."""
     for parameter in problem.parameters():
@@ -118,7 +121,7 @@ def _read(
                 if records[-1].entries is None:  # else it is a known convex atom of an affine one
                     check_rules(constraint, before)
             expanded = resolve(reader)
-            parts = assemble(builder)
+            parts = assemble(builder, memory)
     except BadData as error:
         raise ValueError(_blame(user, *error.args)) from None
     finally:

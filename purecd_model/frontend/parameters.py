@@ -7,20 +7,15 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
+from purecd_atoms.compiled import Array
+from purecd_model.form.saddle import Matrix
+
 from . import internals as cvx
+from .affine.matrix import Placed, write
+from .affine.parts import alike, same
+from .rows import fingerprints
 
 VOLATILE = 1  # the dependency of whatever must be read again for each new form
-
-
-def same(a: Any, b: Any) -> bool:
-    """Whether two dense or two compressed matrices hold the same numbers in the same way."""
-    if a is b:
-        return True
-    if type(a) is not type(b) or a.shape != b.shape:
-        return False
-    if isinstance(a, np.ndarray):
-        return np.array_equal(a, b)
-    return all(np.array_equal(getattr(a, n), getattr(b, n)) for n in ("indptr", "indices", "data"))
 
 
 def current(parameter: Any) -> Any:
@@ -44,12 +39,21 @@ class Memory:
     """id(parameter) -> (a copy of its value, its bit, parameter). Users edit values in place."""
     factors: dict[tuple[int, float], tuple[Any, Any]] = field(default_factory=dict)
     """(id(node), sign) -> (matrix, its factorization), for each `quad_form`."""
+    written: tuple[Placed, Matrix, Array] | None = None
+    """The parts of the last matrix, the matrix, and its rows' fingerprints."""
 
     def parameter(self, parameter: Any) -> tuple[Any, int]:
         if id(parameter) not in self.values:
             bit = 2 << min(len(self.values), 255)  # the rest share a bit, to keep masks short
             self.values[id(parameter)] = (current(parameter).copy(), bit, parameter)
         return self.values[id(parameter)][:2]
+
+    def matrix(self, parts: Placed, shape: tuple[int, int]) -> tuple[Matrix, Array]:
+        """The sum of the parts and its fingerprints, made anew only if a part has changed."""
+        if not (self.written and self.written[1].shape == shape and _equal(self.written[0], parts)):
+            A = write(parts, shape)
+            self.written = parts, A, fingerprints(A)
+        return self.written[1:]
 
     def changes(self) -> dict[int, Any]:
         """The parameters whose values differ from the copies, with the new values."""
@@ -64,3 +68,10 @@ class Memory:
         self.nodes = {key: entry for key, entry in self.nodes.items() if not entry[1] & spoiled}
         for key, value in changes.items():
             self.values[key] = (value.copy(), *self.values[key][1:])
+
+
+def _equal(old: Placed, new: Placed) -> bool:
+    return len(old) == len(new) and all(
+        i == j and (a is b or (alike(a, b) and np.array_equal(a.scale, b.scale)))
+        for (i, a), (j, b) in zip(old, new, strict=True)
+    )

@@ -10,6 +10,7 @@ import numpy as np
 
 from purecd_model.engine.task import Task
 from purecd_model.form.outcome import Check, Point, Solution
+from purecd_model.form.threads import single_threaded_blas
 from purecd_model.report.log import Log
 
 from . import internals as cvx
@@ -52,6 +53,7 @@ class Session:
             self.memory = Memory()
         return self.model
 
+    @single_threaded_blas()
     def solve(self, model: Model, setup: float, options: Options, warm: bool, verbose: bool) -> Any:
         """Solve a model that took `setup` seconds to read. Returns CVXPY's kind of solution."""
         from purecd_model.engine.warmup import compile_all

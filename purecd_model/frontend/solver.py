@@ -10,6 +10,7 @@ import cvxpy as cp
 import numpy as np
 
 from purecd_atoms import piecewise
+from purecd_model.form.threads import single_threaded_blas
 from purecd_model.report.form import ModelForm
 
 from . import internals as cvx
@@ -109,6 +110,7 @@ def _unpacking(problem: Any, solution: Any) -> Iterator[None]:
     report = solution.attr[cp.settings.EXTRA_STATS]
     with contextlib.ExitStack() as stack:
         stack.enter_context(np.errstate(all="ignore"))
+        stack.enter_context(single_threaded_blas())  # or its threads spin through the next solve
         if solution.attr[FRAGILE]:
             stack.enter_context(cvx.known_value(problem, report.objective))
         yield

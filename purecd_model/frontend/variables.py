@@ -58,7 +58,7 @@ def check_variables(variables: list[Any]) -> None:
         twin = first.setdefault(variable.id, variable)
         if twin is not variable and (twin.name(), twin.shape) != (variable.name(), variable.shape):
             raise ValueError(
-                f"The variables {twin.name()} and {variable.name()} have the same CVXPY id, because "
+                f"The variables {twin.name()} and {variable.name()} have the same CVXPY id, as "
                 "they were made in different processes. Pass what was unpickled through "
                 "copy.deepcopy, which gives it new ids."
             )

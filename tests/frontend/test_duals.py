@@ -96,3 +96,12 @@ def test_a_bound_on_squares_holds_at_any_size(level):
     best = np.sqrt(level * TARGET @ np.linalg.solve(Q, TARGET))
     assert problem.solve(solver="PURECD", max_epochs=5000) == pytest.approx(best, rel=1e-4)
     assert risk.dual_value == pytest.approx(best / (2 * level), rel=1e-3)
+
+
+@pytest.mark.parametrize("size", [cp.norm, cp.sum_squares])
+def test_a_ball_of_radius_zero_is_its_centre(size):
+    x = cp.Variable(3)
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(x - 1)), [size(x[:2] + 1) <= 0])
+    assert problem.solve(solver="PURECD", max_epochs=2000) == pytest.approx(8, rel=1e-4)
+    assert problem.status == "optimal"
+    assert 2 * 8**0.5 - 1e-3 <= problem.constraints[0].dual_value < np.inf

@@ -72,6 +72,17 @@ def test_the_matrix_is_kept_while_only_weights_and_targets_change():
     assert matrices[0] is matrices[1] is matrices[2]
 
 
+def test_a_parameter_that_scales_or_drops_rows_changes_the_matrix():
+    x, gain = cp.Variable(30), cp.Parameter(80, value=np.ones(80))
+    mix, cap = cp.Parameter(value=1.0), cp.Parameter(5, value=np.ones(5))
+    cost = cp.sum_squares(cp.multiply(gain, X @ x) + mix * x[0] - Y)
+    problem = cp.Problem(cp.Minimize(cost), [X[:5] @ x <= cap])
+    assert_right(problem)
+    for parameter, value in ((gain, Y), (mix, -4.0), (cap, [np.inf, -1, 0, 1, 2]), (cap, -Y[:5])):
+        parameter.value = value
+        assert_right(problem)
+
+
 def test_changes_of_pattern_weight_and_bounds():
     x, weight = (
         cp.Variable(3, bounds=[None, cap := cp.Parameter(value=9.0)]),

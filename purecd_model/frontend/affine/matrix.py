@@ -55,6 +55,9 @@ def write(parts: Placed, shape: tuple[int, int]) -> Matrix:
         rest += [(start, main)] * (len(parts) - 1 - len(rest))
     if rest:
         matrix = matrix + _scattered(rest, shape, index_type).asformat(matrix.format)
+        if main.which is None and increasing(main.columns[0]):
+            matrix.has_canonical_format = True  # a sum of sorted matrices, which drops zeros
+            return matrix
     return canonical(matrix)
 
 
@@ -121,13 +124,18 @@ def _scattered(parts: Placed, shape: tuple[int, int], index_type: Any) -> Matrix
 def _embedded(part: Block, start: int, shape: tuple[int, int], index_type: Any) -> Matrix:
     """One block in its place in a larger matrix, without sorting its entries again."""
     columns = part.columns[0]
-    if part.rows is None and not part.dense and part.matrix.format == "csc" and increasing(columns):
+    whole = part.rows is None and not part.dense and increasing(columns)
+    if whole and part.matrix.format == "csc":
         own = scale_rows(part.matrix, part.scale)
         pointers = np.zeros(shape[1] + 1, index_type)
         pointers[columns + 1] = np.diff(own.indptr)
         rows = own.indices.astype(index_type, copy=False)
         pointers = np.cumsum(pointers, dtype=index_type)
         return sp.csc_array((own.data, rows + start if start else rows, pointers), shape=shape)
-    values, columns, pointers = part.by_rows(index_type)
+    if whole and columns[-1] == len(columns) - 1:  # the first columns keep their numbers
+        own = scale_rows(part.matrix, part.scale)
+        values, columns, pointers = own.data, own.indices.astype(index_type, copy=False), own.indptr
+    else:
+        values, columns, pointers = part.by_rows(index_type)
     pointers = np.pad(pointers, (start, shape[0] - start - part.size), "edge").astype(index_type)
     return sp.csr_array((values, columns, pointers), shape=shape)

@@ -181,6 +181,26 @@ class Block:
 Part = Pick | Block
 
 
+def same(a: Any, b: Any) -> bool:
+    """Whether two dense or two compressed matrices hold the same numbers in the same way."""
+    if a is b:
+        return True
+    if type(a) is not type(b) or a.shape != b.shape:
+        return False
+    if isinstance(a, np.ndarray):
+        return np.array_equal(a, b)
+    return all(np.array_equal(getattr(a, n), getattr(b, n)) for n in ("indptr", "indices", "data"))
+
+
+def alike(a: Part, b: Part) -> bool:
+    """Whether two parts differ in their scales at most."""
+    if type(a) is not type(b) or not same(a.columns, b.columns):
+        return False
+    if isinstance(a, Block) and isinstance(b, Block):
+        return same(a.rows, b.rows) and same(a.which, b.which) and same(a.matrix, b.matrix)
+    return True
+
+
 def block(matrix: Matrix, columns: Array, scale: Scale = 1.0) -> Block:
     """scale * matrix @ x[columns], where columns may repeat."""
     if not distinct(columns):

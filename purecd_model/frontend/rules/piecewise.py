@@ -9,9 +9,8 @@ from purecd_atoms import piecewise
 from purecd_atoms.compiled import Array
 
 from ..affine.function import Affine
-from ..affine.parts import Block, Part
+from ..affine.parts import alike
 from ..builder import identity
-from ..parameters import same
 from .use import Rule, Use, each
 
 
@@ -96,7 +95,7 @@ def _ratio(v: Affine, u: Affine) -> Any:
     """The factors, entry by entry, that turn u's linear part into v's, if there are any."""
     if not v.parts:
         return 0.0
-    if len(u.parts) != len(v.parts) or not all(map(_alike, u.parts, v.parts)):
+    if len(u.parts) != len(v.parts) or not all(map(alike, u.parts, v.parts)):
         return None
     ratios = [np.divide(b.scale, a.scale) for a, b in zip(u.parts, v.parts, strict=True)]
     ratio = ratios[0]
@@ -104,14 +103,6 @@ def _ratio(v: Affine, u: Affine) -> Any:
         return None
     # Nearly parallel branches cross so far away that the kink would lose the digits that count.
     return None if np.any((ratio != 1) & (np.abs(ratio - 1) < 1e-4)) else ratio
-
-
-def _alike(a: Part, b: Part) -> bool:
-    if not same(a.columns, b.columns):
-        return False
-    if isinstance(a, Block) and isinstance(b, Block):
-        return same(a.rows, b.rows) and same(a.which, b.which) and same(a.matrix, b.matrix)
-    return True
 
 
 ABS = Rule(_absolute, _absolute_epigraph)

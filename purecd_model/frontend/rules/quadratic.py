@@ -13,9 +13,9 @@ from .. import internals as cvx
 from ..affine.atoms import select, spread
 from ..affine.function import Affine, constant, stack
 from ..affine.matrix import as_data
+from ..affine.parts import same
 from ..cones import second_order
 from ..errors import BadData
-from ..parameters import same
 from .factor import Factor, Indefinite, factor
 from .use import Rule, Use, each
 
