@@ -18,7 +18,9 @@ def redraw(name):
     plt.close("all")
     path = HERE / f"{name}.png"
     # A palette makes the file a third of the size.
-    Image.open(path).convert("RGB").quantize(255, Image.Quantize.MAXCOVERAGE).save(path, optimize=True)
+    Image.open(path).convert("RGB").quantize(255, Image.Quantize.MAXCOVERAGE).save(
+        path, optimize=True
+    )
 
 
 if __name__ == "__main__":

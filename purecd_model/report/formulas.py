@@ -4,6 +4,7 @@ A parameter shows as a number if the whole kind shares it, and otherwise as a le
 """
 
 import re
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from purecd_atoms.family import Group
 
 class Formula(NamedTuple):
     coordinates: Array
-    how_many: str
+    how_many: str  # empty for a line that explains the one before
     function: str  # of t
     prox: str  # at v, with the step \tau
 
@@ -25,24 +26,18 @@ def formulas(f: Separable, letter: str) -> list[Formula]:
     plain = np.flatnonzero(f.plain)
     q, _, left, right, lower, upper, _ = f.table[plain].T
     kinked = left < right
-    traits = (q > 0, kinked, kinked & (left == 0), kinked & (right == 0), lower > -np.inf)
-    codes = sum(trait * 2**bit for bit, trait in enumerate((*traits, upper < np.inf)))
+    slopes = (q > 0, kinked, kinked & (left == 0), kinked & (right == 0))
+    ends = (lower > -np.inf, upper < np.inf, lower == 0, upper == 0)
+    codes = sum(trait * 2**bit for bit, trait in enumerate((*slopes, *ends)))
     codes = np.where(lower == upper, -1, codes)
     kinds = (plain[codes == code] for code in np.unique(codes))
     found = [Formula(at, f"{len(at):,}", *_piecewise(f.table[at], letter)) for at in kinds]
-    return found + [_group(group) for group in f.groups]
+    return found + [line for group in f.groups for line in _group(group, letter)]
 
 
 def _piecewise(table: Array, letter: str) -> tuple[str, str]:
     q, k, left, right, lower, upper, _ = table.T
-
-    def show(values: Array, name: str) -> str:
-        if np.isinf(values[0]):
-            return r"\infty" if values[0] > 0 else r"-\infty"
-        if np.ptp(values) > 1e-12 * np.abs(values).max():
-            return f"{name}_{letter}"
-        return re.sub(r"e\+?(-?)0*(\d+)", r" \\cdot 10^{\1\2}", f"{values[0] + 0.0:.4g}")
-
+    show = partial(_shown, letter)
     if lower[0] == upper[0]:
         return rf"\delta_{{\{{{show(lower, 'b')}\}}}}(t)", show(lower, "b")
     kink, terms, prox = show(k, "k"), [], "v"
@@ -79,13 +74,39 @@ def _piecewise(table: Array, letter: str) -> tuple[str, str]:
     return _sum(*terms), prox
 
 
-def _group(group: Group) -> Formula:
+def _group(group: Group, letter: str) -> list[Formula]:
+    """A family's function phi. If it is rescaled or shifted, a line that says how comes first."""
     side, (blocks, width) = group.family.primal, group.index.shape
-    count = f"{blocks:,} x {width:,}" if width > 1 else f"{blocks:,}"
-    bare = (group.weight == 1).all() and (group.scale == 1).all()
-    moved = not bare or group.shift.any() or group.slope.any()
-    function = side.latex + (r"\quad\text{(rescaled, shifted)}" if moved else "")
-    return Formula(group.index.ravel(), count, function, side.prox_latex)
+    at, count = group.index.ravel(), f"{blocks:,} x {width:,}" if width > 1 else f"{blocks:,}"
+    parts = (group.weight, group.scale, group.shift.ravel(), group.slope.ravel())
+    w, a, b, c = (_shown(letter, *pair) for pair in zip(parts, "wabc", strict=True))
+    if (w, a, b, c) == ("1", "1", "0", "0"):
+        return [Formula(at, count, side.latex, side.prox_latex)]
+    tilt = rf"\langle {c}, t \rangle" if width > 1 and c != "0" else _times(c, "t")
+    function = _sum(_times(w, rf"\phi({_sum(_times(a, 't'), b)})"), tilt)
+
+    v = _sum("v", _minus(_times(c, r"\tau")))
+    v = _times(a, v if a == "1" or c == "0" else f"({v})")
+    if "_" in w + a:
+        step = _times(w, r"\tau" if a == "1" else rf"({a})^2\,\tau")
+    else:
+        step = _times(number(group.weight[0] * group.scale[0] ** 2), r"\tau")
+    prox = _sum(rf"\operatorname{{prox}}_{{{step}\,\phi}}({_sum(v, b)})", _minus(b))
+    prox = prox if a == "1" else rf"\dfrac{{{prox}}}{{{a}}}"
+    phi = Formula(at[:0], "", rf"\phi(t) = {side.latex}", side.prox_latex)
+    return [Formula(at, count, function, prox), phi]
+
+
+def _shown(letter: str, values: Array, name: str) -> str:
+    if np.isinf(values[0]):
+        return r"\infty" if values[0] > 0 else r"-\infty"
+    if np.ptp(values) > 1e-12 * np.abs(values).max():
+        return f"{name}_{letter}"
+    return number(values[0])
+
+
+def number(value: float, digits: int = 4) -> str:
+    return re.sub(r"e\+?(-?)0*(\d+)", r" \\cdot 10^{\1\2}", f"{value + 0.0:.{digits}g}")
 
 
 def _minus(term: str) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 from purecd_atoms import Separable
 from purecd_atoms.compiled import Array
 
-from .formulas import Formula, formulas
+from .formulas import formulas, number
 
 if TYPE_CHECKING:
     from .form import ModelForm
@@ -29,11 +29,7 @@ def text(words: str) -> str:
 
 
 def form_latex(form: "ModelForm") -> str:
-    sections = [
-        _problem(form),
-        _functions(form),
-        _terms(form),
-    ]
+    sections = [_problem(form), _functions(form), _terms(form)]
     body = r" \\ \\ ".join(filter(None, sections))
     return rf"$\displaystyle \begin{{array}}{{l}} {body} \end{{array}}$"
 
@@ -41,8 +37,8 @@ def form_latex(form: "ModelForm") -> str:
 def _problem(form: "ModelForm") -> str:
     (n, d), A = form.shape, form.A
     nonzeros = np.count_nonzero(A if isinstance(A, np.ndarray) else A.data)
-    constant = f" {form.constant:+.6g}" if form.constant else ""
-    constant = re.sub(r"e\+?(-?)0*(\d+)", r" \\cdot 10^{\1\2}", constant)
+    sign = "+" if form.constant > 0 else "-"
+    constant = f" {sign} {number(abs(form.constant), 6)}" if form.constant else ""
     note = " (minus the objective, which is maximized)" if form.maximize else ""
     note = " (the dual of a form: its x is that form's y)" if form.is_dual else note
     share = f" ({100 * nonzeros / (n * d):.3g}%)" if n * d else ""
@@ -90,14 +86,16 @@ def _lines(
     name: str, f: Separable, letter: str, step: str, names: Callable[[Array], list[str]]
 ) -> Iterator[tuple[str, ...]]:
     """One line for each kind of function. PURE-CD takes the prox of g and h* alone."""
-    kinds: list[Formula] = formulas(f, letter)
-    for number, kind in enumerate(kinds[:MOST]):
+    kinds = formulas(f, letter)
+    starts = [place for place, kind in enumerate(kinds) if kind.how_many]
+    for place, kind in enumerate(kinds[: starts[MOST]] if len(starts) > MOST else kinds):
         owners = [_short(owner) for owner in names(kind.coordinates)]
         where = ", ".join(owners[:3]) + (", ..." if len(owners) > 3 else "")
         prox = kind.prox.replace(r"\tau", step) if step else ""
-        yield "" if number else name, text(f"{where} ({kind.how_many})".strip()), kind.function, prox
-    if len(kinds) > MOST:
-        yield "", text(f"{len(kinds) - MOST} more kinds"), "", ""
+        where = f"{where} ({kind.how_many})".strip() if kind.how_many else ""
+        yield "" if place else name, text(where), kind.function, prox
+    if len(starts) > MOST:
+        yield "", text(f"{len(starts) - MOST} more kinds"), "", ""
 
 
 def _terms(form: "ModelForm") -> str:

@@ -15,7 +15,8 @@ PIXELS = 400  # along each side of the picture of a matrix, at most
 def convergence(history: Sequence[Check], ax: Any = None) -> Any:
     """The three relative errors of each check, with restarts and polish marked."""
     ax, epochs = _axes(ax), [check.epochs for check in history]
-    errors = np.array([(c.primal_error, c.dual_error, c.gap) for c in history]).reshape(-1, 3)
+    errors = np.array([(c.primal_error, c.dual_error, c.gap) for c in history], float)
+    errors = errors.reshape(-1, 3)
     errors[~np.isfinite(errors)] = np.nan
     for series, label in zip(errors.T, ("primal error", "dual error", "gap"), strict=True):
         ax.plot(epochs, series, marker=".", markersize=4, label=label)

@@ -24,8 +24,6 @@ STALL_EPOCHS = 300_000  # or in this many epochs, once they are nine tenths of a
 
 def solve_with_schedule(form: SaddleForm, task: Task, name: str) -> Solution:
     """The point is the theorem's output, also at a limit. There are no certificates."""
-    if name not in SCHEDULES:
-        raise ValueError(f"There is no schedule {name!r}. Choose from {', '.join(SCHEDULES)}.")
     with np.errstate(all="ignore"):
         solve = _Solve(form, task, name)
         try:

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from purecd_atoms import Separable, piecewise
+from purecd_atoms import Separable, logistic, piecewise
 from purecd_model import Report, canonicalize
 from purecd_model.form.outcome import Check
 from purecd_model.report import latex, plots
@@ -54,6 +54,8 @@ def evaluate(formula, **values):
     """Read the LaTeX of a piecewise function whose parameters are numbers."""
     for pattern, python in (
         (r"\\left|\\right", ""),
+        (r"\\operatorname\{prox\}_\{(.*?)\\,\\phi\}\(", r"prox(\1, "),
+        (r"\\phi", "phi"),
         (r",\\, ", ", "),
         (r"\\,", "*"),
         (r"\\tau", "tau"),
@@ -84,6 +86,19 @@ def test_printed_formulas_are_the_function_and_its_prox(slopes):
             assert evaluate(formula.prox, v=t, tau=0.7) == pytest.approx(f.prox(t, 0.7)[0])
             change = evaluate(formula.function, t=t) - evaluate(formula.function, t=0)
             assert change == pytest.approx(f.value(t) - f.value(0))
+
+
+@pytest.mark.parametrize("weight", [1, 3])
+@pytest.mark.parametrize("scale", [1, -1, 0.5])
+def test_a_rescaled_family_shows_its_own_prox(weight, scale):
+    phi = logistic(1)
+    bare = {"phi": phi.value, "prox": lambda step, v: phi.prox(v, step)[0]}
+    for shift, slope in [(2, 0), (0, -4), (-1, 1)]:
+        f = phi.compose(scale, shift).times(weight).tilt(slope)
+        formula, explanation = formulas(f, "j")
+        assert explanation.function == r"\phi(t) = \log(1 + e^{t})"
+        assert evaluate(formula.function, t=0.3, **bare) == pytest.approx(f.value(0.3))
+        assert evaluate(formula.prox, v=0.3, tau=0.7, **bare) == pytest.approx(f.prox(0.3, 0.7)[0])
 
 
 def test_names_stay_text_in_latex():

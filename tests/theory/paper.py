@@ -31,12 +31,15 @@ def letters(A):
 
 
 def dense(A, prox_g, prox_h, x, y, rows, **_):
+    """The theorem has no dual output. This one averages an unbiased estimate of each y_bar."""
     norms, bars = letters(A)[1], []
     tau, sigma, p = 1 / norms.sum(), GAMMA / norms, norms / norms.sum()
     for i in rows:
+        before = y
         x, y, x_bar = algorithm_1(A, prox_g, prox_h, x, y, i, tau, sigma, p)
-        bars.append(x_bar)
-        yield x, y, (np.mean(bars, axis=0), None)
+        bars.append((x_bar, before + (y - before) / p))
+        x_K, y_K = (np.mean(part, axis=0) for part in zip(*bars, strict=True))
+        yield x, y, (x_K, prox_h(y_K, 0))
 
 
 def dense_gap(A, prox_g, prox_h, x, y, rows, **_):

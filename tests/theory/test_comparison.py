@@ -38,13 +38,14 @@ def test_on_xy_gda_circles_and_pdhg_converges():
 
 
 def test_scaling_and_restarts_switch_off_one_at_a_time():
-    uneven = SaddleForm(A * np.geomspace(0.01, 10, 5), atoms.linear(5, 0), atoms.absolute(30, 1, B))
+    far = atoms.absolute(30, 1, B + A @ np.full(5, 100))  # so the first steps are out of balance
+    uneven = SaddleForm(A * np.geomspace(0.01, 10, 5), atoms.linear(5, 0), far)
     switches = [{}, {"scaling": False}, {"restarts": False}]
     result = compare(
-        uneven, [Method("adaptive", **s) for s in switches], [300], 2, error="objective"
+        uneven, [Method("adaptive", **s) for s in switches], [500], 3, error="objective"
     )
     full, unscaled, unrestarted = (mean[-1] for mean in result.mean.values())
-    assert full < unscaled / 10 and full != unrestarted
+    assert full < min(unscaled, unrestarted) / 10
 
 
 def test_the_plot_shows_mean_spread_and_bound_even_beside_a_divergent_method():
