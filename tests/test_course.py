@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
+pytest.importorskip("matplotlib.pyplot")  # builds the font cache, which a notebook would announce
 ROOT = Path(__file__).parents[1]
 NOTEBOOKS = [
     "1_prox_and_conjugates",

@@ -119,4 +119,4 @@ class Method:
 def _setting(option: str, value: Any) -> str:
     if isinstance(value, float):
         return f"{option}={value:.4g}"
-    return f"{option}={value}" if np.isscalar(value) else f"own {option}"
+    return f"{option}={value!s}" if np.isscalar(value) else f"own {option}"
