@@ -48,13 +48,8 @@ class Model:
     layouts: list[Layout]
     records: list[Record]
     atoms: list[Atom]
-    expanded: bool
-    """Whether CVXPY expanded an atom that has no rule."""
-
-    @property
-    def reusable(self) -> bool:
-        """Whether the form is right for as long as the parameters read keep their values."""
-        return not (self.rewrites or self.expanded)
+    reusable: bool
+    """Whether the form is right for as long as the parameters that were read keep their values."""
 
     @property
     def own_columns(self) -> int:
@@ -141,19 +136,9 @@ def _read(
     )  # fmt: skip
     atoms = [atom for atom in reader.atoms if atom.inner is None]
     return Model(
-        user,
-        rewrites,
-        origins,
-        gp,
-        form,
-        parts,
-        objective,
-        builder.width,
-        layouts,
-        records,
-        atoms,
-        expanded,
-    )
+        user, rewrites, origins, gp, form, parts, objective, builder.width, layouts, records, atoms,
+        reusable=not (rewrites or expanded),
+    )  # fmt: skip
 
 
 def _reads_atoms(item: Any, memory: Memory) -> bool:

@@ -17,7 +17,8 @@ from .model import Model
 from .names import entry_names, name_entries
 
 FRAGILE = "fragile_objective"
-"""A solution's attribute: CVXPY's own value of the objective may fail, or call another solver."""
+"""A solution's attribute: CVXPY should not evaluate the objective. Its nested atoms go wrong at a
+domain's edge, some call another solver, and many fail on a diagonal variable's sparse value."""
 
 
 def in_user_units(model: Model, check: Check) -> Check:
@@ -97,7 +98,7 @@ def for_cvxpy(model: Model, solution: Solution, report: Report, duals: dict[int,
         cp.settings.SOLVE_TIME: report.timings["total"] - setup,
         cp.settings.NUM_ITERS: report.epochs,
         cp.settings.EXTRA_STATS: report,
-        FRAGILE: model.expanded,
+        FRAGILE: not model.literal or any(x.variable.attributes["diag"] for x in model.layouts),
     }
     return result
 
@@ -120,7 +121,8 @@ def _worst(model: Model, violations: tuple[float, ...], full: Array) -> str:
 
 def _reason(solution: Solution, settings: Settings) -> str:
     if solution.status == "optimal":
-        return f"Every constraint, dual feasibility and the gap hold to eps = {settings.eps:g}."
+        reach = f"eps = {settings.eps:g}" + ", or to rounding" * (settings.eps < 1e-12)
+        return f"Every constraint, dual feasibility and the gap hold to {reach}."
     if solution.status == "running":
         return "The solve is still running."
     error = f"a relative error of {solution.check.error:.1e} (eps = {settings.eps:g})"

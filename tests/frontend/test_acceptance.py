@@ -25,7 +25,7 @@ def test_the_judge_accepts(suite, name, monkeypatch):
     problem.solve(solver="PURECD")
     result = {
         "status": problem.status,
-        "value": problem.value,
+        "value": problem.objective.value,
         "violation": judge.violation(problem),
     }
     assert judge.verdict(result, REFERENCES[suite][name], suite) == "ok"

@@ -97,3 +97,26 @@ def test_partial_optimize_calls_no_other_solver(monkeypatch):
     problem = cp.Problem(cp.Minimize(inner + cp.square(x - 2)))
     monkeypatch.setattr(type(inner), "value", property(lambda _: pytest.fail("it was evaluated")))
     assert problem.solve(solver="PURECD") == pytest.approx(1.75, rel=1e-4)
+
+
+@pytest.mark.parametrize(("k", "level"), [(1.5, 4), (3, 2), (5, 2)])
+def test_sum_largest_in_a_constraint_with_any_count(k, level):
+    X = cp.Variable((2, 3))
+    bound = cp.sum_largest(X, k, axis=1) <= np.array([6, 12])
+    cp.Problem(cp.Minimize(cp.sum_squares(X - 9)), [bound]).solve(solver="PURECD")
+    np.testing.assert_allclose(X.value, level * np.outer([1, 2], np.ones(3)), rtol=1e-3)
+
+
+def test_a_nested_atom_on_the_edge_of_its_domain_keeps_its_value():
+    """CVXPY makes kl_div(0, r) infinite for r = -1e-17, and the outer atom turns that into 0."""
+    for seed in range(6):
+        x, a = cp.Variable(2), np.random.default_rng(seed).uniform(1, 2, 2)
+        cost = cp.inv_pos(2 - cp.kl_div(0, a @ x + 1)) + cp.sum_squares(x + a / (a @ a))
+        assert cp.Problem(cp.Minimize(cost)).solve(solver="PURECD") == pytest.approx(0.5, rel=1e-4)
+
+
+def test_an_entry_of_a_diagonal_variable_in_the_objective():
+    D = cp.Variable((2, 2), diag=True)
+    problem = cp.Problem(cp.Minimize(cp.square(D[0, 0] - 3) + cp.abs(D[1, 1] - D[0, 1] - 2) + 1))
+    assert problem.solve(solver="PURECD") == pytest.approx(1)
+    np.testing.assert_allclose(D.value.diagonal(), [3, 2])

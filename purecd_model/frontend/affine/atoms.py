@@ -68,6 +68,12 @@ def select(operand: Affine, entries: Array) -> Affine:
     return operand.take(entries)
 
 
+def sum_rows(operand: Affine, members: Array) -> Affine:
+    """For each row of positions, the sum of the entries there."""
+    pointers = np.arange(len(members) + 1) * members.shape[1]
+    return operand.mapped(as_data(sp.csr_array((np.ones(members.size), members.ravel(), pointers))))
+
+
 def by_backend(node: Any, operands: list[Any]) -> Affine:
     """One affine atom through CVXPY's backend, with a fresh variable for each variable operand."""
     pairs = list(zip(operands, node.args, strict=True))
@@ -132,9 +138,7 @@ def _sum(node: Any, args: list[Any]) -> Affine:
     operand: Affine = args[0]
     if math.prod(node.shape) == 1:
         return operand.dot(np.ones(operand.size))
-    members = fibers(node.args[0].shape, node.axis)
-    pointers = np.arange(len(members) + 1) * members.shape[1]
-    return operand.mapped(as_data(sp.csr_array((np.ones(members.size), members.ravel(), pointers))))
+    return sum_rows(operand, fibers(node.args[0].shape, node.axis))
 
 
 def _trace(node: Any, args: list[Any]) -> Affine | None:

@@ -8,6 +8,7 @@ import purecd_atoms as atoms
 from purecd_atoms import piecewise
 from purecd_atoms.compiled import Array
 
+from ..affine.atoms import sum_rows
 from ..affine.function import Affine
 from ..affine.parts import alike
 from ..builder import identity
@@ -82,13 +83,29 @@ def _maximum_epigraph(use: Use, bound: Affine) -> bool:
 
 def _sum_largest(use: Use, weights: Array) -> bool:
     """The least value over q of k q + sum(pos(r - q)), so a sample needs no column of its own."""
-    argument, width = use.blocks()
-    level = identity(use.builder.reserve(len(weights)), True)
-    use.builder.pay(level, min(use.node.k, width) * weights)
-    above = argument - level.take(each(np.arange(level.size), width))
-    use.builder.term(atoms.hinge(above.size), above, each(weights, width))
+    base, above = _above_a_level(use)
+    use.builder.pay(base, weights)
+    use.builder.term(atoms.hinge(above.size), above, each(weights, above.size // base.size))
     use.builder.origin.route = "epigraph"
     return True
+
+
+def _sum_largest_epigraph(use: Use, bound: Affine) -> bool:
+    base, above = _above_a_level(use)
+    columns = use.builder.reserve(above.size)
+    use.builder.boxes.append((columns, 0.0, np.inf))
+    excess = identity(columns, True)
+    use.builder.limit(above - excess)
+    use.builder.limit(base + sum_rows(excess, np.arange(above.size).reshape(base.size, -1)) - bound)
+    return True
+
+
+def _above_a_level(use: Use) -> tuple[Affine, Affine]:
+    """k q and r - q, for a new q in each block. CVXPY's own form is unbounded if k > len(r)."""
+    argument, width = use.blocks()
+    level = identity(use.builder.reserve(argument.size // width), True)
+    above = argument - level.take(each(np.arange(level.size), width))
+    return level.times(float(min(use.node.k, width))), above
 
 
 def _ratio(v: Affine, u: Affine) -> Any:
@@ -108,7 +125,7 @@ def _ratio(v: Affine, u: Affine) -> Any:
 ABS = Rule(_absolute, _absolute_epigraph)
 NORM1 = Rule(_norm1)
 MAXIMUM = Rule(_maximum, _maximum_epigraph)
-SUM_LARGEST = Rule(_sum_largest)
+SUM_LARGEST = Rule(_sum_largest, _sum_largest_epigraph)
 MAX = Rule(epigraph=_extreme_epigraph(1.0))
 MIN = Rule(epigraph=_extreme_epigraph(-1.0))
 NORM_INF = Rule(epigraph=_extreme_epigraph(1.0, -1.0))
