@@ -153,7 +153,8 @@ def _private_folder() -> str | None:
 def _sources(function: Callable[..., Any]) -> set[str]:
     files = {inspect.getfile(function), __file__}
     for name in function.__code__.co_names:
-        helper = getattr(function.__globals__.get(name), "py_func", None)
+        used = function.__globals__.get(name)
+        helper = getattr(used, "py_func", None) or getattr(used, "_defn", None)  # or an intrinsic
         if helper is not None:
             files |= _sources(helper)
     return files

@@ -4,6 +4,7 @@ import importlib
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -101,6 +102,11 @@ class Group:
         params = np.zeros((m, 0)) if params is None else np.ascontiguousarray(params, dtype=float)
         zeros = np.zeros(index.shape)
         return cls(family, index, params, np.ones(m), np.ones(m), zeros, zeros, np.zeros(m))
+
+    @cached_property
+    def in_order(self) -> bool:
+        """Whether the coordinates are consecutive."""
+        return bool((np.diff(self.index.ravel()) == 1).all())
 
     def take(self, blocks: Array) -> "Group":
         parts = (self.index, self.params, self.weight, self.scale, self.shift, self.slope)

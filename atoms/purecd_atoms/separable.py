@@ -152,8 +152,10 @@ class Separable:
             place = np.full(self.size, -1)
             place[coordinates] = np.arange(len(coordinates))
             for group in self.groups:
-                kept = np.flatnonzero(place[group.index[:, 0]] >= 0)
-                if kept.size:
+                block = np.full(self.size, -1)
+                block[group.index[:, 0]] = np.arange(len(group.index))
+                kept = block[coordinates]  # in the new order, so that memory is read in order
+                if (kept := kept[kept >= 0]).size:
                     group = group.take(kept)
                     groups.append(replace(group, index=place[group.index]))
         return Separable(self.table.take(coordinates, axis=0), tuple(groups))
@@ -183,6 +185,10 @@ class Separable:
 
     def _evaluate(self, rows: Any, groups: tuple[Group, ...], t: Array) -> tuple[Array, Array]:
         nearest, values = np.empty(self.size), np.empty(self.size)
+        if len(groups) == 1 and groups[0].index.size == self.size and groups[0].in_order:
+            width, values = groups[0].index.shape[1], np.zeros(self.size)
+            nearest, values[::width] = groups[0].evaluate(t.reshape(-1, width))
+            return nearest.ravel(), values
         rows(self.table, t, nearest, values)
         for group in groups:
             nearest[group.index], values[group.index[:, 0]] = group.evaluate(t[group.index])

@@ -1,5 +1,6 @@
 """The adaptive schedule's outer loop: run epochs, measure, polish, then stop or restart."""
 
+from copy import copy, deepcopy
 from typing import Protocol
 
 import numpy as np
@@ -38,12 +39,13 @@ class Adaptive:
         self.settings, self.rng = progress.settings, np.random.default_rng(progress.settings.seed)
         self.restarts = Restarts(start)
         self.working_set = WorkingSet(start, warm=progress.task.start is not None)
-        self.polish = Polish(self.whole)
-        self.checked = self.anchor = start
+        self.polish = Polish(self.whole, progress)
+        self.anchor = start
         self.sweeps, self.importance = 0, Importance(self.whole)
         losses = self.whole.g if self.whole.dualized else self.whole.h_star
         self._smooth, self._rest = np.mean(losses.strong_convexity() > 0) > 0.9, 0
         self._choose(start, self.working_set.kept)
+        self._remember(start)
 
     @property
     def share(self) -> float:
@@ -52,6 +54,12 @@ class Adaptive:
 
     def run(self) -> Limit | None:
         """Until the referee ends it (None), or a limit does."""
+        try:
+            return self._loop()
+        finally:
+            self.polish.stop()
+
+    def _loop(self) -> Limit | None:
         progress = self.progress
         while (limit := progress.limit(self.share)) is None:
             with progress.timing("checks"):
@@ -65,7 +73,7 @@ class Adaptive:
                 if self.settings.polish and self._polish(point):
                     return None
             with progress.timing("checks"):
-                self._review_working_set(point, missed, restarted)
+                self._review_working_set(point, missed)
         return limit
 
     def _advance(self) -> tuple[Candidate, bool, bool]:
@@ -79,7 +87,8 @@ class Adaptive:
             with progress.timing("epochs"):
                 self._run_epochs()
             self.current, best = self._candidates()
-            if self.settings.restarts and best.finite and self.restarts.due(best, self.sweeps):
+            may_restart = self.settings.restarts and best.finite
+            if may_restart and self.restarts.due(best, self.sweeps, self.epochs.row_repeats):
                 self._restart(best)
                 restarted = True
             if not isinstance(part, Part):
@@ -128,19 +137,23 @@ class Adaptive:
         self.epochs.restart(best.point, repeats)
         self.current = self.restarts.anchor
 
-    def _review_working_set(self, point: Candidate, missed: bool, restarted: bool) -> None:
-        before, self.checked = self.checked, point
-        if not self.working_set.review(point, missed):
-            return
-        kept = self.working_set.kept
-        if missed and point.residual > SETBACK * before.with_step(point.step).residual:
-            # The skipped rows were what held x back. Undo the run without them.
-            self.checked = point = before
-            self.restarts.step = before.step
-            if kept is not None and isinstance(self.epochs.form, Part):
-                kept |= self.epochs.form.kept
-        self._choose(point.with_step(self.restarts.step), kept)
-        self.progress.work += 3 * self.epochs.cost + 3e5
+    def _review_working_set(self, point: Candidate, missed: bool) -> None:
+        before, part = self.checked, self.epochs.form
+        setback = isinstance(part, Part) and (
+            point.residual > SETBACK * before.with_step(point.step).residual
+        )
+        if setback:  # the skipped rows were what held x back: undo the run without them
+            self.working_set.retreat(point, self.progress.work)
+            point, (self.restarts, self.importance) = before, self._saved
+        if setback or self.working_set.review(point, missed, self.progress.work):
+            self._choose(point.with_step(self.restarts.step), self.working_set.kept)
+            self.progress.work += 3 * self.epochs.cost + 3e5
+        self._remember(point)
+
+    def _remember(self, point: Candidate) -> None:
+        self.checked = point
+        if self.working_set.kept is not None:
+            self._saved = copy(self.restarts), deepcopy(self.importance)
 
     def _choose(self, point: Candidate, kept: Array | None) -> None:
         if kept is None:
@@ -161,12 +174,9 @@ class Adaptive:
         )
 
     def _polish(self, start: Candidate) -> bool:
-        progress = self.progress
-        for candidate in self.polish.turn(start, progress.work, progress.work_to_go()):
-            if candidate is not None and self.referee.ends(
-                candidate, self.polish.previous, "polish"
-            ):
+        for candidate, before in self.polish.turn(start):
+            if self.referee.ends(candidate, before, "polish"):
                 return True
-            if progress.stopped_by_callback or progress.out_of_time():
+            if self.progress.stopped_by_callback:
                 break
         return False

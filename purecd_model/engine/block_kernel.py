@@ -5,7 +5,7 @@ import numpy as np
 from purecd_atoms.compiled import REORDER, Array, kernel
 from purecd_atoms.packed import prox_block
 
-from .columns import ATY, X, sample, x_bar
+from .columns import ATY, X, fetch_ahead, sample, x_bar
 from .kernels import GAMMA, SIGNATURE
 
 
@@ -29,6 +29,7 @@ def block_steps(
                 for j in range(width):
                     Ax += dense[i, j] * bar[j]
                 for p in range(indptr[i], indptr[i + 1]):  # rows may share a column: x stays, yet
+                    fetch_ahead(state, indices, p)
                     bar[indices[p]] = x = x_bar(state, indices[p], corners)
                     Ax += data[p] * x
                 inner[i - top], out[i - top] = y[i] + sigma * Ax, y[i]

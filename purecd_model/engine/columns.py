@@ -11,7 +11,11 @@ import numpy as np
 from purecd_atoms import piecewise
 from purecd_atoms.compiled import Array, clip, inline, kernel
 
-X, ATY, SHRINK, TAU, WIDTH, KINK, LOWER, UPPER = range(8)
+from .intrinsics import prefetch
+
+FIELDS = 8
+X, ATY, SHRINK, TAU, WIDTH, KINK, LOWER, UPPER = range(FIELDS)
+AHEAD = np.uint64(32)  # nonzeros
 
 
 def allocate(columns: int, by_field: bool) -> Array:
@@ -64,6 +68,12 @@ def x_bar(state: Any, j: int, corners: bool) -> float:
     if corners:
         p = clip(clip(state[j, KINK], p, p + state[j, WIDTH]), state[j, LOWER], state[j, UPPER])
     return p
+
+
+@inline
+def fetch_ahead(state: Any, indices: Any, p: Any) -> None:
+    """Rows mostly come in the order of memory, so their columns can be asked for early."""
+    prefetch(state, FIELDS * indices[min(p + AHEAD, np.uint64(len(indices) - 1))])
 
 
 @inline

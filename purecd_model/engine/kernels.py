@@ -11,7 +11,8 @@ from purecd_atoms.compiled import REORDER, Array, kernel
 from purecd_atoms.packed import prox_scalar
 from purecd_model.form.layout import ARRAYS
 
-from .columns import ATY, X, sample, x_bar
+from .columns import ATY, FIELDS, X, fetch_ahead, sample, x_bar
+from .intrinsics import add_pair
 
 GAMMA = 0.99  # sigma_i tau_j theta_j |A_i|^2, which the paper needs below 1
 SIGNATURE = (
@@ -34,6 +35,7 @@ def sparse_steps(
             Ax = 0.0
             for p in range(indptr[i], indptr[i + 1]):
                 j = indices[p]
+                fetch_ahead(state, indices, p)
                 state[j, X] = x = x_bar(state, j, corners)
                 Ax += data[p] * x
             y_new = prox_scalar(y[i] + sigma * Ax, y[i], sigma, h_star, calls, i, inner, out)
@@ -42,9 +44,7 @@ def sparse_steps(
             if dy != 0:
                 dx = -tau_theta * dy
                 for p in range(indptr[i], indptr[i + 1]):
-                    j, a = indices[p], data[p]
-                    state[j, X] += a * dx
-                    state[j, ATY] += a * dy
+                    add_pair(state, FIELDS * indices[p], data[p], dx, dy)  # to x_j and (A'y)_j
         sample(state, idle, x_sum)
 
 

@@ -35,7 +35,7 @@ class Referee:
         self._best_by: Any = "purecd"
         self._least, self.rays = np.inf, Rays(form, presolved, A)
         self._polished: Candidate | None = None
-        self.drifts, self.work_before = {"purecd": Drift(), "polish": Drift()}, 0.0
+        self.drifts = {"purecd": Drift(), "polish": Drift()}
         self._judged_at = self._rays_at = 0.0
 
     def ends(self, candidate: Candidate, since: Candidate, event: str) -> bool:
@@ -46,9 +46,7 @@ class Referee:
             drift = self.drifts[by] = Drift()
             drift.note(since, 0)
         self._polished = candidate if by == "polish" else self._polished
-        drift.note(
-            candidate, drift.last + 1 if by == "polish" else progress.work + self.work_before
-        )
+        drift.note(candidate, drift.last + 1 if by == "polish" else progress.work)
         errors = drift.discount(candidate.errors, self.eps)
         check = progress.record(errors, event)
         if len(progress.history) <= 2 and np.isfinite(errors.magnitude):

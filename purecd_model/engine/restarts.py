@@ -12,7 +12,8 @@ from .candidate import Candidate
 SUFFICIENT, NECESSARY, ARTIFICIAL = 0.2, 0.8, 0.36
 SMOOTHING = 0.5  # how far the step moves toward the ratio of the distances, on a log scale
 BALANCE = 0.25  # and toward the ratio of the residuals
-LOPSIDED = 1e8  # a ratio of the squared residuals that calls for an early restart
+EARLY = 0.1  # in place of ARTIFICIAL, where the step is plainly wrong:
+LOPSIDED, FAR_OFF = 1e8, 4.0  # by the ratio of the squared residuals, or by the change due
 STEP_RANGE = 1e20
 HUGE, INFINITE = 1e6, 1e15  # against the lower quartile of the data's sizes, and absolutely
 
@@ -24,29 +25,34 @@ class Restarts:
         self.anchor, self.step, self._first_step = start, start.step, start.step
         self._previous, self._epochs_at_restart = np.inf, 0
 
-    def due(self, candidate: Candidate, epochs: int) -> bool:
+    def due(self, candidate: Candidate, epochs: int, repeats: Array) -> bool:
         now, then = candidate.residual, self.anchor.residual
         stuck, self._previous = self._previous < now <= NECESSARY * then, now
-        long = epochs - self._epochs_at_restart >= ARTIFICIAL * epochs
+        share = (epochs - self._epochs_at_restart) / epochs
+        if now <= SUFFICIENT * then or stuck or share >= ARTIFICIAL:
+            return True
         lopsided = max(candidate.residuals) > LOPSIDED * min(candidate.residuals)
-        early = lopsided and epochs - self._epochs_at_restart >= 0.1 * epochs
-        return now <= SUFFICIENT * then or stuck or long or early
+        return share >= EARLY and (
+            lopsided or not 1 / FAR_OFF < self._change(candidate, repeats) < FAR_OFF
+        )
 
     def restart(self, candidate: Candidate, epochs: int, repeats: Array) -> None:
-        """Move the step toward the ratio of the distances that x and y have travelled."""
-        dx = float(np.linalg.norm(candidate.x - self.anchor.x))
-        dy = float(np.linalg.norm((candidate.y - self.anchor.y) / repeats))
-        moved_x = dx > 1e-14 * np.linalg.norm(candidate.x)
-        moved_y = dy > 1e-14 * np.linalg.norm(candidate.y)
-        if moved_x and moved_y:
-            self.step *= np.clip(dx / dy / self.step, 1e-3, 1e3) ** SMOOTHING
-            in_x, in_y = candidate.residuals
-            self.step *= np.clip(np.sqrt((in_x + 1e-300) / (in_y + 1e-300)), 1e-3, 1e3) ** BALANCE
-        elif moved_x != moved_y:
-            self.step *= 4.0 if moved_x else 0.25
-        self.step = np.clip(self.step, self._first_step / STEP_RANGE, self._first_step * STEP_RANGE)
+        step = self.step * self._change(candidate, repeats)
+        self.step = np.clip(step, self._first_step / STEP_RANGE, self._first_step * STEP_RANGE)
         self.anchor = candidate.with_step(self.step)
         self._previous, self._epochs_at_restart = np.inf, epochs
+
+    def _change(self, candidate: Candidate, repeats: Array) -> float:
+        """The factor that moves the step toward the ratio of the distances travelled."""
+        dx = np.linalg.norm(candidate.x - self.anchor.x)
+        dy = np.linalg.norm((candidate.y - self.anchor.y) / repeats)
+        moved_x = dx > 1e-14 * np.linalg.norm(candidate.x)
+        moved_y = dy > 1e-14 * np.linalg.norm(candidate.y)
+        if not (moved_x and moved_y):
+            return 4.0 if moved_x else 0.25 if moved_y else 1.0
+        in_x, in_y = candidate.residuals
+        balance = np.clip(np.sqrt((in_x + 1e-300) / (in_y + 1e-300)), 1e-3, 1e3)
+        return np.clip(dx / dy / self.step, 1e-3, 1e3) ** SMOOTHING * balance**BALANCE
 
 
 def first_step(form: Scaled) -> float:

@@ -114,6 +114,7 @@ def _uncoupled(presolved: Presolved, referee: Referee) -> Solution:
     for status, ray in suspects.items():
         if ray.any() and (proof := referee.rays.certify(status, ray)) is not None:
             return referee.proved(status, proof, presolved.restore(point), "presolve")
+    referee.verdict.magnitude = referee.verdict.judge(presolved.restore(point))[1].magnitude
     for step in 100.0 ** np.arange(-5, 16):  # the proximal point method, with ever longer steps
         point = Point(g.prox(point.x, step), h_star.prox(point.y, step))
     whole, errors = referee.verdict.judge(presolved.restore(point))

@@ -10,6 +10,7 @@ from .candidate import Candidate
 
 WORTHWHILE = 0.6  # the largest share of the rows that is worth a copy
 MARGIN = 1.0
+MOST_SETBACKS = 2
 SMALLEST = 4e4  # the work of an epoch, below which checks cost more than rows do
 
 
@@ -20,18 +21,20 @@ class WorkingSet:
         self.kept: Array | None = None  # a mask over the rows; None for all
         self._Ax, self._margin, self._chosen_at = start.Ax, MARGIN, np.inf
         self._wait, self._pause = 0 if work.epoch(start.form) >= SMALLEST else np.inf, 0
+        self._not_before, self._setbacks = 0.0, 0
         pushes = np.abs(start.stepped.y - start.y) * start.step if warm else np.zeros(0)
         if pushes.any() and self._wait == 0:  # rows may move as far as the new data pushes some
             kept = near_rows(start, np.full(len(pushes), pushes[pushes > 0].mean()), MARGIN)
             if kept.any() and kept.mean() <= WORTHWHILE:
                 self.kept, self._chosen_at = kept, start.residual
 
-    def review(self, point: Candidate, missed: bool) -> bool:
+    def review(self, point: Candidate, missed: bool, work_done: float) -> bool:
         """Whether `kept` has changed, given a point of the whole form and if skipped rows moved."""
         change, self._Ax = point.Ax - self._Ax, point.Ax
         self._wait -= 1
         progressed = point.residual < 0.5 * self._chosen_at
-        if self._wait >= 0 or not (missed or progressed or self.kept is None):
+        waiting = self._wait >= 0 or work_done < self._not_before
+        if waiting or not (missed or progressed or self.kept is None):
             return False
         self._margin = self._margin * 1.5 if missed else max(self._margin * 0.8, MARGIN / 4)
         kept = near_rows(point, np.abs(change), self._margin)
@@ -46,12 +49,24 @@ class WorkingSet:
                 return True
             return False
         self.kept, self._pause, self._chosen_at = kept, 0, min(self._chosen_at, point.residual)
+        self._setbacks = max(self._setbacks - progressed, 0)
         return True
+
+    def retreat(self, point: Candidate, work_done: float) -> None:
+        """After a run to `point` was undone: keep the rows that it ran into, or all for a while."""
+        self._margin, self._setbacks = 1.5 * self._margin, self._setbacks + 1
+        kept = self.kept | near_rows(point, np.abs(point.Ax - self._Ax), self._margin)
+        if kept.mean() <= WORTHWHILE and self._setbacks <= MOST_SETBACKS:
+            self.kept = kept
+        else:
+            self.kept, self._not_before = None, work_done * min(1.3**self._setbacks, 3)
 
 
 def near_rows(point: Candidate, change: Array, margin: float) -> Array:
     """The rows that move or soon may, and at least enough to pin down every free x_j."""
     form, y = point.form, point.y
+    if form.h_star.groups and np.mean(np.abs(point.stepped.y - y) > 1e-12 * np.abs(y)) > 0.9:
+        return np.ones(len(y), bool)  # which spares a costly prox
     h_star, reach = form.h_star, margin * (change + change.mean()) / 2
     room, free = np.empty(len(y)), np.empty(len(point.x))
     _room(h_star.table, y, point.Ax, room)

@@ -50,6 +50,11 @@ def arrange(A: Matrix, lifted: Array, h_star: Separable, seed: int, workers: int
     return Arranged(Layout.of(rest, dense, workers), rows, columns, starts)
 
 
+def spread(size: int, count: int) -> Array:
+    """A fixed sample of at most `count` indices. It is irregular, since data is often periodic."""
+    return np.sort(np.random.default_rng(0).choice(size, min(size, count), replace=False))
+
+
 def _corner(A: Any) -> tuple[Array, Array]:
     """Rows and columns that meet in a dense block with most of the nonzeros; else none."""
     lengths = np.diff(A.indptr)
@@ -58,7 +63,7 @@ def _corner(A: Any) -> tuple[Array, Array]:
     if typical < NARROWEST_CORNER:
         return none
     tall = lengths >= typical / 2
-    sample = np.flatnonzero(tall)[:: max(1, tall.sum() // 200)]
+    sample = np.flatnonzero(tall)[spread(int(tall.sum()), 200)]
     share = np.bincount(A[sample].indices, minlength=A.shape[1]) / len(sample)
     wide = share >= DENSE
     covered = share[wide].sum() * tall.sum()

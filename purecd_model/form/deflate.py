@@ -13,9 +13,9 @@ import scipy.sparse as sp
 from purecd_atoms import Separable, box, equal
 from purecd_atoms.compiled import Array
 
+from .arrange import spread
 from .outcome import Point
 from .saddle import Matrix, SaddleForm
-from .whiten import spread
 
 SAMPLE = 64  # rows; a matrix with a shorter side is left to whitening
 DOMINANT = 0.07  # the share of the squared entries that makes one direction worth a variable

@@ -5,6 +5,7 @@ import scipy.sparse as sp
 
 from purecd_atoms.compiled import Array
 
+from .arrange import spread
 from .saddle import Matrix
 
 MOST_COLUMNS = 600
@@ -33,11 +34,6 @@ def correlated(A: Matrix) -> bool:
         sample = sample / np.where(lengths > 0, lengths, 1.0)
     gram = sample.T @ sample + 1e-12 * np.eye(sample.shape[1])
     return bool(gram.size and np.linalg.inv(gram).diagonal().mean() > CORRELATED)
-
-
-def spread(size: int, count: int) -> Array:
-    """At most `count` indices, evenly spaced."""
-    return np.unique(np.linspace(0, size - 1, count).astype(int))
 
 
 def whiten(dense: Array) -> tuple[Array, Array]:

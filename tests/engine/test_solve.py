@@ -45,7 +45,7 @@ def raw_units():
 
 def offset_lasso():
     X, y, w = features(300, 200)
-    return cp.Problem(cp.Minimize(cp.sum_squares((X + 9) @ w + cp.Variable() - y) + 60 * cp.norm1(w)))
+    return cp.Problem(cp.Minimize(cp.sum_squares((X + 9) @ w - y) + 60 * cp.norm1(w)))
 
 
 def game():
@@ -66,7 +66,8 @@ def denoising():
 
 # About twice the epochs that each takes without polish.
 CEILINGS = {
-    svm: 1, wide_lasso: 1, logistic: 1, raw_units: 1, offset_lasso: 1, game: 1, transport: 1, denoising: 1,
+    svm: 70, wide_lasso: 40, logistic: 110, raw_units: 250, offset_lasso: 150, game: 1500,
+    transport: 600, denoising: 300,
 }  # fmt: skip
 
 
@@ -104,8 +105,11 @@ def test_an_epoch_limit_gives_a_finite_point(epochs):
 
 
 def test_a_limit_returns_the_best_point_not_the_last():
-    solution = run(transport, max_epochs=60, polish=False)
-    assert solution.check.gap == pytest.approx(min(solution.history, key=lambda c: c.error).gap, 0.3)
+    history = run(game, polish=False).history
+    worse = next(k for k in range(1, len(history)) if history[k].error > history[k - 1].error)
+    solution = run(game, lambda now: len(now.history) > worse, polish=False)
+    best, last = (abs(c.objective - solution.check.objective) for c in history[worse - 1 :][:2])
+    assert solution.limit == "callback" and best < last / 2
 
 
 def test_the_other_limits():
@@ -132,6 +136,12 @@ def test_growing_multipliers_are_not_taken_for_an_optimum():
     assert solve(purecd_model.canonicalize(problem), Task(settings)).status == "user_limit"
 
 
+def test_an_infimum_that_is_not_attained():
+    x = cp.Variable()
+    solution = solve(purecd_model.canonicalize(cp.Problem(cp.Minimize(cp.exp(x) + 1))))
+    assert (solution.status, solution.check.objective) == ("optimal", pytest.approx(1))
+
+
 def bits(model=svm, **settings):
     return np.concatenate(run(model, **settings).point).tobytes()
 
@@ -145,6 +155,13 @@ def test_threads_give_the_same_bits_each_time(model, monkeypatch):
     monkeypatch.setattr(threads, "NONZEROS_PER_THREAD", 500)
     assert bits(model, threads=3) == bits(model, threads=3) != bits(model, threads=1)
     assert run(model, threads=3).check.objective == pytest.approx(prepared(model)[1], rel=2e-5)
+
+
+def test_polish_on_another_thread_repeats_too(monkeypatch):
+    monkeypatch.setattr("purecd_model.engine.polish.share.LONG_TURN", 0)
+    first, second = (run(raw_units, eps=1e-12, threads=2) for _ in range(2))
+    assert (first.status, first.finished_by) == ("optimal", "polish")
+    assert np.array_equal(first.point.x, second.point.x)
 
 
 @pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")

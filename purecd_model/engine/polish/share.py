@@ -1,13 +1,16 @@
 """When polish runs: in turns with PURE-CD, and for no more work than PURE-CD has had."""
 
 from collections.abc import Iterator
+from itertools import takewhile
 
 import numpy as np
 
+from purecd_model.form import threads
 from purecd_model.form.working import Scaled
 
 from .. import work
 from ..candidate import Candidate
+from ..progress import Progress
 from . import system
 from .jacobian import derivative
 from .ldl import TooLarge
@@ -15,39 +18,62 @@ from .multipliers import multiplier_steps
 
 TYPICAL_STEPS = 12
 STAKE = 0.5  # of the work that PURE-CD seems to have left
+LONG_TURN = 4e6  # the work from which another thread pays
 PATIENCE = 25  # multiplier steps without progress, before starting again from PURE-CD's point
+
+Step = tuple[Candidate, Candidate]  # a new point, and the one before it
 
 
 class Polish:
-    def __init__(self, form: Scaled):
-        self.form = form
+    def __init__(self, form: Scaled, progress: Progress):
+        self.form, self.progress = form, progress
         self.work = 0.0
         self._steps: Iterator[float | Candidate] | None = None
+        self._ahead: threads.Ahead | None = None
         self._not_before = 0.0
         self._best, self._since_best = np.inf, 0
 
-    def turn(self, start: Candidate, allowed: float, worth: float) -> Iterator[Candidate | None]:
-        """Go on until `allowed` work is done in all; less if little is left that it is `worth`.
-
-        Yields candidates, and None whenever the caller may want to look at the clock.
-        """
-        allowed = min(allowed, STAKE * worth)
-        if allowed <= max(self.work, self._not_before):
+    def turn(self, start: Candidate) -> Iterator[Step]:
+        """The steps of this turn. A long turn runs beside PURE-CD's next, and is reported then."""
+        progress = self.progress
+        if self._ahead is not None:
+            yield from filter(None, self._ahead.result())
+            self._ahead = None
+        worth = progress.work_to_go()
+        allowed = min(progress.work, STAKE * worth)
+        if allowed <= max(self.work, self._not_before) or not self._ready(start, allowed, worth):
             return
+        if self.form.A.threads > 1 and allowed - self.work >= LONG_TURN:
+            self._ahead = threads.Ahead(self._run(allowed), progress.out_of_time)
+        else:
+            yield from filter(
+                None, takewhile(lambda _: not progress.out_of_time(), self._run(allowed))
+            )
+
+    def stop(self) -> None:
+        if self._ahead is not None:
+            self._ahead.stop()
+
+    def _ready(self, start: Candidate, allowed: float, worth: float) -> bool:
+        """Whether there is an attempt to go on with, or one from `start` would pay."""
         if self._steps is None or start.errors.worst < 0.01 * self._best < np.inf:
             cost = TYPICAL_STEPS * self._step_cost(start)
             if cost > worth or cost > 3 * (allowed - self.work):
-                return
+                return False
             self._steps = multiplier_steps(start)
-            self.previous, self._best, self._since_best = start, start.errors.worst, 0
+            self._previous, self._best, self._since_best = start, start.errors.worst, 0
+        return True
+
+    def _run(self, allowed: float) -> Iterator[Step | None]:
+        """Until `allowed` work is done in all. None is a chance to look at the clock."""
         try:
             while self.work < allowed and self._steps is not None:
                 item = next(self._steps)
                 if isinstance(item, Candidate):
                     self._note(item)
                     if item.finite:
-                        yield item
-                    self.previous = item
+                        yield item, self._previous
+                    self._previous = item
                 else:
                     self.work += item
                     yield None
@@ -66,5 +92,5 @@ class Polish:
         plain = type(h_star)(h_star.table)
         moving = derivative(plain, start.y, np.ones(h_star.size), start.stepped.y)[0]
         vectors = (15 + h_star.widest) * (work.prox(h_star) + work.prox(form.g))
-        rows = np.count_nonzero(moving)
+        rows = int(np.count_nonzero(moving))
         return system.predicted_work(form.A, rows) + work.products(form) + vectors + 4e5

@@ -126,7 +126,7 @@ class NewtonSystem:
 
 def _serves(rows: Array, kept: Array) -> bool:
     count = np.count_nonzero(kept)
-    return count == np.count_nonzero(kept[rows]) and len(rows) <= 1.3 * count
+    return bool(count == np.count_nonzero(kept[rows]) and len(rows) <= 1.3 * count)
 
 
 def _stack(A: Layout, rows: Array, root: Any) -> Any:
@@ -149,7 +149,7 @@ def _conjugate_gradients(
     before, total = np.inf, 0.0
     for steps in range(1, REFINEMENTS + 1):
         z = inverse(residual)
-        energy = residual @ z
+        energy = float(residual @ z)
         if abs(energy) <= tolerance**2 * total:
             return x, steps - 1
         direction = z + energy / before * direction
