@@ -12,10 +12,11 @@ from purecd_model import sweep
 from sweep_models import Fatal, shrinkage, shrunk
 
 WEIGHTS = np.linspace(0, 2, 9).tolist()
+OPTIONS = {"eps": 1e-8, "max_epochs": 2000}  # a fault in the engine must not hang a worker
 
 
 def assert_solved(points, x, weights):
-    assert [point.error for point in points] == [None] * len(weights)
+    assert [(point.status, point.error) for point in points] == [("optimal", None)] * len(weights)
     np.testing.assert_allclose([p[x] for p in points], list(map(shrunk, weights)), atol=1e-6)
 
 
@@ -49,7 +50,7 @@ def test_dask_gets_the_data_once_and_the_tasks_stay_small(client, monkeypatch):
             return real(*arguments, **keywords)
 
         monkeypatch.setattr(client, name, spy)
-    assert_solved(sweep(problem, {weight: WEIGHTS}, client.get_executor(), eps=1e-8), x, WEIGHTS)
+    assert_solved(sweep(problem, {weight: WEIGHTS}, client.get_executor(), **OPTIONS), x, WEIGHTS)
     assert len(sent["scatter"]) == 1 and sent["scatter"][0] > rows.nbytes
     assert len(sent["submit"]) == 3 and max(sent["submit"]) < 2000
 
@@ -57,7 +58,7 @@ def test_dask_gets_the_data_once_and_the_tasks_stay_small(client, monkeypatch):
 def test_a_killed_dask_workers_points_are_solved_again(client, tmp_path):
     problem, x, weight = shrinkage()
     values = [*WEIGHTS[:4], Fatal(WEIGHTS[4], tmp_path / "died"), *WEIGHTS[5:]]
-    points = sweep(problem, {weight: values}, client, eps=1e-8)
+    points = sweep(problem, {weight: values}, client, **OPTIONS)
     assert (tmp_path / "died").exists()
     assert_solved(points, x, WEIGHTS)
 
@@ -66,7 +67,7 @@ def test_a_broken_process_pool_is_replaced(tmp_path):
     problem, x, weight = shrinkage()
     values = [*WEIGHTS[:4], Fatal(WEIGHTS[4], tmp_path / "died"), *WEIGHTS[5:]]
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        points = sweep(problem, {weight: values}, pool, eps=1e-8)
+        points = sweep(problem, {weight: values}, pool, **OPTIONS)
     assert (tmp_path / "died").exists()
     assert_solved(points, x, WEIGHTS)
 
@@ -83,6 +84,6 @@ def test_a_point_that_always_kills_its_worker_loses_no_other():
 
     problem, x, weight = shrinkage()
     with pytest.warns(RuntimeWarning, match="Point 4: .*a worker died"):
-        points = sweep(problem, {weight: WEIGHTS}, Fragile(), run_length=3, eps=1e-8)
+        points = sweep(problem, {weight: WEIGHTS}, Fragile(), run_length=3, **OPTIONS)
     assert points.pop(4).status == "error"
     assert_solved(points, x, WEIGHTS[:4] + WEIGHTS[5:])
