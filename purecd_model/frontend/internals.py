@@ -131,6 +131,11 @@ def known_value(problem: Any, value: float) -> Iterator[None]:
         problem._objective = objective
 
 
+def set_definite(constant: Any, positive: bool) -> None:
+    """Answer CVXPY's questions about a nonzero matrix that is known to be semidefinite."""
+    constant._psd_test, constant._nsd_test = positive, not positive
+
+
 def next_id() -> int:
     return int(ID_COUNTER.count)
 

@@ -13,6 +13,7 @@ from purecd_model.form.saddle import Matrix
 from . import internals as cvx
 from .affine.matrix import Placed, write
 from .affine.parts import alike, same
+from .factor import ROUNDED, Factor, factor
 from .rows import fingerprints
 
 VOLATILE = 1  # the dependency of whatever must be read again for each new form
@@ -37,8 +38,8 @@ class Memory:
     """id(node) -> (operand, dependencies, node)."""
     values: dict[int, tuple[Any, int, Any]] = field(default_factory=dict)
     """id(parameter) -> (a copy of its value, its bit, parameter). Users edit values in place."""
-    factors: dict[tuple[int, float], tuple[Any, Any]] = field(default_factory=dict)
-    """(id(node), sign) -> (matrix, its factorization), for each `quad_form`."""
+    factors: dict[tuple[Any, float], tuple[Matrix, Factor]] = field(default_factory=dict)
+    """(id(node) or a small constant's bytes, sign) -> (matrix, its factorization)."""
     written: tuple[Placed, Matrix, Array] | None = None
     """The parts of the last matrix, the matrix, and its rows' fingerprints."""
 
@@ -47,6 +48,14 @@ class Memory:
             bit = 2 << min(len(self.values), 255)  # the rest share a bit, to keep masks short
             self.values[id(parameter)] = (current(parameter).copy(), bit, parameter)
         return self.values[id(parameter)][:2]
+
+    def factored(self, node: Any, matrix: Matrix, sign: float, rounded: float = ROUNDED) -> Factor:
+        """sign * matrix, factored once. A loop makes a new constant of one matrix at each turn."""
+        small = type(node) is cp.Constant and type(matrix) is np.ndarray and matrix.size < 10_000
+        key = (matrix.tobytes() if small else id(node), sign)
+        if key not in self.factors or not same(self.factors[key][0], matrix):
+            self.factors[key] = (matrix, factor(matrix if sign > 0 else -matrix, rounded))
+        return self.factors[key][1]
 
     def matrix(self, parts: Placed, shape: tuple[int, int]) -> tuple[Matrix, Array]:
         """The sum of the parts and its fingerprints, made anew only if a part has changed."""

@@ -1,5 +1,6 @@
 """Reading an expression tree bottom-up, without recursion, into constants and affine functions."""
 
+import contextlib
 import math
 from dataclasses import dataclass, field
 from typing import Any
@@ -17,6 +18,7 @@ from .affine.function import Affine
 from .builder import ATTRIBUTE, Builder, Origin, identity
 from .cones import semidefinite
 from .errors import BadData, ComplexData, check_size
+from .factor import NOISE, Indefinite
 from .parameters import VOLATILE, Memory
 from .variables import Layout, lay_out
 
@@ -122,6 +124,15 @@ class Reader:
                 if type(node) in (cvx.multiply, cvx.transpose):
                     self.memory.nodes.pop(id(node), None)
 
+    def _settle_curvature(self, constant: Any, matrix: Any) -> None:
+        """The factor is needed anyway. CVXPY's test can take minutes, or fail a Gram matrix."""
+        diagonal = matrix.diagonal()
+        largest = diagonal[np.abs(diagonal).argmax()]
+        if abs(largest) > NOISE:
+            with contextlib.suppress(Indefinite, FloatingPointError):  # CVXPY then names it
+                self.memory.factored(constant, matrix, np.sign(largest), NOISE)
+                cvx.set_definite(constant, bool(largest > 0))
+
     def _bound(self, bound: Any) -> Array:
         if isinstance(bound, cp.Expression):
             bound = self.read(bound)
@@ -158,6 +169,8 @@ class Reader:
             return by_backend(node, operands)
         if isinstance(node, cvx.Power) and node.p_used in (0, 1):
             return operands[0] if node.p_used else np.ones(shape)
+        if kind is cvx.QuadForm and type(node.args[1]) is cp.Constant:
+            self._settle_curvature(node.args[1], operands[1])
         origin = self.builder.origin
         columns = self.builder.reserve(math.prod(shape), needed=False)
         atom = Atom(node, operands, columns, origin.source, origin if self.expanding else None)

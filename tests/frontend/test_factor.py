@@ -4,7 +4,7 @@ import pytest
 import scipy.sparse as sp
 
 import purecd_model
-from purecd_model.frontend.rules.factor import Indefinite, factor
+from purecd_model.frontend.factor import Indefinite, factor
 
 
 def gram(rows, columns, density=None):
@@ -73,3 +73,21 @@ def test_concave_form():
     x, Q, c = cp.Variable(4), gram(9, 4), np.arange(4.0)
     problem = cp.Problem(cp.Maximize(cp.quad_form(x, -Q) + c @ x))
     assert problem.solve(solver="PURECD") == pytest.approx(c @ np.linalg.solve(Q, c) / 4, rel=1e-4)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("storage", [np.asarray, sp.csc_array])
+def test_a_gram_matrix_needs_no_psd_wrap(storage, sign, monkeypatch):
+    monkeypatch.setattr(sp.linalg, "eigsh", lambda *_, **__: pytest.fail("ARPACK was asked"))
+    X, w = 1e3 * np.random.default_rng(0).standard_normal((20, 40)), cp.Variable(40)
+    cost = cp.quad_form(w, storage(sign * X.T @ X)) - 2 * sign * X[0] @ w
+    problem = cp.Problem(cp.Minimize(cost) if sign > 0 else cp.Maximize(cost))
+    assert problem.solve(solver="PURECD") == pytest.approx(-sign, rel=1e-4)
+
+
+def test_an_undeclared_matrix_gets_no_allowance_for_rounded_data():
+    Q, w = np.array([[1, 1], [1, 1 - 1e-6]]), cp.Variable(2)
+    declared = cp.quad_form(w, cp.psd_wrap(Q))
+    assert cp.Problem(cp.Minimize(declared + 1)).solve(solver="PURECD") == pytest.approx(1)
+    with pytest.raises(cp.DCPError, match="QuadForm"):
+        cp.Problem(cp.Minimize(declared + cp.quad_form(w, Q))).solve(solver="PURECD")

@@ -13,10 +13,9 @@ from .. import internals as cvx
 from ..affine.atoms import select, spread
 from ..affine.function import Affine, constant, stack
 from ..affine.matrix import as_data
-from ..affine.parts import same
 from ..cones import second_order
 from ..errors import BadData
-from .factor import Factor, Indefinite, factor
+from ..factor import Factor, Indefinite
 from .use import Rule, Use, each
 
 
@@ -100,20 +99,16 @@ def _sum_squares_root(use: Use, weights: Array) -> tuple[Affine, int] | None:
 
 
 def _factored(use: Use) -> Factor:
-    matrix, known = use.atom.operands[1], use.reader.memory.factors
-    key = (id(use.node.args[1]), use.sign)
-    if key not in known or not same(known[key][0], matrix):
-        try:
-            known[key] = (matrix, factor(matrix if use.sign > 0 else -matrix))
-        except Indefinite as error:
-            kind = "positive" if use.sign > 0 else "negative"
-            raise cp.DCPError(
-                f"The matrix of a quad_form was declared {kind} semidefinite, but it is not: "
-                f"{error}. Check the matrix, or remove the psd_wrap or assume_PSD."
-            ) from None
-        except FloatingPointError:
-            raise BadData(use.atom.source, "NaN or an infinite number in a quad_form") from None
-    return known[key][1]  # type: ignore[no-any-return]
+    try:
+        return use.reader.memory.factored(use.node.args[1], use.atom.operands[1], use.sign)
+    except Indefinite as error:
+        kind = "positive" if use.sign > 0 else "negative"
+        raise cp.DCPError(
+            f"The matrix of a quad_form was declared {kind} semidefinite, but it is not: "
+            f"{error}. Check the matrix, or remove the psd_wrap or assume_PSD."
+        ) from None
+    except FloatingPointError:
+        raise BadData(use.atom.source, "NaN or an infinite number in a quad_form") from None
 
 
 def _quad_form(use: Use, weights: Array) -> bool:

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from purecd_atoms.compiled import Array
 from purecd_model.form.saddle import Matrix
 
-from ..affine.parts import canonical
+from .affine.parts import canonical
 
 ROUNDED = 1e-4  # the most negative eigenvalue, over the largest, that rounded data explains
 NOISE = 1e-10  # a whole component this small beside the largest diagonal entry may have any sign
@@ -28,20 +28,27 @@ class Factor(NamedTuple):
     rows: Matrix
 
 
-def factor(Q: Matrix) -> Factor:
+class Slack(NamedTuple):
+    """How negative an eigenvalue may be: beside its component's largest, or outright."""
+
+    relative: float
+    noise: float
+
+
+def factor(Q: Matrix, rounded: float = ROUNDED) -> Factor:
     """Factor the symmetric part of Q, one connected component at a time."""
     size = Q.shape[0]
     if not np.isfinite(Q.data if sp.issparse(Q) else Q).all():
         raise FloatingPointError
     Q = (Q + Q.T) / 2
-    noise = NOISE * np.abs(Q.diagonal()).max()
+    slack = Slack(rounded, NOISE * np.abs(Q.diagonal()).max())
     if not sp.issparse(Q) and size > 1 and np.count_nonzero(Q) > Q.size / 2 + size:
-        return Factor(np.zeros(size), _dense(Q, noise))
+        return Factor(np.zeros(size), _dense(Q, slack))
     Q = canonical(sp.csr_array(Q))
     _, label = connected_components(Q, directed=False)
     order = np.bincount(label)[label]
     diagonal = np.where(order == 1, Q.diagonal(), 0.0)
-    if diagonal.min() < -noise:
+    if diagonal.min() < -slack.noise:
         raise Indefinite(f"its diagonal entry {diagonal.argmin()} has the wrong sign")
 
     pieces = [sp.csr_array((0, size))]
@@ -50,24 +57,24 @@ def factor(Q: Matrix) -> Factor:
         members = by_component[order[by_component] == k]
         for columns in [members] if k <= SMALL else members.reshape(-1, k):
             own = Q[columns][:, columns]
-            rows = sp.csr_array(_batch(own, k, noise) if k <= SMALL else _component(own, noise))
+            rows = sp.csr_array(_batch(own, k, slack) if k <= SMALL else _component(own, slack))
             arrays = (rows.data, columns[rows.indices], rows.indptr)
             pieces.append(sp.csr_array(arrays, shape=(rows.shape[0], size)))
     return Factor(np.maximum(diagonal, 0), canonical(sp.vstack(pieces, "csr")))
 
 
-def _component(Q: Any, noise: float) -> Matrix:
+def _component(Q: Any, slack: Slack) -> Matrix:
     size = Q.shape[0]
     if Q.nnz > 0.2 * size**2:
-        return _dense(Q.toarray(), noise)
+        return _dense(Q.toarray(), slack)
     rows = _dominant(Q)
     if rows is None:
         rows = _sparse(Q, (16 * EPSILON, 1e-13, 1e-11), _unit_scale(Q.diagonal()))
     if rows is None and size <= 2000:
-        rows = _dense(Q.toarray(), noise)
+        rows = _dense(Q.toarray(), slack)
     if rows is None:  # too large to clip its eigenvalues, so they are shifted
         largest = np.full(size, abs(Q).sum(axis=0).max() ** 0.5)
-        rows = _sparse(Q, np.geomspace(1e-12, ROUNDED, 9), largest)
+        rows = _sparse(Q, np.geomspace(1e-12, slack.relative, 9), largest)
     if rows is None:
         raise Indefinite("it has an eigenvalue of the wrong sign")
     return rows
@@ -116,7 +123,7 @@ def _sparse(Q: Any, shifts: Any, scale: Array) -> Matrix | None:
     return None
 
 
-def _dense(Q: Array, noise: float) -> Array:
+def _dense(Q: Array, slack: Slack) -> Array:
     """Pivoted Cholesky, which stops at the rank. Eigenvalues decide if too much is left over."""
     size, scale = len(Q), _unit_scale(Q.diagonal())
     unit = Q / scale / scale[:, None]
@@ -124,11 +131,11 @@ def _dense(Q: Array, noise: float) -> Array:
     upper, order = np.triu(upper[:rank]), order - 1
     rest, tail = order[rank:], upper[:, rank:]
     if np.abs(unit[np.ix_(rest, rest)] - tail.T @ tail).max(initial=0) > 1e-11:
-        return _clipped(Q[None], noise)[0]
+        return _clipped(Q[None], slack)[0]
     return upper[:, np.argsort(order)] * scale
 
 
-def _batch(Q: Any, order: int, noise: float) -> Matrix:
+def _batch(Q: Any, order: int, slack: Slack) -> Matrix:
     """Q has blocks of this order along its diagonal."""
     entries, blocks = Q.tocoo(), np.zeros((Q.shape[0] // order, order, order))
     blocks[entries.row // order, entries.row % order, entries.col % order] = entries.data
@@ -136,17 +143,17 @@ def _batch(Q: Any, order: int, noise: float) -> Matrix:
     scale = _unit_scale(diagonal.ravel()).reshape(diagonal.shape)
     unit = blocks / scale[:, None] / scale[:, :, None]
     scale[(np.linalg.eigvalsh(unit)[:, 0] < -1e-11) | (diagonal <= 0).any(axis=1)] = 1
-    rows, block = _clipped(blocks / scale[:, None] / scale[:, :, None], noise)
+    rows, block = _clipped(blocks / scale[:, None] / scale[:, :, None], slack)
     columns = block[:, None] * order + np.arange(order)
     arrays = ((rows * scale[block]).ravel(), columns.ravel(), np.arange(len(rows) + 1) * order)
     return sp.csr_array(arrays, shape=(len(rows), Q.shape[0]))
 
 
-def _clipped(blocks: Array, noise: float) -> tuple[Array, Array]:
+def _clipped(blocks: Array, slack: Slack) -> tuple[Array, Array]:
     """A row sqrt(value) * vector for each positive eigenvalue, and the block it belongs to."""
     values, vectors = np.linalg.eigh(blocks)
     least, most = values[:, 0], values[:, -1]
-    wrong = least < -np.maximum(ROUNDED * most, noise)
+    wrong = least < -np.maximum(slack.relative * most, slack.noise)
     if wrong.any():
         raise Indefinite(
             f"it has an eigenvalue of size {-least[wrong].min():.3g} and the wrong sign"
