@@ -1,7 +1,6 @@
 """What the tests of sweeps share with their worker processes."""
 
 import os
-from pathlib import Path
 
 import cvxpy as cp
 import numpy as np
@@ -20,15 +19,8 @@ def shrunk(weight):
     return np.sign(TARGET) * np.maximum(np.abs(TARGET) - weight, 0)
 
 
-class Fatal:
-    """A number that ends the worker that first reads it; with no `witness`, every worker."""
-
-    def __init__(self, value, witness=None):
-        self.value, self.witness, self.home = value, witness, os.getpid()
-
-    def __array__(self, dtype=None, copy=None):
-        if os.getpid() != self.home and not (self.witness and os.path.exists(self.witness)):
-            if self.witness:
-                Path(self.witness).touch()
-            os._exit(1)
-        return np.array(self.value, dtype)
+def die_once(witness, report):
+    """As a callback, it ends the first worker that calls it, in the middle of a solve."""
+    if not witness.exists():
+        witness.touch()
+        os._exit(1)

@@ -11,6 +11,7 @@ from typing import Any
 
 import cvxpy as cp
 
+from purecd_model.frontend.internals import check_rules
 from purecd_model.frontend.options import check_options
 
 from .point import SweepPoint
@@ -59,7 +60,7 @@ def sweep(
         raise ValueError(f"run_length must be a whole number, 1 or more, but it is {run_length!r}.")
     with suppress(RecursionError):  # the solver checks a deep model in its own way
         if not (options.get("gp") or problem.is_dcp()):
-            problem.get_problem_data("PURECD")  # raises the DCPError that names the culprit
+            check_rules(problem, gp=False)  # raises the DCPError that names the culprit
     if not settings:
         return []
 

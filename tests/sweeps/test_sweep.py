@@ -51,9 +51,9 @@ def test_scenarios_move_together_and_each_has_its_own_verdict(executor):
 
 def test_a_run_is_warm_started_and_does_not_depend_on_where_it_is_solved():
     rng = np.random.default_rng(0)
-    X, w, weight = rng.normal(size=(80, 30)), cp.Variable(30), cp.Parameter(nonneg=True)
+    X, w, weight = rng.normal(size=(30, 80)), cp.Variable(80), cp.Parameter(nonneg=True)
     problem = cp.Problem(cp.Minimize(cp.sum_squares(X @ w - X[:, 0] - 1) + weight * cp.norm1(w)))
-    values, options = {weight: np.geomspace(5, 4.99, 8)}, {"polish": False, "threads": 1}
+    values, options = {weight: np.geomspace(0.1, 0.0999, 8)}, {"polish": False, "threads": 1}
     warm, cold = (sweep(problem, values, run_length=n, **options) for n in (4, 1))
     assert sum(p.report.epochs for p in warm) < 0.8 * sum(p.report.epochs for p in cold)
     with ThreadPoolExecutor(2) as threads:
@@ -62,13 +62,13 @@ def test_a_run_is_warm_started_and_does_not_depend_on_where_it_is_solved():
 
 
 def test_ctrl_c_keeps_the_points_so_far():
-    class Interrupting:
-        def __array__(self, *_, **__):
+    def interrupt(_):
+        if weight.value == 1.5:
             raise KeyboardInterrupt
 
     problem, x, weight = shrinkage()
     with pytest.raises(KeyboardInterrupt) as caught:
-        sweep(problem, {weight: [1.0, Interrupting(), 2.0]})
+        sweep(problem, {weight: [1.0, 1.5, 2.0]}, callback=interrupt)
     assert [point.status for point in caught.value.points] == ["optimal", "error", "error"]
     assert weight.value is x.value is None
 

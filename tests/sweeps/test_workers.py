@@ -3,13 +3,14 @@
 import multiprocessing
 import pickle
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
+from functools import partial
 
 import cvxpy as cp
 import numpy as np
 import pytest
 
 from purecd_model import sweep
-from sweep_models import Fatal, shrinkage, shrunk
+from sweep_models import die_once, shrinkage, shrunk
 
 WEIGHTS = np.linspace(0, 2, 9).tolist()
 OPTIONS = {"eps": 1e-8, "max_epochs": 2000}  # a fault in the engine must not hang a worker
@@ -57,17 +58,17 @@ def test_dask_gets_the_data_once_and_the_tasks_stay_small(client, monkeypatch):
 
 def test_a_killed_dask_workers_points_are_solved_again(client, tmp_path):
     problem, x, weight = shrinkage()
-    values = [*WEIGHTS[:4], Fatal(WEIGHTS[4], tmp_path / "died"), *WEIGHTS[5:]]
-    points = sweep(problem, {weight: values}, client, **OPTIONS)
+    fatal = partial(die_once, tmp_path / "died")
+    points = sweep(problem, {weight: WEIGHTS}, client, callback=fatal, **OPTIONS)
     assert (tmp_path / "died").exists()
     assert_solved(points, x, WEIGHTS)
 
 
 def test_a_broken_process_pool_is_replaced(tmp_path):
     problem, x, weight = shrinkage()
-    values = [*WEIGHTS[:4], Fatal(WEIGHTS[4], tmp_path / "died"), *WEIGHTS[5:]]
+    fatal = partial(die_once, tmp_path / "died")
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        points = sweep(problem, {weight: values}, pool, **OPTIONS)
+        points = sweep(problem, {weight: WEIGHTS}, pool, callback=fatal, **OPTIONS)
     assert (tmp_path / "died").exists()
     assert_solved(points, x, WEIGHTS)
 
