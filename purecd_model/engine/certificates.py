@@ -19,6 +19,8 @@ from purecd_model.form.working import has_constraints
 from .farkas import null_projection, prune
 
 TOLERANCE = 1e-10
+ROUNDS = 4
+OVERSHOOT = 1.0  # projections onto a curved cone go this much further, so that they can end inside
 ROOM = 1e-9  # how far below zero the value must be, against the sum of its terms' sizes
 
 
@@ -67,7 +69,8 @@ class Certifier:
             if kept.sum() == before:
                 continue
             before, ray = kept.sum(), y * kept
-            for _ in range(4):
+            for _ in range(ROUNDS if self.form.g.widest == self.form.h.widest == 1 else 5 * ROUNDS):
+                outside = ray
                 ray, slope, residual, value, terms = self._parts(ray)
                 if not value < -ROOM * terms:
                     break
@@ -77,7 +80,10 @@ class Certifier:
                 sizes = self.transposed(np.abs(ray), True)
                 unsafe = np.abs(slope) <= 10 * np.abs(residual).max() / sizes.max() * sizes
                 unsafe &= self._open_columns
-                ray = null_projection(self.form.A, ray, (residual != 0) | unsafe, slope, steps)
+                ray = ray + OVERSHOOT * (ray - outside) * ~self.form.h.plain
+                slope = slope - OVERSHOOT * residual * ~self.form.g.plain
+                weights, columns = _by_block(self.form.h, np.abs(ray)), (residual != 0) | unsafe
+                ray = null_projection(self.form, ray, weights, columns, slope, steps)
         return None
 
     @cached_property

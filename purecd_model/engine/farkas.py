@@ -11,23 +11,26 @@ from purecd_model.form.saddle import Matrix, SaddleForm
 DENSE_WORK = 2e8  # flops of the largest dense decomposition
 
 
-def null_projection(A: Matrix, y: Array, columns: Array, slope: Array, steps: int) -> Array:
-    """y, changed as little as possible entry by entry, so that -A'y is `slope` on `columns`."""
-    rows, columns = np.flatnonzero(y), np.flatnonzero(columns)
-    terms = sp.csr_array(sp.csr_array(A[rows])[:, columns].T @ sp.diags_array(y[rows]))
-    sizes = abs(terms).sum(axis=1)
-    terms, target = terms[sizes > 0], slope[columns][sizes > 0]
-    if not terms.nnz:
+def null_projection(
+    form: SaddleForm, y: Array, weights: Array, columns: Array, slope: Array, steps: int
+) -> Array:
+    """y, changed as little as possible against `weights`, so that -A'y is `slope` on `columns`."""
+    rows, columns = np.flatnonzero(weights), np.flatnonzero(columns)
+    part = sp.csr_array(form.A[rows])[:, columns].T
+    terms = sp.csr_array(part @ sp.diags_array(weights[rows]))
+    sizes, target = abs(terms).sum(axis=1), slope[columns]
+    if not sizes.any():
         return y
-    terms, target = sp.diags_array(1 / sizes[sizes > 0]) @ terms, target / sizes[sizes > 0]
-    miss = -terms.sum(axis=1) - np.where(np.abs(target) > 1e-2, target, 0.0)
+    target = np.where((np.abs(target) > 1e-2 * sizes) | ~form.g.plain[columns], target, 0.0)
+    inverse = np.divide(1, sizes, out=np.zeros(len(sizes)), where=sizes > 0)
+    terms, miss = sp.diags_array(inverse) @ terms, -(part @ y[rows] + target) * inverse
     if np.prod(terms.shape) * min(terms.shape) <= DENSE_WORK / 10:
         change = scipy.linalg.lstsq(terms.toarray(), miss, 1e-12, lapack_driver="gelsy")[0]
     else:
         change = lsqr(terms, miss, atol=1e-13, btol=1e-10, iter_lim=steps)[0]
-    y = y.copy()
-    y[rows] *= np.where(1 + change > 1e-6, 1 + change, 0.0)
-    return y
+    moved = y.copy()
+    moved[rows] += weights[rows] * change
+    return np.where(form.h.plain & (moved * y <= 1e-6 * y * y), 0.0, moved)
 
 
 def prune(form: SaddleForm, y: Array, slope: Array) -> Array:

@@ -45,8 +45,9 @@ class Progress:
 
     def record(self, errors: Errors, event: str) -> Check:
         self.history.append(self.check(errors, event))
-        if not self._halvings or errors.worst <= self._halvings[-1][0] / 2:
-            self._halvings.append((errors.worst, self.work, self.passes))
+        if not self._halvings or errors.worst < self._halvings[-1][0] / 2:
+            worst = errors.worst if errors.worst < math.inf else math.inf  # for NaN too
+            self._halvings.append((worst, self.work, self.passes))
         return self.history[-1]
 
     def work_to_go(self) -> float:

@@ -22,6 +22,8 @@ from .referee import Referee
 from .restarts import first_step
 from .task import Task
 
+FAR = 1e4
+
 
 def solve(form: SaddleForm, task: Task | None = None) -> Solution:
     task = task or Task()
@@ -85,15 +87,22 @@ def _working_form(presolved: Presolved, task: Task, workers: int) -> Working:
 
 
 def _start(working: Working, presolved: Presolved, task: Task) -> Candidate:
-    form, settings, memory = presolved.form, task.settings, task.memory
     if task.start is None:
-        zeros = (np.zeros(working.g.size), np.zeros(working.h_star.size))
-        point = Point(working.g.evaluate(zeros[0])[0], working.h_star.evaluate(zeros[1])[0])
-        return Candidate(working, point, first_step(working), settings.eps)
-    point = presolved.reduce(task.start)
-    Ax, ATy = Operator(form.A).products(*point) if len(working.plan.lifted) else point[::-1]
-    step = memory.get("step") or first_step(working)
-    return Candidate(working, working.enter(point, ATy, Ax), step, settings.eps)
+        return _cold_start(working, task.settings.eps)
+    point, step = presolved.reduce(task.start), task.memory.get("step")
+    lifted = len(working.plan.lifted)
+    Ax, ATy = Operator(presolved.form.A).products(*point) if lifted else point[::-1]
+    point = working.enter(point, ATy, Ax)
+    if step is not None:
+        return Candidate(working, point, step, task.settings.eps)
+    cold = _cold_start(working, task.settings.eps)  # the user's own values may be far worse
+    warm = cold.on(working, point)
+    return warm if warm.residual <= FAR * cold.residual else cold
+
+
+def _cold_start(working: Working, eps: float) -> Candidate:
+    x, y = (f.evaluate(np.zeros(f.size))[0] for f in (working.g, working.h_star))
+    return Candidate(working, Point(x, y), first_step(working), eps)
 
 
 def _same_matrix(A: Matrix, B: Matrix) -> bool:
@@ -114,7 +123,6 @@ def _uncoupled(presolved: Presolved, referee: Referee) -> Solution:
     for status, ray in suspects.items():
         if ray.any() and (proof := referee.rays.certify(status, ray)) is not None:
             return referee.proved(status, proof, presolved.restore(point), "presolve")
-    referee.verdict.magnitude = referee.verdict.judge(presolved.restore(point))[1].magnitude
     for step in 100.0 ** np.arange(-5, 16):  # the proximal point method, with ever longer steps
         point = Point(g.prox(point.x, step), h_star.prox(point.y, step))
     whole, errors = referee.verdict.judge(presolved.restore(point))

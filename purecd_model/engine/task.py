@@ -11,6 +11,16 @@ from purecd_atoms.compiled import Array
 from purecd_model.form.outcome import Point, Solution
 from purecd_model.form.saddle import SaddleForm
 
+# The paper's, which `theory` runs. The engine's own is "adaptive".
+SCHEDULES = (
+    "dense",
+    "dense_gap",
+    "sparse",
+    "strongly_convex_concave",
+    "strongly_convex",
+    "strongly_concave",
+)
+
 
 @dataclass(frozen=True)
 class Settings:

@@ -1,10 +1,9 @@
 """The check behind "optimal": on the caller's form, in its units, at the point returned."""
 
-from functools import cached_property
-
 import numpy as np
 
 from purecd_atoms.compiled import Array
+from purecd_atoms.separable import ROUNDING
 from purecd_model.form.layout import Operator
 from purecd_model.form.outcome import Point
 from purecd_model.form.saddle import SaddleForm
@@ -19,7 +18,7 @@ class Verdict:
     def __init__(self, form: SaddleForm, task: Task, A: Operator):
         self.form, self.task, self.A, self.eps = form, task, A, task.settings.eps
         self.caps = task.caps(form)
-        self.magnitude = 0.0
+        self._lower, self._upper, self.magnitude = _at_zero(form)
 
     def judge(self, point: Point) -> tuple[Point, Errors]:
         """The point as it would be returned, and its errors, those on the user's model included."""
@@ -39,19 +38,8 @@ class Verdict:
         """Whether y = 0 (if `dual`), or else x = 0, would about close the gap."""
         slack = self.eps * max(errors.objective_size, min(1.0, 1e-5 * self.magnitude))
         if dual:
-            return errors.primal <= self.eps and errors.objective - self._bounds[0] <= slack
-        return errors.dual <= self.eps and self._bounds[1] - errors.dual_objective <= slack
-
-    @cached_property
-    def _bounds(self) -> tuple[float, float]:
-        """The dual objective at y = 0 and the objective at x = 0."""
-        lower = upper = self.form.constant
-        for f in (self.form.g, self.form.h):
-            zero = np.zeros(f.size)
-            nearest, values = f.evaluate_conjugate(zero)
-            lower -= np.inf if nearest.any() else values.sum()
-            upper += f.value(zero)
-        return lower, upper
+            return errors.primal <= self.eps and errors.objective - self._lower <= slack
+        return errors.dual <= self.eps and self._upper - errors.dual_objective <= slack
 
     def _measure(self, point: Point) -> tuple[Point, Errors]:
         g, h_star = self.form.g, self.form.h.conjugate()
@@ -60,6 +48,20 @@ class Verdict:
         rows, columns = self.A.products(_floored(x), _floored(y), absolute=True)
         primal, dual = Side(g, x, -ATy, columns), Side(h_star, y, Ax, rows, self.caps)
         return Point(x, y), measure(primal, dual, self.form.constant, self.eps, self.magnitude)
+
+
+def _at_zero(form: SaddleForm) -> tuple[float, float, float]:
+    """The dual objective at y = 0, the objective at x = 0, and the size of the terms there."""
+    lower = upper = form.constant
+    magnitude = 0.0
+    for f in (form.g, form.h):
+        zero = np.zeros(f.size)
+        nearest, values = f.evaluate_conjugate(zero)
+        lower -= np.inf if nearest.any() else values.sum()
+        nearest, values = f.evaluate(zero)
+        upper += np.inf if np.abs(nearest).max(initial=0) > ROUNDING else values.sum()
+        magnitude += np.abs(values).sum(where=np.isfinite(values))
+    return lower, upper, magnitude
 
 
 def _floored(v: Array) -> Array:

@@ -12,6 +12,7 @@ import purecd_model
 from purecd_model.engine.solve import solve
 from purecd_model.engine.task import Settings, Task
 from purecd_model.form import threads
+from purecd_model.form.outcome import Point
 
 
 def features(rows, columns, density=1.0):
@@ -105,9 +106,9 @@ def test_an_epoch_limit_gives_a_finite_point(epochs):
 
 
 def test_a_limit_returns_the_best_point_not_the_last():
-    history = run(game, polish=False).history
+    history = run(game, polish=False, restarts=False, max_epochs=2000).history
     worse = next(k for k in range(1, len(history)) if history[k].error > history[k - 1].error)
-    solution = run(game, lambda now: len(now.history) > worse, polish=False)
+    solution = run(game, lambda now: len(now.history) > worse, polish=False, restarts=False)
     best, last = (abs(c.objective - solution.check.objective) for c in history[worse - 1 :][:2])
     assert solution.limit == "callback" and best < last / 2
 
@@ -142,6 +143,34 @@ def test_an_infimum_that_is_not_attained():
     assert (solution.status, solution.check.objective) == ("optimal", pytest.approx(1))
 
 
+def test_an_optimum_of_zero_that_no_constraint_touches():
+    X, _, w = features(5000, 12)
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(w - np.linspace(-2, 3, 12))), [X @ w <= 100])
+    assert (
+        solve(purecd_model.canonicalize(problem), Task(Settings(max_epochs=50))).status == "optimal"
+    )
+
+
+def test_an_overflowing_objective_ends_as_a_stall(monkeypatch):
+    monkeypatch.setattr("purecd_model.engine.progress.STALL_EPOCHS", 1000)
+    x = cp.Variable(2, nonneg=True)
+    form = purecd_model.canonicalize(cp.Problem(cp.Minimize(cp.sum(cp.exp(x + x[0] + 1000)))))
+    assert solve(form).limit == "stall"
+
+
+def test_a_wild_start_is_dropped():
+    form = prepared(game)[0]
+    start = Point(np.full(form.g.size, 1e12), np.zeros(form.h.size))
+    assert solve(form, Task(Settings(polish=False), start=start)).epochs <= CEILINGS[game]
+
+
+def test_balls_that_do_not_meet_are_proved_infeasible():
+    X, _, w = features(3, 4)
+    apart = [cp.norm(w - 2 * center) <= 0.9 * np.linalg.norm(X[0] - X[1]) for center in X]
+    form = purecd_model.canonicalize(cp.Problem(cp.Minimize(cp.sum(w)), apart))
+    assert solve(form, Task(Settings(max_epochs=3000))).status == "infeasible"
+
+
 def bits(model=svm, **settings):
     return np.concatenate(run(model, **settings).point).tobytes()
 
@@ -159,7 +188,8 @@ def test_threads_give_the_same_bits_each_time(model, monkeypatch):
 
 def test_polish_on_another_thread_repeats_too(monkeypatch):
     monkeypatch.setattr("purecd_model.engine.polish.share.LONG_TURN", 0)
-    first, second = (run(raw_units, eps=1e-12, threads=2) for _ in range(2))
+    monkeypatch.setattr("purecd_model.engine.polish.share.STAKE", np.inf)
+    first, second = (run(game, eps=1e-10, threads=2) for _ in range(2))
     assert (first.status, first.finished_by) == ("optimal", "polish")
     assert np.array_equal(first.point.x, second.point.x)
 

@@ -154,7 +154,7 @@ def _conjugate_gradients(
             return x, steps - 1
         direction = z + energy / before * direction
         image = times(direction)
-        length = energy / (direction @ image)
+        length = float(energy / (direction @ image))
         yield cost
         if not 0 < length < np.inf:
             break
