@@ -13,17 +13,19 @@ PIXELS = 400  # along each side of the picture of a matrix, at most
 
 
 def convergence(history: Sequence[Check], ax: Any = None) -> Any:
-    """The three relative errors of each check, with restarts and polish marked."""
-    ax, epochs = _axes(ax), [check.epochs for check in history]
+    """The three relative errors of each check, with restarts marked, and the worst for polish."""
+    ax, epochs = _axes(ax), np.array([check.epochs for check in history])
+    polish = np.array([check.event == "polish" for check in history], bool)
     errors = np.array([(c.primal_error, c.dual_error, c.gap) for c in history], float)
     errors = errors.reshape(-1, 3)
     errors[~np.isfinite(errors)] = np.nan
     for series, label in zip(errors.T, ("primal error", "dual error", "gap"), strict=True):
-        ax.plot(epochs, series, marker=".", markersize=4, label=label)
-    for event, style in (("restart", ":"), ("polish", "--")):
-        if at := [check.epochs for check in history if check.event == event]:
-            span = {"transform": ax.get_xaxis_transform(), "linewidth": 0.8, "zorder": 0}
-            ax.vlines(at, 0, 1, colors="gray", linestyles=style, label=event, **span)
+        ax.plot(epochs[~polish], series[~polish], marker=".", markersize=4, label=label)
+    if at := [check.epochs for check in history if check.event == "restart"]:
+        span = {"transform": ax.get_xaxis_transform(), "linewidth": 0.8, "zorder": 0}
+        ax.vlines(at, 0, 1, colors="gray", linestyles=":", label="restart", **span)
+    if polish.any():  # its points are a sequence of their own, beside PURE-CD's
+        ax.scatter(epochs[polish], errors[polish].max(axis=1), 20, "k", "x", label="polish")
     # An error can be exactly zero, so the logarithmic axis ends in a short linear stretch.
     least = 10 ** np.floor(np.log10(max(errors[errors > 0].min(initial=1), 1e-16)))
     ax.set_yscale("symlog", linthresh=least, linscale=1)

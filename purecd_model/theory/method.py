@@ -9,17 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from purecd_atoms.compiled import Array
+from purecd_model.engine.task import SCHEDULES
 
 from .inputs import numbers
 
-SCHEDULES = (
-    "dense",
-    "dense_gap",
-    "sparse",
-    "strongly_convex_concave",
-    "strongly_convex",
-    "strongly_concave",
-)
 STEPS = ("tau", "sigma", "theta", "probabilities")
 OPTIONS = {
     **dict.fromkeys(SCHEDULES[:2], ("gamma", *STEPS, "output")),
@@ -119,4 +112,4 @@ class Method:
 def _setting(option: str, value: Any) -> str:
     if isinstance(value, float):
         return f"{option}={value:.4g}"
-    return f"{option}={value!s}" if np.isscalar(value) else f"own {option}"
+    return f"{option}={value}" if isinstance(value, str | int) else f"own {option}"

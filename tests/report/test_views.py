@@ -132,9 +132,10 @@ def test_blocks_duals_and_forms_without_rows_show_too(ax):
 def test_the_convergence_plot_marks_restarts(ax):
     events = {1: "", 4: "restart", 6: "", 8: "restart", 9: "polish"}
     report(Check(k, 0, 1, 1, 0, 1 / k, 2 / k, event) for k, event in events.items()).plot(ax)
-    assert list(ax.lines[2].get_ydata()) == [2 / k for k in events]
-    marks = {c.get_label(): [line[0, 0] for line in c.get_segments()] for c in ax.collections}
-    assert marks == {"restart": [4, 8], "polish": [9]}
+    assert list(ax.lines[2].get_ydata()) == [2 / k for k in (1, 4, 6, 8)]
+    restarts, polish = ax.collections
+    assert [line[0, 0] for line in restarts.get_segments()] == [4, 8]
+    assert polish.get_offsets().tolist() == [[9, 2 / 9]]
 
 
 @pytest.mark.filterwarnings("error")
