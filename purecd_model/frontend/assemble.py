@@ -14,7 +14,7 @@ from .affine.function import Affine, placed
 from .affine.matrix import DENSIFY
 from .affine.parts import Pick, Scale, uniform
 from .builder import Builder, Term
-from .fold import Folder, require_finite, weighted
+from .fold import Folder, merged, require_finite, weighted
 from .limits import Limits, side_by_side
 from .parameters import Memory
 from .rows import repeats, short_rows
@@ -56,8 +56,8 @@ def assemble(builder: Builder, memory: Memory) -> Assembly:
     limit_rows, limit_arguments = _single_columns(
         limits, [renamed(x.argument) for x in builder.limits]
     )
-    folder = Folder(width)
-    row_terms = _fold(folder, builder.terms, renamed, limits, lower, upper)
+    folder, terms = Folder(width), merged(builder.terms)
+    row_terms = _fold(folder, terms, renamed, limits, lower, upper)
 
     arguments = [renamed(term.argument) for term in row_terms] + limit_arguments
     first = sum(term.argument.size for term in row_terms)
@@ -99,7 +99,7 @@ def assemble(builder: Builder, memory: Memory) -> Assembly:
         kept,
         cost,
         sizes,
-        builder.terms,
+        terms,
         row_terms,
         limits,
         setters,

@@ -1,6 +1,5 @@
 """Posing a constraint, and recording how to find its dual value and violation again."""
 
-from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -99,7 +98,8 @@ def _ball(reader: Reader, excess: Affine) -> tuple[Term, Callable[..., Any]] | N
     if reader.expanding or excess.size > 1 or len(excess.parts) > 1 or not reader.pending:
         return None
     columns, weights = excess.parts[0].pull(np.ones(1))
-    atom = reader.atoms[bisect_right(reader.atoms, columns[0], key=lambda a: a.columns.start) - 1]
+    if (atom := reader.atom_at(columns)) is None:
+        return None
     rule, level = RULES.get(type(atom.node)), -float(excess.offset[0])
     whole = np.array_equal(columns, np.arange(atom.columns.start, atom.columns.stop))
     if not (whole and rule and rule.root and 0 <= level < np.inf):

@@ -1,4 +1,4 @@
-"""Building g from the terms that read one column at a time."""
+"""Adding up terms: those with one argument, and into g those that read single columns."""
 
 from dataclasses import replace
 
@@ -9,10 +9,12 @@ from purecd_atoms.compiled import Array
 from purecd_atoms.piecewise import KINK, LEFT, LEVEL, LOWER, RIGHT, UPPER
 
 from .affine.function import Affine
-from .affine.parts import Pick, distinct, uniform
+from .affine.parts import Block, Pick, distinct, uniform
 from .builder import Term
 from .errors import BadData
 from .limits import side_by_side
+
+FEW_ROWS = 20  # below this, merging two terms costs more than their rows do
 
 
 def weighted(terms: list[Term], scale: Array | float) -> Separable:
@@ -32,6 +34,32 @@ def require_finite(terms: list[Term], values: Array) -> None:
         ends = np.cumsum([term.argument.size for term in terms])
         origin = terms[np.searchsorted(ends, finite.argmin(), "right")].origin
         raise BadData(origin.source, f"NaN or an infinite number in its {origin.what}")
+
+
+def merged(terms: list[Term]) -> list[Term]:
+    """Neighbours such as pos(r) and neg(r) as one term, so that the rows of r are stored once."""
+    result: list[Term] = []
+    for term in terms:
+        if result and (both := _sum(result[-1], term)) is not None:
+            result[-1] = both
+        else:
+            result.append(term)
+    return result
+
+
+def _sum(a: Term, b: Term) -> Term | None:
+    u, v = a.argument, b.argument
+    if u.size != v.size or u.size < FEW_ROWS or a.function.groups or b.function.groups:
+        return None
+    ratio = v.over(u) if any(isinstance(part, Block) for part in u.parts) else None
+    if ratio is None or not np.all(ratio) or not np.isfinite(u.offset + v.offset).all():
+        return None
+    second = b.function.compose(ratio, v.offset - ratio * u.offset)
+    pieces = np.concatenate([a.function.times(a.weight).table, second.times(b.weight).table])
+    owner = np.tile(np.arange(u.size), 2)
+    if not sums.addable(pieces, owner, u.size).all():
+        return None
+    return Term(Separable(sums.add(pieces, owner, u.size)), u, 1.0, a.origin)
 
 
 class Folder:

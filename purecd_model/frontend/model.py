@@ -214,7 +214,7 @@ def _placements(builder: Builder, parts: Assembly) -> tuple[Placement, ...]:
         total[0] += in_g
         total[1] += in_h
 
-    for term in builder.terms:
+    for term in parts.terms:
         count(term.origin, term.argument.size, 0)
     for term in parts.row_terms:
         count(term.origin, -term.argument.size, term.argument.size)

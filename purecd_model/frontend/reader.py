@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from bisect import bisect_right
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -62,6 +63,12 @@ class Reader:
 
     def knows(self, node: Any) -> bool:
         return id(node) in self.memory.nodes
+
+    def atom_at(self, columns: Array) -> Atom | None:
+        """The atom whose value all these columns stand for."""
+        number = bisect_right(self.atoms, columns.min(), key=lambda atom: atom.columns.start) - 1
+        inside = number >= 0 and columns.max() < self.atoms[number].columns.stop
+        return self.atoms[number] if inside else None
 
     def affine(self, node: Any) -> Affine:
         return spread(self.read(node), node.shape, node.shape)

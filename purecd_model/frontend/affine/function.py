@@ -9,7 +9,7 @@ from purecd_atoms.compiled import Array
 from purecd_model.form.saddle import Matrix
 
 from .matrix import Placed, compact
-from .parts import Block, Part, Pick, Scale, block, scale_rows, uniform
+from .parts import Block, Part, Pick, Scale, alike, block, scale_rows, uniform
 
 MOST_PARTS = 16  # a longer sum is written out, so that deep recursions stay linear in time
 
@@ -79,6 +79,17 @@ class Affine:
         parts = tuple([_product(matrix, part) for part in self.parts])
         offset = matrix @ self.offset if self.offset.any() else np.zeros(rows)
         return Affine(parts, offset, self.auxiliary)
+
+    def over(self, other: "Affine") -> Scale | None:
+        """The factors, entry by entry, that turn the other's linear part into this, if any do."""
+        if not self.parts:
+            return 0.0
+        if len(self.parts) != len(other.parts) or not all(map(alike, self.parts, other.parts)):
+            return None
+        pairs = zip(self.parts, other.parts, strict=True)
+        ratio, *rest = (np.divide(a.scale, b.scale) for a, b in pairs)
+        agree = np.isfinite(ratio).all() and all(np.allclose(r, ratio, 1e-15, 0) for r in rest)
+        return ratio if agree else None
 
     def as_pick(self) -> Pick | None:
         """The linear part as one `Pick`, if each entry plainly reads a single column."""

@@ -2,15 +2,15 @@
 
 from typing import Any
 
+import cvxpy as cp
 import numpy as np
 
 import purecd_atoms as atoms
 from purecd_atoms import piecewise
 from purecd_atoms.compiled import Array
 
-from ..affine.atoms import sum_rows
+from ..affine.atoms import select, sum_rows
 from ..affine.function import Affine
-from ..affine.parts import alike
 from ..builder import identity
 from .use import Rule, Use, each
 
@@ -40,6 +40,14 @@ def _norm1(use: Use, weights: Array) -> bool:
     return _magnitudes(use, argument, each(weights, width))
 
 
+def _extreme_of_one(use: Use, weights: Array) -> bool:
+    """As in norm(w, 1) of a column, which CVXPY writes as the largest of one column's norms."""
+    argument, width = use.blocks()
+    if width == 1:
+        use.builder.pay(argument, use.sign * weights)
+    return width == 1
+
+
 def _extreme_epigraph(*signs: float) -> Any:
     def epigraph(use: Use, bound: Affine) -> bool:
         argument, width = use.blocks()
@@ -61,9 +69,13 @@ def _maximum(use: Use, weights: Array) -> bool:
     if len(branches) != 2 or not all(np.isfinite(branch.offset).all() for branch in branches):
         return False
     u, v = branches
-    ratio = _ratio(v, u)
-    if ratio is None:  # max(u, v) = v + max(u - v, 0)
+    if not v.parts and _dead_zone(use, u - v, weights):
         use.builder.pay(v, weights)
+        return True
+    ratio = v.over(u)
+    # Nearly parallel branches cross so far away that the kink would lose the digits that count.
+    if ratio is None or np.any((ratio != 1) & (np.abs(ratio - 1) < 1e-4)):
+        use.builder.pay(v, weights)  # max(u, v) = v + max(u - v, 0)
         use.builder.term(atoms.hinge(u.size), u - v, weights)
         return True
     # v = ratio * u + gap, so the branches cross where u = gap / (1 - ratio).
@@ -72,6 +84,21 @@ def _maximum(use: Use, weights: Array) -> bool:
     level = np.where(ratio == 1, np.maximum(gap, 0), kink)
     table = piecewise.table(0.0, kink, np.minimum(ratio, 1), np.maximum(ratio, 1), level=level)
     use.builder.term(atoms.Separable(table), u, weights)
+    return True
+
+
+def _dead_zone(use: Use, excess: Affine, weights: Array) -> bool:
+    """max(a |r| - b, 0), the loss of support vector regression, as one function of r."""
+    pick = excess.as_pick() if excess.auxiliary else None
+    atom = use.reader.atom_at(pick.columns) if pick else None
+    if pick is None or atom is None or type(atom.node) is not cp.abs:
+        return False
+    if not np.all((pick.scale > 0) & (excess.offset < 0)):
+        return False
+    width = -excess.offset / pick.scale
+    conjugate = piecewise.table(left=-width, right=width, lower=-1.0, upper=1.0)
+    argument = select(atom.operands[0], pick.columns - atom.columns.start)
+    use.builder.term(atoms.Separable(conjugate).conjugate(), argument, weights * pick.scale)
     return True
 
 
@@ -108,24 +135,10 @@ def _above_a_level(use: Use) -> tuple[Affine, Affine]:
     return level.times(float(min(use.node.k, width))), above
 
 
-def _ratio(v: Affine, u: Affine) -> Any:
-    """The factors, entry by entry, that turn u's linear part into v's, if there are any."""
-    if not v.parts:
-        return 0.0
-    if len(u.parts) != len(v.parts) or not all(map(alike, u.parts, v.parts)):
-        return None
-    ratios = [np.divide(b.scale, a.scale) for a, b in zip(u.parts, v.parts, strict=True)]
-    ratio = ratios[0]
-    if not np.isfinite(ratio).all() or not all(np.allclose(r, ratio, 1e-15, 0) for r in ratios[1:]):
-        return None
-    # Nearly parallel branches cross so far away that the kink would lose the digits that count.
-    return None if np.any((ratio != 1) & (np.abs(ratio - 1) < 1e-4)) else ratio
-
-
 ABS = Rule(_absolute, _absolute_epigraph)
 NORM1 = Rule(_norm1)
 MAXIMUM = Rule(_maximum, _maximum_epigraph)
 SUM_LARGEST = Rule(_sum_largest, _sum_largest_epigraph)
-MAX = Rule(epigraph=_extreme_epigraph(1.0))
-MIN = Rule(epigraph=_extreme_epigraph(-1.0))
+MAX = Rule(_extreme_of_one, _extreme_epigraph(1.0))
+MIN = Rule(_extreme_of_one, _extreme_epigraph(-1.0))
 NORM_INF = Rule(epigraph=_extreme_epigraph(1.0, -1.0))
