@@ -16,9 +16,15 @@ def draw(blocks: Array, epochs: int, chunk: int, rng: np.random.Generator) -> Ar
 
 def visits(A: Layout, starts: Array, repeats: Array) -> Array:
     """|I(j)|, how often an epoch touches column j."""
-    counts = np.zeros(A.columns)
-    counts[: A.dense.shape[1]] = repeats[: np.searchsorted(starts, len(A.dense))].sum()
-    _visits(A.indptr, A.indices, starts, repeats, np.full(A.columns, -1), counts)
+
+    def part(*rows: int) -> Array:
+        (first, last), counts = np.searchsorted(starts, rows), np.zeros(A.columns)
+        blocks = (starts[first : last + 1], repeats[first:last])
+        _visits(A.indptr, A.indices, *blocks, np.full(A.columns, -1), counts)
+        return counts
+
+    counts = sum(A.over_rows(part) if len(A.data) else [], np.zeros(A.columns))
+    counts[: A.dense.shape[1]] += repeats[: np.searchsorted(starts, len(A.dense))].sum()
     return counts
 
 

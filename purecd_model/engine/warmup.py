@@ -7,7 +7,7 @@ from functools import cache
 import purecd_atoms
 from purecd_atoms import packed, piecewise
 from purecd_atoms.compiled import Kernel
-from purecd_model.form import layout, scaling
+from purecd_model.form import gather, layout, scaling
 
 from . import columns, kernels, measure, sampling, working_set
 from .polish import corners, ldl, ordering
@@ -16,6 +16,7 @@ MODULES = (
     piecewise,
     packed,
     layout,
+    gather,
     scaling,
     columns,
     sampling,

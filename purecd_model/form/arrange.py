@@ -8,12 +8,13 @@ import scipy.sparse as sp
 from purecd_atoms import Separable
 from purecd_atoms.compiled import Array
 
-from . import threads
+from . import gather
 from .layout import Layout
 from .saddle import Matrix
 
 DENSE = 0.3  # from this share of nonzeros, vector instructions beat indices
 NARROWEST_CORNER = 16
+COVERED = 0.7  # of all nonzeros must lie in the corner
 
 
 class Arranged(NamedTuple):
@@ -28,26 +29,23 @@ class Arranged(NamedTuple):
 def arrange(A: Matrix, lifted: Array, h_star: Separable, seed: int, workers: int) -> Arranged:
     """Lay out A, followed by the `lifted` rows of the identity; `h_star` covers both."""
     (n, d), rng = A.shape, np.random.default_rng(seed)
-    identity = sp.csr_array((np.ones(len(lifted)), lifted, np.arange(len(lifted) + 1)),
-                            shape=(len(lifted), d))  # fmt: skip
-    if sp.issparse(A):
-        A = sp.vstack([A.tocsr(), identity], format="csr") if len(lifted) else A.tocsr()
-        tall, wide = _corner(A)
-    else:
-        tall, wide = np.arange(h_star.size) < n, np.ones(d, bool)
-    rows, starts, height = _shuffle(h_star, tall, rng)
-    columns = np.argsort(~wide, kind="stable")
     if not sp.issparse(A):
-        rest = sp.vstack([sp.csr_array((height, d)), identity[rows[height:] - n]], format="csr")
-        dense = _gather(A, identity, rows[:height], workers)
-        return Arranged(Layout.of(rest, dense, workers), rows, columns, starts)
-    if height == 0:
-        return Arranged(Layout.of(A[rows], threads=workers), rows, columns, starts)
-    top, width = A[rows[:height]], int(wide.sum())
-    dense = (top if width == d else top[:, columns[:width]]).toarray()
-    beside = sp.hstack([sp.csr_array(dense.shape), top[:, columns[width:]]], format="csr")
-    rest = sp.vstack([beside, A[rows[height:]][:, columns]], format="csr")
-    return Arranged(Layout.of(rest, dense, workers), rows, columns, starts)
+        rows, starts, height = _shuffle(h_star, np.arange(h_star.size) < n, rng)
+        rest = _identity(lifted[rows[height:] - n], d, height)
+        dense = gather.dense_rows(A, lifted, rows[:height], workers)
+        return Arranged(Layout.of(rest, dense, workers), rows, np.arange(d), starts)
+    lengths = gather.row_lengths(A, workers)
+    tall, wide = _corner(A, lengths)
+    rows, starts, height = _shuffle(h_star, np.append(tall, np.zeros(len(lifted), bool)), rng)
+    layout, columns = gather.sparse_rows(A, lengths, lifted, rows, workers), np.arange(d)
+    if height:
+        columns, width = np.argsort(~wide, kind="stable"), int(wide.sum())
+        top = layout.sparse if height == len(rows) else layout.sparse[:height]
+        dense = (top if width == d else top[:, columns[:width]]).toarray()
+        beside = sp.hstack([sp.csr_array(dense.shape), top[:, columns[width:]]], format="csr")
+        rest = sp.vstack([beside, layout.sparse[height:][:, columns]], format="csr")
+        layout = Layout.of(rest, dense, workers)
+    return Arranged(layout, rows, columns, starts)
 
 
 def spread(size: int, count: int) -> Array:
@@ -55,19 +53,28 @@ def spread(size: int, count: int) -> Array:
     return np.sort(np.random.default_rng(0).choice(size, min(size, count), replace=False))
 
 
-def _corner(A: Any) -> tuple[Array, Array]:
+def _identity(ones: Array, width: int, above: int) -> Any:
+    """These rows of the identity, below so many empty rows."""
+    indptr = np.append(np.zeros(above, int), np.arange(len(ones) + 1))
+    return sp.csr_array((np.ones(len(ones)), ones, indptr), shape=(above + len(ones), width))
+
+
+def _corner(A: Any, lengths: Array) -> tuple[Array, Array]:
     """Rows and columns that meet in a dense block with most of the nonzeros; else none."""
-    lengths = np.diff(A.indptr)
     none = np.zeros(A.shape[0], bool), np.zeros(A.shape[1], bool)
     typical = lengths @ lengths.astype(float) / max(A.nnz, 1)  # the row of an average nonzero
     if typical < NARROWEST_CORNER:
         return none
     tall = lengths >= typical / 2
+    if A.format == "csc":  # a sample of its rows costs a pass, so first see if one could succeed
+        counts = np.diff(A.indptr)
+        if counts[counts >= DENSE * tall.sum()].sum() < COVERED * A.nnz:
+            return none
     sample = np.flatnonzero(tall)[spread(int(tall.sum()), 200)]
-    share = np.bincount(A[sample].indices, minlength=A.shape[1]) / len(sample)
+    share = np.bincount(A[sample].tocsr().indices, minlength=A.shape[1]) / len(sample)
     wide = share >= DENSE
     covered = share[wide].sum() * tall.sum()
-    return (tall, wide) if wide.sum() >= NARROWEST_CORNER and covered >= 0.7 * A.nnz else none
+    return (tall, wide) if wide.sum() >= NARROWEST_CORNER and covered >= COVERED * A.nnz else none
 
 
 def _shuffle(h_star: Separable, tall: Array, rng: np.random.Generator) -> tuple[Array, Array, int]:
@@ -85,26 +92,3 @@ def _shuffle(h_star: Separable, tall: Array, rng: np.random.Generator) -> tuple[
     new_starts = np.concatenate([[0], np.cumsum(sizes)])
     rows = order[np.arange(len(order)) + np.repeat(starts[blocks] - new_starts[:-1], sizes)]
     return rows, new_starts, int(new_starts[dense.sum()])
-
-
-def _gather(A: Array, identity: Any, rows: Array, workers: int) -> Array:
-    """The given rows of A stacked on `identity`, in C order."""
-    dense, own = np.empty((len(rows), A.shape[1])), np.minimum(rows, len(A) - 1)
-    place = np.empty(len(A), int)
-    place[rows[rows < len(A)]] = np.flatnonzero(rows < len(A))
-
-    def copy(part: Array) -> None:
-        if A.flags.c_contiguous:
-            first, last = part[0], part[-1] + 1
-            A.take(own[first:last], axis=0, out=dense[first:last], mode="clip")
-            return
-        for first in range(part[0], min(part[-1] + 1, len(A)), 32):  # a transpose, strip by strip
-            last = min(first + 32, part[-1] + 1, len(A))
-            dense[place[first:last]] = A[first:last]
-
-    if dense.size:
-        parts = min(threads.worth_using(workers, dense.size), len(rows))
-        threads.each(copy, np.array_split(np.arange(len(rows)), parts))
-    if (extra := rows >= len(A)).any():
-        dense[extra] = identity[rows[extra] - len(A)].toarray()
-    return dense

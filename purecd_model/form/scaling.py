@@ -1,5 +1,7 @@
 """Diagonal scaling, in place: columns of like size, then rows of length one."""
 
+from functools import reduce
+
 import numpy as np
 
 from purecd_atoms.compiled import REORDER, Array, kernel
@@ -68,8 +70,14 @@ def _geometric(A: Layout) -> tuple[Array, Array]:
 
 
 def _largest_entries(A: Layout, rows: Array, columns: Array) -> tuple[Array, Array]:
-    row_sizes, column_sizes = np.zeros(len(rows)), np.zeros(len(columns))
-    _largest(A.indptr, A.indices, A.data, rows, columns, row_sizes, column_sizes)
+    row_sizes = np.zeros(len(rows))
+
+    def part(first: int, last: int) -> Array:
+        sizes = np.zeros(len(columns))
+        _largest(A.indptr, A.indices, A.data, first, last, rows, columns, row_sizes, sizes)
+        return sizes
+
+    column_sizes = reduce(np.maximum, A.over_rows(part))
     return _or_one(row_sizes), _or_one(column_sizes)
 
 
@@ -92,12 +100,12 @@ def _spread(sizes: Array) -> float:
     return sizes.max() / sizes.min() if sizes.size else 1.0
 
 
-@kernel("in u8[], in u4[], in f8[], in f8[], in f8[], f8[], f8[]")
+@kernel("in u8[], in u4[], in f8[], i8, i8, in f8[], in f8[], f8[], f8[]")
 def _largest(
-    indptr: Array, indices: Array, data: Array, rows: Array, columns: Array,
-    row_sizes: Array, column_sizes: Array,
+    indptr: Array, indices: Array, data: Array, first: int, last: int, rows: Array,
+    columns: Array, row_sizes: Array, column_sizes: Array,
 ) -> None:  # fmt: skip
-    for i in range(len(rows)):
+    for i in range(first, last):
         largest = 0.0
         for p in range(indptr[i], indptr[i + 1]):
             j = indices[p]

@@ -21,6 +21,7 @@ CASES = {
     "wide": (NOISE.T, lambda plan: plan.dualized),
     "sparse": (SPARSE, lambda plan: plan.arranged.layout.dense.size == 0),
     "sparse, by columns": (SPARSE.T, lambda plan: plan.dualized),
+    "sparse, stored across": (SPARSE.tocsc(), lambda plan: not plan.dualized),
     "mixed": (
         sp.hstack([SPARSE, NOISE[:, :40]], format="csr"),
         lambda plan: plan.arranged.layout.dense.shape == (300, 40),
@@ -49,11 +50,14 @@ def assert_saddle(form, point):
     assert form.h_star.prox(point.y + Ax) == pytest.approx(point.y, abs=1e-8)
 
 
+@pytest.mark.parametrize("threads", [1, 3])
 @pytest.mark.parametrize("name", CASES)
-def test_a_solution_goes_down_to_a_saddle_point_and_comes_back(name):
+def test_a_solution_goes_down_to_a_saddle_point_and_comes_back(name, threads, monkeypatch):
+    monkeypatch.setattr("purecd_model.form.threads.NONZEROS_PER_THREAD", 100)
+    monkeypatch.setattr("purecd_model.form.gather.BAND", 100)
     A, expected = CASES[name]
     form, point = solved(A)
-    plan = Plan.of(form, seed=0, threads=1)
+    plan = Plan.of(form, seed=0, threads=threads)
     assert expected(plan) and plan.fits(form)
     working = Working(form, plan)
     inner = working.enter(point, A.T @ point.y, A @ point.x)
