@@ -20,6 +20,7 @@ markdown_extensions:
   - pymdownx.superfences
   - toc:
       permalink: true
+      toc_depth: 3
 
 plugins:
   - search
@@ -32,6 +33,11 @@ plugins:
             members_order: source
             filters: ["!^_"]
             separate_signature: true
+            line_length: 80
+            show_attribute_values: false
+            show_if_no_docstring: true
+            show_labels: false
+            show_signature_annotations: true
             show_root_heading: true
             show_source: false
 

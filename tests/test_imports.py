@@ -17,9 +17,9 @@ FOLDERS = {path.parent.name for path in (ROOT / PACKAGE).glob("*/__init__.py")}
 ALLOWED = {
     "purecd_atoms": "llvmlite mpmath numba sympy",
     "form": "purecd_atoms threadpoolctl",
-    "engine": "purecd_atoms form",
+    "engine": "purecd_atoms form llvmlite numba",
     "report": "purecd_atoms form matplotlib",
-    "theory": "purecd_atoms form engine report llvmlite numba",
+    "theory": "purecd_atoms form engine report numba",
     "frontend": "purecd_atoms form engine report theory cvxpy qdldl",
     "files": "cvxpy highspy",
     "sweeps": "frontend report cvxpy tqdm",

@@ -26,7 +26,9 @@ class StatusLine:
             self._show("")
 
     def show_report(self, report: Report) -> None:
-        if time.monotonic() - self._shown_at >= SECONDS_BETWEEN and report.history:
+        if not report.history or report.history[-1].event == "polish":  # a trial, often far off
+            return
+        if time.monotonic() - self._shown_at >= SECONDS_BETWEEN:
             self._shown_at, check = time.monotonic(), report.history[-1]
             self._show(
                 f"{check.seconds:.1f} s  epoch {check.epochs:,}  error {check.error:.1e}  "

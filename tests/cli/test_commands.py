@@ -7,6 +7,7 @@ import select
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -75,6 +76,14 @@ def test_each_verdict_has_its_exit_code_json_and_plot(purecd, content, flags, co
     assert {key: report[key] for key in expected} == expected
     with open("errors.SVG") as picture:
         assert "<svg" in picture.read()
+
+
+def test_the_manual_has_every_flag_and_key(purecd):
+    page = (Path(__file__).parents[2] / "docs" / "files.md").read_text(encoding="utf-8")
+    flags = vars(make_parser().parse_args(["solve", "model.mps"])).keys() - {"command", "file"}
+    words = [f"-{flag.replace('_', '-')}" for flag in flags]
+    words += [f"`{key}`" for key in strict(purecd(SHOP_LP, "--json")[1])]
+    assert [word for word in words if word not in page] == []
 
 
 def test_a_conflict_is_named_and_leaves_an_old_solution_alone(purecd, tmp_path):

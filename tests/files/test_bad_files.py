@@ -49,6 +49,8 @@ BAD = {
     "maximized bowl": (BOWL_QPS.replace("ROWS", "OBJSENSE MAX\nROWS"), "not concave"),
     "lp syntax": (SHOP_LP.replace("2 tables <= 12", "2,5 tables <= 12"), "line 5: expected"),
     "lp constant": (SHOP_LP.replace("chairs <=", "chairs + 3 <="), "line 4: a constant"),
+    "lp sos": (SHOP_LP.replace("End", "SOS\n s: S1:: chairs:1 tables:2\nEnd"), "SOS"),
+    "lp indicator": (SHOP_LP.replace("wood:", "wood: tables = 1 ->"), "line 4"),
     "lp quadratic row": (SHOP_LP.replace("chairs <=", "[ chairs^2 ] <="), "line 4: quadratic"),
 }
 

@@ -110,6 +110,12 @@ def test_a_free_column_in_a_nameless_set_may_have_a_number(tmp_path, ending):
     assert list(read(saved(tmp_path, text)).constraints[-1].entry_names) == ["chairs"]
 
 
+def test_a_huge_limit_is_none(tmp_path):
+    text = SHOP_MPS.replace(" 20.", "1e20").replace("  4.", "1e30")
+    rows, bounds = read(saved(tmp_path, text)).constraints
+    assert (list(rows.entry_names), bounds.label) == (["paint", "labour"], "lower bound")
+
+
 def test_ranges_count_from_a_right_hand_side_that_comes_after_them(tmp_path):
     text = SHOP_MPS.replace("MAX", "MIN").replace("RHS\n", "RANGES\n rng paint 4\nRHS\n")
     problem = solved(saved(tmp_path, text))
@@ -178,6 +184,7 @@ def test_a_relaxed_semi_continuous_column_may_be_zero(tmp_path):
         ("ENDATA", " UP other chairs 1\nENDATA", "BOUNDS has 2 sets", 46),
         ("ENDATA", " UP bnd chiars 1\nENDATA", "line 19: chiars is not under COLUMNS", 46),
         ("RHS\n", " tables glue 1\nRHS\n", '"glue" in COLUMNS section is not defined', 46),
+        ("RHS\n", " tables wood 1e-13\nRHS\n", "1e-12: ignored", 46),
         ("ENDATA", "ENDATA\nBest wishes", "text after ENDATA", 46),
         (" 20.", "-20.", "tables has its upper bound -20 below its lower bound 0", -np.inf),
     ],
