@@ -46,7 +46,22 @@ def _parse_lp(text: str) -> Model:
         name if name and not name.startswith("HiGHS_R") else f"R{number}"
         for number, name in enumerate(names, 1)
     ]
+    model.notes += _named_once(model, text)
     return model
+
+
+def _named_once(model: Model, text: str) -> list[str]:
+    """A misspelt name under Bounds makes a new column, and leaves the real one unbounded."""
+    idle = (model.cost == 0) & (np.diff(model.A.indptr) == 0)
+    if model.triangle is not None:
+        idle &= model.triangle.diagonal() == 0
+    idle &= (model.columns.lower != 0) | (model.columns.upper != np.inf)
+    names = [model.columns.names[j] for j in np.flatnonzero(idle)[-10:]]  # new ones come last
+    return [
+        f"{name} has a bound, but is in no row and not in the objective. Is it misspelt?"
+        for name in names
+        if len(re.findall(rf"{re.escape(name)}(?![\w.])", text)) == 1
+    ]
 
 
 def _crossed_bounds(model: Model) -> list[str]:

@@ -102,6 +102,8 @@ def _reworded(message: str, path: str) -> str:
     """Without the temporary file's name, and without HiGHS as the one that refuses."""
     message = re.sub(r"^(ERROR|WARNING): *", "", message.rstrip()).replace(" by HiGHS", "")
     message = message.replace("HighsSparseMatrix User matrix", "The")
+    if "\n" not in message:  # padded for a table
+        message = " ".join(message.split())
     if place := re.search(rf"\n *--> {re.escape(path)}:(\d+):\d+", message):
         message = f"line {place[1]}: {message.replace(place[0], '')}"
     return message.replace(path, "the file")

@@ -196,6 +196,13 @@ def test_what_is_skipped_or_doubtful_is_a_warning(tmp_path, old, new, warning, v
     assert any(warning in str(w.message) and str(path) in str(w.message) for w in caught)
 
 
+def test_a_misspelt_name_under_an_lp_files_bounds_is_a_warning(tmp_path):
+    with pytest.warns(FileWarning, match="tabels has a bound, but is in no row"):
+        read(saved(tmp_path, SHOP_LP.replace("tables <= 20", "tabels <= 2")))
+    declared = SHOP_LP.replace("+ 10", "+ 0 stools").replace("End", " stools <= 2\nEnd")
+    assert read(saved(tmp_path, declared)).column_names[-1] == "stools"
+
+
 RESULTS = {"2821-qmatrix.mps": -6, "2821-quadobj.mps": -6, "dD2e.mps": -3000}
 RESULTS |= {"qjh.lp": -5.25, "qjh.mps": -5.25, "qjh_quadobj.mps": -5.25, "qptestnw.lp": -6.45}
 RESULTS |= {"e226.mps": -11.6389290663705, "qpunbounded.lp": np.inf, "qp-example.mps": 8.371875}
