@@ -17,7 +17,7 @@ POINTS, EPS = 64, 1e-5
 
 def _svm(size: float) -> tuple[cp.Problem, cp.Parameter]:
     rng = np.random.default_rng(0)
-    X = data.words(rng, max(100, round(100_000 * size)), 2000, 40)
+    X = data.words(rng, max(100, round(60_000 * size)), 12_000, 40)
     w, weight = cp.Variable(X.shape[1]), cp.Parameter(nonneg=True)
     loss = cp.sum(cp.pos(1 - cp.multiply(data.labels(rng, X), X @ w)))
     return cp.Problem(cp.Minimize(loss + weight * cp.sum_squares(w))), weight
@@ -32,7 +32,7 @@ def _timed(workers: int, size: float) -> tuple[float, list[SweepPoint]]:
         for worker in client.nthreads():  # each loads the compiled code before the clock starts
             executor = client.get_executor(workers=[worker])
             purecd_model.sweep(tiny, {tiny_weight: [1.0]}, executor, progress=False)
-        values, start = {weight: np.geomspace(100, 10, POINTS)}, time.perf_counter()
+        values, start = {weight: np.geomspace(10, 3, POINTS)}, time.perf_counter()
         points = purecd_model.sweep(problem, values, client.get_executor(), eps=EPS)
         return time.perf_counter() - start, points
 
