@@ -8,7 +8,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from purecd_atoms import l2_ball
+from purecd_atoms import l1_ball, l2_ball
 from purecd_atoms.compiled import Array
 
 from . import internals as cvx
@@ -111,12 +111,13 @@ def _ball(reader: Reader, excess: Affine) -> tuple[Term, Callable[..., Any]] | N
     (root, k), outer = found, reader.builder.origin
     radius = level ** (1 / k)
     reader.builder.origin = Origin(outer.source, "ball", "own prox")
-    term = reader.builder.term(l2_ball(1, root.size, radius), root)
+    ball, dual_norm = (l2_ball, 2) if rule.norm == 2 else (l1_ball, np.inf)
+    term = reader.builder.term(ball(1, root.size, radius), root)
     reader.builder.origin = outer
 
     def unfold(shape: tuple[int, ...], dual: Array) -> Any:
         gradient = k * (radius or 1e-8) ** (k - 1)  # squares <= 0 has no finite multiplier
-        price = float(np.linalg.norm(dual)) / gradient
+        price = float(np.linalg.norm(dual, dual_norm)) / gradient
         return np.full(shape, price) if shape else price
 
     return term, unfold
@@ -133,7 +134,10 @@ def _unfolded(reader: Reader, constraint: Any) -> Record | None:
         return None
     if atom.shape != constraint.shape or not atom.args[0].size:
         return None
-    inner = reader.affine(atom.args[0])
+    argument = atom.args[0]
+    if type(atom) is cp.max and type(argument) is cp.abs:
+        argument, signs = argument.args[0], (1.0, -1.0)
+    inner = reader.affine(argument)
     bound = spread(reader.read(other), other.shape, atom.shape)
     if inner.auxiliary or bound.auxiliary:
         return None

@@ -94,3 +94,9 @@ def test_named_entries_are_called_by_their_names():
     reason = solved(cp.Minimize(0), floor, cap)[1].reason
     assert reason == "No point satisfies the lower bounds milk and eggs and the row salt together."
     assert solved(cp.Minimize(x[0] - x[1] + x[2]), floor)[1].runaway == ("milk",)
+
+
+def test_an_l1_ball_takes_part():
+    x = cp.Variable(30)
+    ball, total = cp.norm1(x) <= 1, cp.sum(x) == 2
+    assert solved(cp.Minimize(x[0]), ball, x[0] - x[1] <= 50, total)[1].conflict == (ball, total)

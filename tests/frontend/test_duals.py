@@ -4,7 +4,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-import purecd_model  # noqa: F401
+import purecd_model
 
 pytestmark = pytest.mark.filterwarnings("ignore:The problem includes expressions")
 RNG = np.random.default_rng(3)
@@ -105,3 +105,27 @@ def test_a_ball_of_radius_zero_is_its_centre(size):
     assert problem.solve(solver="PURECD", max_epochs=2000) == pytest.approx(8, rel=1e-4)
     assert problem.status == "optimal"
     assert 2 * 8**0.5 - 1e-3 <= problem.constraints[0].dual_value < np.inf
+
+
+WIDE = np.random.default_rng(1).standard_normal((30, 24))
+WIDE_MODELS = {  # a term, a constraint, and the columns of the form
+    "l1 ball": lambda x: (0, 2 * cp.norm1(x - 0.1) <= 3, 24),
+    "weighted l1 ball": lambda x: (0, np.arange(1, 25) @ cp.abs(x) <= 9, 24),
+    "l1 ball of residuals": lambda x: (0, cp.norm1(WIDE @ x) <= 5, 24),
+    "l1 ball beside a kink": lambda x: (cp.sum(cp.pos(x)), cp.norm1(x) <= 2, 24),
+    "largest magnitude": lambda x: (cp.max(cp.abs(WIDE @ x)), cp.max(cp.abs(x)) <= 0.3, 25),
+    "three branches": lambda x: (cp.sum(cp.maximum(WIDE @ x, -x[0], 0.2)), cp.sum(x) >= 9, 24),
+}
+
+
+@pytest.mark.parametrize("name", WIDE_MODELS)
+def test_wide_piecewise_atoms_need_no_column_an_entry(name):
+    x = cp.Variable(24)
+    term, constraint, columns = WIDE_MODELS[name](x)
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(x - WIDE[0]) + term), [constraint])
+    value, point, dual = problem.solve(solver="CLARABEL"), x.value, constraint.dual_value
+    assert purecd_model.canonicalize(problem).shape[1] == columns
+    problem.solve(solver="PURECD", eps=1e-8, warm_start=False, max_epochs=20_000)
+    assert (problem.status, problem.value) == ("optimal", pytest.approx(value, rel=1e-6))
+    np.testing.assert_allclose(x.value, point, atol=1e-3)
+    assert 0.01 < constraint.dual_value == pytest.approx(dual, rel=1e-3)

@@ -1,7 +1,5 @@
 """Piecewise-linear atoms."""
 
-from typing import Any
-
 import cvxpy as cp
 import numpy as np
 
@@ -10,9 +8,13 @@ from purecd_atoms import piecewise
 from purecd_atoms.compiled import Array
 
 from ..affine.atoms import select, sum_rows
-from ..affine.function import Affine
+from ..affine.function import Affine, interleave
+from ..affine.parts import Block
 from ..builder import identity
 from .use import Rule, Use, each
+
+MANY = 20  # with fewer entries than this, an epigraph is small, and keeps an LP an LP
+NARROW = 100  # wider blocks are better sampled row by row, as an epigraph
 
 
 def _absolute(use: Use, weights: Array) -> bool:
@@ -40,23 +42,49 @@ def _norm1(use: Use, weights: Array) -> bool:
     return _magnitudes(use, argument, each(weights, width))
 
 
-def _extreme_of_one(use: Use, weights: Array) -> bool:
-    """As in norm(w, 1) of a column, which CVXPY writes as the largest of one column's norms."""
+def _absolute_root(use: Use, weights: Array) -> tuple[Affine, int] | None:
+    return _l1_root(use.argument(), weights)
+
+
+def _norm1_root(use: Use, weights: Array) -> tuple[Affine, int] | None:
     argument, width = use.blocks()
-    if width == 1:
-        use.builder.pay(argument, use.sign * weights)
-    return width == 1
+    return _l1_root(argument, each(weights, width))
 
 
-def _extreme_epigraph(*signs: float) -> Any:
-    def epigraph(use: Use, bound: Affine) -> bool:
-        argument, width = use.blocks()
-        bounds = bound.take(each(np.arange(bound.size), width))
-        for sign in signs:
-            use.builder.limit(argument.times(sign) - bounds)
+def _l1_root(argument: Affine, weights: Array) -> tuple[Affine, int] | None:
+    """Sparse rows, such as differences, stay an LP, which polish finishes sooner."""
+    dense = any(isinstance(part, Block) and part.dense for part in argument.parts)
+    if argument.size < MANY or argument.auxiliary or not (dense or argument.as_pick()):
+        return None
+    return argument.times(weights), 1
+
+
+def _extreme_blocks(use: Use) -> tuple[Affine, int, bool]:
+    """For max, min and norm_inf: blocks whose largest entry counts, and whether by magnitude."""
+    plain = use.unsigned() if use.sign > 0 else use
+    argument, width = plain.blocks()
+    return argument.times(use.sign), width, plain is not use or type(use.node) is cp.norm_inf
+
+
+def _extreme(use: Use, weights: Array) -> bool:
+    argument, width, magnitude = _extreme_blocks(use)
+    if width == 1 and not magnitude:  # as in norm(w, 1) of a column: the largest of one norm
+        use.builder.pay(argument, weights)
         return True
+    if not (len(weights) >= MANY and width <= NARROW):
+        return False
+    function = (atoms.linf_norm if magnitude else atoms.maximum)(len(weights), width)
+    use.builder.term(function, argument, each(weights, width))
+    return True
 
-    return epigraph
+
+def _extreme_epigraph(use: Use, bound: Affine) -> bool:
+    argument, width, magnitude = _extreme_blocks(use)
+    bounds = bound.take(each(np.arange(bound.size), width))
+    use.builder.limit(argument - bounds)
+    if magnitude:
+        use.builder.limit(-argument - bounds)
+    return True
 
 
 def _branches(use: Use) -> list[Affine]:
@@ -66,8 +94,14 @@ def _branches(use: Use) -> list[Affine]:
 
 def _maximum(use: Use, weights: Array) -> bool:
     branches = sorted(_branches(use), key=lambda branch: not branch.parts)
-    if len(branches) != 2 or not all(np.isfinite(branch.offset).all() for branch in branches):
+    if not all(np.isfinite(branch.offset).all() for branch in branches):
         return False
+    if (count := len(branches)) > 2:
+        if len(weights) < MANY:
+            return False
+        argument = interleave(branches, len(weights))
+        use.builder.term(atoms.maximum(len(weights), count), argument, each(weights, count))
+        return True
     u, v = branches
     if not v.parts and _dead_zone(use, u - v, weights):
         use.builder.pay(v, weights)
@@ -135,10 +169,8 @@ def _above_a_level(use: Use) -> tuple[Affine, Affine]:
     return level.times(float(min(use.node.k, width))), above
 
 
-ABS = Rule(_absolute, _absolute_epigraph)
-NORM1 = Rule(_norm1)
+ABS = Rule(_absolute, _absolute_epigraph, root=_absolute_root, norm=1)
+NORM1 = Rule(_norm1, root=_norm1_root, norm=1)
 MAXIMUM = Rule(_maximum, _maximum_epigraph)
 SUM_LARGEST = Rule(_sum_largest, _sum_largest_epigraph)
-MAX = Rule(_extreme_of_one, _extreme_epigraph(1.0))
-MIN = Rule(_extreme_of_one, _extreme_epigraph(-1.0))
-NORM_INF = Rule(epigraph=_extreme_epigraph(1.0, -1.0))
+EXTREME = Rule(_extreme, _extreme_epigraph)

@@ -22,7 +22,7 @@ def _huber(use: Use, weights: Array) -> bool:
     threshold = dense(use.reader.read(use.node.M)).item()
     if not 0 <= threshold < np.inf:
         raise BadData(use.atom.source, f"a huber whose threshold is {threshold}")
-    use.builder.term(atoms.huber(len(weights), threshold), use.argument(), weights)
+    use.builder.term(atoms.huber(len(weights), threshold), use.unsigned().argument(), weights)
     return True
 
 
@@ -36,8 +36,9 @@ def _power(use: Use, weights: Array) -> bool:
     p = float(use.node.p.value)
     if p == 2:
         return square(use, weights)
-    function = atoms.power(len(weights), p, _power_floor(use.node) is not None)
-    use.builder.term(function, use.argument(), weights)
+    plain = use.unsigned() if p > 1 else use
+    function = atoms.power(len(weights), p, plain is use and _power_floor(use.node) is not None)
+    use.builder.term(function, plain.argument(), weights)
     return True
 
 
@@ -105,7 +106,7 @@ def _divergence_epigraph(use: Use, bound: Affine) -> bool:
 def _norm(use: Use, weights: Array) -> bool:
     if use.node.p != 2:
         return False
-    argument, width = use.blocks()
+    argument, width = use.unsigned().blocks()
     function = atoms.l2_norm(len(weights), width) if width > 1 else atoms.absolute(len(weights))
     use.builder.term(function, argument, each(weights, width))
     return True
@@ -114,7 +115,7 @@ def _norm(use: Use, weights: Array) -> bool:
 def _norm_epigraph(use: Use, bound: Affine) -> bool:
     if use.node.p != 2:
         return False
-    second_order(use.builder, bound, use.blocks()[0])
+    second_order(use.builder, bound, use.unsigned().blocks()[0])
     return True
 
 

@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+import cvxpy as cp
 import numpy as np
 
 from purecd_atoms import Separable
@@ -40,6 +41,14 @@ class Use:
         whole = spread(self.atom.operands[k], self.node.args[k].shape, self.node.shape)
         return whole if self.entries is None else whole.take(self.entries)
 
+    def unsigned(self) -> "Use":
+        """The same use of r, if the argument is abs(r). Else it is this one itself."""
+        inner = self.node.args[0]
+        if type(inner) is not cp.abs or not isinstance(self.atom.operands[0], Affine):
+            return self
+        operands = [self.reader.affine(inner.args[0]), *self.atom.operands[1:]]
+        return replace(self, atom=replace(self.atom, operands=operands))
+
     def members(self) -> Array:
         """The positions in a reduction's argument, with one row for each entry used."""
         members = fibers(self.node.args[0].shape, self.node.axis)
@@ -67,6 +76,8 @@ class Rule:
     ceiling: Callable[[Any], float | None] = lambda node: None
     root: Callable[[Use, Array], tuple[Affine, int] | None] | None = None
     """r and k, if <weights, sign * atom> is |r|^k. A bound on that sum is then a ball."""
+    norm: int = 2
+    """Which norm that is: 1 or 2."""
     conic: bool = False
     """Whether `epigraph` uses a cone."""
 
