@@ -6,7 +6,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import lsqr
 
 from purecd_atoms.compiled import Array
-from purecd_model.form.saddle import Matrix, SaddleForm
+from purecd_model.form.saddle import SaddleForm
 
 DENSE_WORK = 2e8  # flops of the largest dense decomposition
 

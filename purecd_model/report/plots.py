@@ -25,7 +25,9 @@ def convergence(history: Sequence[Check], ax: Any = None) -> Any:
         span = {"transform": ax.get_xaxis_transform(), "linewidth": 0.8, "zorder": 0}
         ax.vlines(at, 0, 1, colors="gray", linestyles=":", label="restart", **span)
     if polish.any():  # its points are a sequence of their own, beside PURE-CD's
-        ax.scatter(epochs[polish], errors[polish].max(axis=1), 20, "k", "x", label="polish")
+        ax.scatter(
+            epochs[polish], errors[polish].max(axis=1), s=20, c="k", marker="x", label="polish"
+        )
     # An error can be exactly zero, so the logarithmic axis ends in a short linear stretch.
     least = 10 ** np.floor(np.log10(max(errors[errors > 0].min(initial=1), 1e-16)))
     ax.set_yscale("symlog", linthresh=least, linscale=1)
