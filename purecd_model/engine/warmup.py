@@ -1,13 +1,18 @@
 """Compiling, or loading, the kernels that most solves use, before any clock starts."""
 
+import os
 import sys
 import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
+from pathlib import Path
+from subprocess import DEVNULL, Popen
 
 import purecd_atoms
 from purecd_atoms import packed, piecewise
 from purecd_atoms.compiled import Kernel
-from purecd_model.form import gather, layout, scaling
+from purecd_model.form import gather, layout, scaling, threads
 
 from . import columns, kernels, measure, sampling, working_set
 from .polish import corners, ldl, ordering
@@ -32,14 +37,60 @@ NOTICE = "PURECD is compiling its kernels. This takes about 15 seconds, once aft
 
 @cache
 def compile_all() -> None:
-    notice = threading.Timer(1.5, print, [NOTICE], {"file": sys.stderr, "flush": True})
+    """What is not on disk yet is compiled from both ends of the list, by two processes."""
+    with ExitStack() as stack:
+        compiling = False
+        for kernel in _kernels():
+            if kernel.dispatcher.stats.cache_misses and not compiling:
+                compiling = True
+                stack.enter_context(_notice())
+                if kernel.dispatcher.stats.cache_path is not None:
+                    stack.enter_context(_second_process())
+        _proxes()
+
+
+def compile_backwards() -> None:
+    _proxes()
+    for kernel in reversed(_kernels()):
+        _ = kernel.dispatcher
+
+
+def _kernels() -> list[Kernel]:
+    members = (member for module in MODULES for member in vars(module).values())
+    return [member for member in members if isinstance(member, Kernel)]
+
+
+def _proxes() -> None:
+    _ = piecewise.PIECEWISE.dual.prox.address, purecd_atoms.logistic(1).conjugate().packed
+
+
+@contextmanager
+def _notice() -> Iterator[None]:
+    timer = threading.Timer(1.0, print, [NOTICE], {"file": sys.stderr, "flush": True})
     if sys.stderr is not None and sys.stderr.isatty():
-        notice.start()
+        timer.start()
     try:
-        for module in MODULES:
-            for member in vars(module).values():
-                if isinstance(member, Kernel):
-                    _ = member.dispatcher
-        _ = piecewise.PIECEWISE.dual.prox.address, purecd_atoms.logistic(1).conjugate().packed
+        yield
     finally:
-        notice.cancel()
+        timer.cancel()
+
+
+@contextmanager
+def _second_process() -> Iterator[None]:
+    """It only fills the cache, so nothing is lost if it fails or cannot start."""
+    process = None
+    # In a frozen or embedded program, the executable is that program.
+    if threads.available() > 1 and Path(sys.executable or "").name.lower().startswith("python"):
+        command = [sys.executable, "-P", "-c", f"import {__name__} as w; w.compile_backwards()"]
+        path = os.pathsep.join(map(os.path.abspath, sys.path))
+        with suppress(OSError):
+            process = Popen(
+                command, stdin=DEVNULL, stdout=DEVNULL, stderr=DEVNULL,
+                env={**os.environ, "PYTHONPATH": path},
+            )  # fmt: skip
+    try:
+        yield
+    finally:
+        if process is not None:
+            process.kill()
+            process.wait()
