@@ -15,7 +15,7 @@ from .intrinsics import prefetch
 
 FIELDS = 8
 X, ATY, SHRINK, TAU, WIDTH, KINK, LOWER, UPPER = range(FIELDS)
-AHEAD = np.uint64(32)  # nonzeros
+ONE, AHEAD = np.uint64(1), np.uint64(32)  # nonzeros; a signed number would make a sum a float
 
 
 def allocate(columns: int, by_field: bool) -> Array:
@@ -74,6 +74,27 @@ def x_bar(state: Any, j: int, corners: bool) -> float:
 def fetch_ahead(state: Any, indices: Any, p: Any) -> None:
     """Rows mostly come in the order of memory, so their columns can be asked for early."""
     prefetch(state, FIELDS * indices[min(p + AHEAD, np.uint64(len(indices) - 1))])
+
+
+@inline
+def step_row(state: Any, indices: Any, data: Any, p: Any, end: Any, corners: bool) -> float:
+    """Set x_j to x_bar_j in the columns indices[p:end], and return the row's product with them.
+
+    Two at a time, which halves the chain of sums that the row's prox has to wait for.
+    """
+    total = 0.0
+    while p + ONE < end:
+        j, k = indices[p], indices[p + ONE]
+        fetch_ahead(state, indices, p)
+        fetch_ahead(state, indices, p + ONE)
+        state[j, X], state[k, X] = u, v = x_bar(state, j, corners), x_bar(state, k, corners)
+        total += data[p] * u + data[p + ONE] * v
+        p += ONE + ONE
+    if p < end:
+        fetch_ahead(state, indices, p)
+        state[indices[p], X] = u = x_bar(state, indices[p], corners)
+        total += data[p] * u
+    return total
 
 
 @inline

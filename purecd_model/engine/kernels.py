@@ -11,7 +11,7 @@ from purecd_atoms.compiled import REORDER, Array, kernel
 from purecd_atoms.packed import prox_scalar
 from purecd_model.form.layout import ARRAYS
 
-from .columns import ATY, FIELDS, X, fetch_ahead, sample, x_bar
+from .columns import ATY, FIELDS, X, sample, step_row, x_bar
 from .intrinsics import add_pair
 
 GAMMA = 0.99  # sigma_i tau_j theta_j |A_i|^2, which the paper needs below 1
@@ -21,23 +21,20 @@ SIGNATURE = (
 )
 
 
-@kernel(SIGNATURE, REORDER)
+@kernel(SIGNATURE, {"contract"})
 def sparse_steps(
     dense: Array, indptr: Array, indices: Array, data: Array, order: Array,
     state: Array, corners: bool, step: float, repeats: Array, h_star: Array, calls: Array,
     y: Array, stride: int, idle: Array, x_sum: Array, y_sum: Array, inner: Array, out: Array,
 ) -> None:  # fmt: skip
     """Algorithm 2: an iteration touches only the columns of its row."""
+    if state.shape[1] != FIELDS:  # never, but this makes the stride a constant
+        return
     for first in range(0, len(order), stride):
         for k in range(first, min(first + stride, len(order))):
             i = order[np.uint64(k)]
             tau_theta, sigma = step / repeats[i], GAMMA / step * repeats[i]
-            Ax = 0.0
-            for p in range(indptr[i], indptr[i + 1]):
-                j = indices[p]
-                fetch_ahead(state, indices, p)
-                state[j, X] = x = x_bar(state, j, corners)
-                Ax += data[p] * x
+            Ax = step_row(state, indices, data, indptr[i], indptr[i + 1], corners)  # A_i x_bar
             y_new = prox_scalar(y[i] + sigma * Ax, y[i], sigma, h_star, calls, i, inner, out)
             dy, y[i] = y_new - y[i], y_new
             y_sum[i] += y_new
