@@ -134,16 +134,20 @@ class Group:
         slope, level = self.slope * weight[:, None], self.level * weight
         return replace(self, weight=self.weight * weight, slope=slope, level=level)
 
-    def evaluate(self, t: Array) -> tuple[Array, Array]:
-        """The nearest points of the domain, (m, k), and the values there, (m,)."""
+    def nearest(self, t: Array) -> tuple[Array, Array]:
+        """The nearest points of the domain, (m, k), and the same as arguments of phi."""
         side, inner = self.family.primal, self.scale[:, None] * t + self.shift
         if side.interval is not None:
-            nearest = np.clip(inner[:, 0], *side.interval(self.params))[:, None]
+            inside = np.clip(inner[:, 0], *side.interval(self.params))[:, None]
         else:
-            nearest = inner if side.project is None else side.project(inner, self.params)
-        t = t + (nearest - inner) / self.scale[:, None]
+            inside = inner if side.project is None else side.project(inner, self.params)
+        return t + (inside - inner) / self.scale[:, None], inside
+
+    def evaluate(self, t: Array) -> tuple[Array, Array]:
+        """The nearest points of the domain, (m, k), and the values there, (m,)."""
+        t, inside = self.nearest(t)
         with np.errstate(all="ignore"):
-            value = self.weight * side.value(nearest, self.params)
+            value = self.weight * self.family.primal.value(inside, self.params)
         return t, value + np.einsum("ij,ij->i", self.slope, t) + self.level
 
     def support(self, direction: Array) -> tuple[Array, Array]:

@@ -85,6 +85,14 @@ class Separable:
         inside = np.abs(nearest - t).max(initial=0) <= ROUNDING * np.abs(t).max(initial=1)
         return float(values.sum()) if inside else np.inf
 
+    def nearest(self, t: ArrayLike) -> Array:
+        """The domain's nearest point."""
+        t = self._vector(t)
+        nearest = Separable(self.table).evaluate(t)[0]
+        for group in self.groups:
+            nearest[group.index] = group.nearest(t[group.index])[0]
+        return nearest
+
     def evaluate(self, t: ArrayLike) -> tuple[Array, Array]:
         """The domain's nearest point, and each term there (a block's at its first coordinate)."""
         return self._evaluate(piecewise.evaluate, self.groups, self._vector(t))

@@ -35,18 +35,18 @@ class Epochs:
             self.kernel, self.memory = dense_steps, self.state.T
         else:
             self.kernel, self.memory = sparse_steps, self.state
+        self._once = sampling.visits(form.A, form.starts, np.ones(len(form.starts) - 1, np.uint8))
         self.restart(start, np.ones(n) if repeats is None else repeats)
 
     def _plan_visits(self, repeats: Array) -> None:
         form, d = self.form, self.form.A.columns
         self.row_repeats, self.repeats = repeats, repeats[form.starts[:-1]].astype(np.uint8)
-        once = np.arange(len(self.repeats), dtype=np.uint32)
-        often = np.flatnonzero(self.repeats > 1)
-        extra = self.rng.permutation(np.repeat(once[often], self.repeats[often] - 1))
-        self.blocks = np.insert(
-            once, np.arange(len(extra)) * len(once) // max(len(extra), 1), extra
-        )
-        counts = sampling.visits(form.A, form.starts, self.repeats)
+        self.blocks, counts = np.arange(len(self.repeats), dtype=np.uint32), self._once
+        if len(often := np.flatnonzero(self.repeats > 1)):
+            extra = self.rng.permutation(np.repeat(self.blocks[often], self.repeats[often] - 1))
+            places = np.arange(len(extra)) * len(self.blocks) // len(extra)
+            self.blocks = np.insert(self.blocks, places, extra)
+            counts = counts + sampling.visits(form.A, form.starts, self.repeats - np.uint8(1))
         self.passes = float(repeats @ form.A.lengths / form.A.lengths.sum())
         self.cost = work.epoch(form) * self.passes
         samples = int(np.clip(form.A.nonzeros // (16 * d), 1, min(SAMPLES, len(self.blocks))))

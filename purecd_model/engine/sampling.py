@@ -47,6 +47,8 @@ def _visits(
     indptr: Array, indices: Array, starts: Array, repeats: Array, last: Array, counts: Array
 ) -> None:
     for b in range(len(starts) - 1):
+        if repeats[b] == 0:
+            continue
         for p in range(indptr[starts[b]], indptr[starts[b + 1]]):
             counts[indices[p]] += repeats[b] * (last[indices[p]] != b)
             last[indices[p]] = b

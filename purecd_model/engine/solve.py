@@ -101,7 +101,7 @@ def _start(working: Working, presolved: Presolved, task: Task) -> Candidate:
 
 
 def _cold_start(working: Working, eps: float) -> Candidate:
-    x, y = (f.evaluate(np.zeros(f.size))[0] for f in (working.g, working.h_star))
+    x, y = (f.nearest(np.zeros(f.size)) for f in (working.g, working.h_star))
     return Candidate(working, Point(x, y), first_step(working), eps)
 
 

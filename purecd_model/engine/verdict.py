@@ -43,7 +43,7 @@ class Verdict:
 
     def _measure(self, point: Point) -> tuple[Point, Errors]:
         g, h_star = self.form.g, self.form.h.conjugate()
-        x, y = g.evaluate(point.x)[0], h_star.evaluate(point.y)[0]
+        x, y = g.nearest(point.x), h_star.nearest(point.y)
         Ax, ATy = self.A.products(x, y)
         rows, columns = self.A.products(_floored(x), _floored(y), absolute=True)
         primal, dual = Side(g, x, -ATy, columns), Side(h_star, y, Ax, rows, self.caps)

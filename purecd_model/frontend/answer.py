@@ -95,7 +95,7 @@ def violations(model: Model, x: Array, full: Array) -> tuple[float, ...]:
             own = excess(left, right, record.equal)
         elif record.cone is not None:
             point = record.cone.argument.at(full)
-            own = float(np.abs(record.cone.function.evaluate(point)[0] - point).max())
+            own = float(np.abs(record.cone.function.nearest(point) - point).max())
         else:
             own = max([by_start[limit.start] for limit in record.limits], default=0.0)
         if number >= 0 and own > worst[number]:

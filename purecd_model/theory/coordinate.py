@@ -89,7 +89,7 @@ class Coordinate:
         x, y = self.iterate()
         if self.steps.output == "average":
             # This y is the theorem's for "dense_gap", and has the mean of y_bar^K for "dense".
-            y = self.instance.h_star.evaluate(y + self.rows[:, LAG] / self.weights)[0]
+            y = self.instance.h_star.nearest(y + self.rows[:, LAG] / self.weights)
             return Point(self.columns[:, X_SUM] / self.weights, y)
         if self.steps.algorithm == 1:  # x_k is extrapolated, so it may be outside the domain
             x = self._x_bar(self.current()[0])

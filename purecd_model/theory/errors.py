@@ -53,7 +53,7 @@ def _one(instance: Instance, error: Error, point: Point, radius: float | None) -
         return float(gaps(instance, [point], instance.radius(radius))[0])
     if error == "infeasibility":
         Ax = instance.A @ point.x
-        return float(np.linalg.norm(Ax - instance.form.h.evaluate(Ax)[0]))
+        return float(np.linalg.norm(Ax - instance.form.h.nearest(Ax)))
     if error == "objective":
         return abs(_objective(instance, point.x) - _objective(instance, instance.solution.x))
     x, y = (float((a - b) @ (a - b)) for a, b in zip(point, instance.solution, strict=True))

@@ -118,7 +118,7 @@ class Instance:
 
 
 def _settled(f: Separable, t: Array, alone: Array) -> Array:
-    t = f.evaluate(t)[0]
+    t = f.nearest(t)
     for group in f.groups:  # a block moves only as a whole
         alone[group.index] = alone[group.index].all(axis=1, keepdims=True)
     if alone.any():

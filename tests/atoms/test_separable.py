@@ -83,6 +83,12 @@ def test_take_reorders_and_drops_whole_blocks(random):
     assert_allclose(g.take(kept).evaluate(v[kept])[1], g.evaluate(v)[1][kept])
 
 
+def test_nearest_is_the_limit_of_the_prox_at_short_steps(random):
+    t = 3 * random.standard_normal(F.size)
+    for f in (F, F.conjugate()):
+        assert_allclose(f.nearest(t), f.prox(t, 1e-10), atol=1e-7)
+
+
 def test_value_is_infinite_beyond_rounding_of_the_domain():
     assert atoms.box(1, 0, 1).value([1 + 1e-15]) == 0
     assert atoms.box(1, 0, 1).value([1 + 1e-9]) == np.inf

@@ -32,7 +32,7 @@ def multiplier_steps(start: Candidate) -> Iterator[float | Candidate]:
         yield from problem.minimize()
         dx, after = problem.forecast()
         yield work.check(form)
-        yield start.on(form, Point(form.g.evaluate(x + dx)[0], after[: len(start.y)]))
+        yield start.on(form, Point(form.g.nearest(x + dx), after[: len(start.y)]))
 
         # Each residual, times the size of the variable that it multiplies in the gap.
         x = x + problem.dx

@@ -76,7 +76,7 @@ class Subproblem:
 
         That model has no gradient left, whereas u itself multiplies any error by the penalty.
         """
-        return self._dx_forecast, self.f.evaluate(self._u_forecast)[0]
+        return self._dx_forecast, self.f.nearest(self._u_forecast)
 
     def _direction(self) -> Generator[float, None, tuple[Array, Array]]:
         """The Newton direction and B times it."""

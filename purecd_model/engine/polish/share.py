@@ -5,6 +5,7 @@ from itertools import takewhile
 
 import numpy as np
 
+from purecd_atoms import Separable
 from purecd_model.form import threads
 from purecd_model.form.working import Scaled
 
@@ -17,6 +18,7 @@ from .ldl import TooLarge
 from .multipliers import multiplier_steps
 
 TYPICAL_STEPS = 12
+SAMPLE = 8000  # rows from which a step's cost is predicted
 STAKE = 0.5  # of the work that PURE-CD seems to have left
 LONG_TURN = 4e6  # the work from which another thread pays
 PATIENCE = 25  # multiplier steps without progress, before starting again from PURE-CD's point
@@ -89,8 +91,9 @@ class Polish:
 
     def _step_cost(self, start: Candidate) -> float:
         form, h_star = self.form, self.form.h_star
-        plain = type(h_star)(h_star.table)
-        moving = derivative(plain, start.y, np.ones(h_star.size), start.stepped.y)[0]
+        some = slice(None, None, 1 + h_star.size // SAMPLE)  # the rows are in random order
+        plain, y = Separable(h_star.table[some]), start.y[some]
+        moving = derivative(plain, y, np.ones(len(y)), start.stepped.y[some])[0]
         vectors = (15 + h_star.widest) * (work.prox(h_star) + work.prox(form.g))
-        rows = int(np.count_nonzero(moving))
+        rows = int(np.count_nonzero(moving)) * h_star.size // len(y)
         return system.predicted_work(form.A, rows) + work.products(form) + vectors + 4e5
