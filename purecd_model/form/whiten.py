@@ -18,8 +18,12 @@ NULL = 1e-14  # eigenvalues below this are rounding: such directions are left al
 def eligible(A: Matrix) -> bool:
     """Whitening fills the matrix, so it must be nearly full, or small, already."""
     n, d = A.shape
-    full = not sp.issparse(A) or A.nnz >= 0.25 * n * d or n * d <= 20_000
-    return full and 1 < d <= MOST_COLUMNS and n >= 2 * d
+    return nearly_full(A) and 1 < d <= MOST_COLUMNS and n >= 2 * d
+
+
+def nearly_full(A: Matrix) -> bool:
+    n, d = A.shape
+    return not sp.issparse(A) or A.nnz >= 0.25 * n * d or n * d <= 20_000
 
 
 def correlated(A: Matrix) -> bool:

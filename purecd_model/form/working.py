@@ -22,6 +22,8 @@ from .outcome import Point
 from .saddle import SaddleForm
 from .scaling import equilibrate, normalize_rows, scale_rows
 
+DENSE_BIAS, SPARSE_BIAS = 2.0, 12.0  # dense data any taller is better whitened
+
 
 @dataclass(frozen=True, eq=False)
 class Plan:
@@ -136,7 +138,7 @@ class Working(Scaled):
         y = np.concatenate([y, slope[plan.lifted]])[plan.arranged.rows] / plan.row_scale
         x = x[plan.arranged.columns] / plan.column_scale
         x = x if plan.whitening is None else plan.whitening[1] @ x
-        return Point(self.g.evaluate(x)[0], self.h_star.evaluate(y)[0])
+        return Point(self.g.nearest(x), self.h_star.nearest(y))
 
     def leave(self, point: Point, step: float | None = None) -> Point:
         """A point here as a point of the form, given the primal step; without it, a ray."""
@@ -196,7 +198,22 @@ def _prefers_dual(form: SaddleForm) -> bool:
     """Sample the longer side: each pass then moves the shorter side's variables many times."""
     n, d = form.shape
     lifted_g, lifted_h = (int((~f.plain).sum()) for f in (form.g, form.h.conjugate()))
-    return d + lifted_g > n + lifted_h
+    return _column_bias(form) * d + lifted_g > n + lifted_h
+
+
+def _column_bias(form: SaddleForm) -> float:
+    """In a sparse least-squares fit most columns rest and every row moves, and only what is
+    sampled can be skipped."""
+    g, h = form.g.table, form.h.table
+    squares = (h[:, CURVATURE] > 0) & ~_cornered(h)
+    if not (form.g.plain.all() and squares.all() and _cornered(g).mean() > 0.5):
+        return 1.0
+    return DENSE_BIAS if whiten.nearly_full(form.A) else SPARSE_BIAS
+
+
+def _cornered(f: Array) -> Array:
+    """The rows of a table that have a kink or a bound."""
+    return (f[:, LOWER] > -np.inf) | (f[:, UPPER] < np.inf) | (f[:, LEFT] < f[:, RIGHT])
 
 
 def _oriented(form: SaddleForm, dualized: bool) -> tuple[Separable, Separable]:
@@ -209,9 +226,7 @@ def _oriented(form: SaddleForm, dualized: bool) -> tuple[Separable, Separable]:
 def _to_lift(g: Separable, whitened: bool) -> Array:
     if not whitened:
         return np.flatnonzero(~g.plain)
-    f = g.table
-    bounded = (f[:, LOWER] > -np.inf) | (f[:, UPPER] < np.inf)
-    return np.flatnonzero(~g.plain | bounded | (f[:, CURVATURE] > 0) | (f[:, LEFT] < f[:, RIGHT]))
+    return np.flatnonzero(~g.plain | _cornered(g.table) | (g.table[:, CURVATURE] > 0))
 
 
 def _lift(g: Separable, h_star: Separable, lifted: Array) -> tuple[Separable, Separable]:

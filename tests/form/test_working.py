@@ -82,3 +82,13 @@ def test_products_with_a_matrix_stored_any_way(name, monkeypatch):
     for M, absolute in ((A, False), (abs(A), True)):
         ours = Operator(A, threads=3).products(x, y, absolute)
         assert np.concatenate(ours) == pytest.approx(np.concatenate([M @ x, M.T @ y]))
+
+
+@pytest.mark.parametrize(
+    ("A", "dualized"),
+    [(SPARSE, True), (NOISE[:150], True), (NOISE, False), (SPARSE[:, :20], False)],
+)
+def test_a_lasso_samples_its_columns_unless_it_is_very_tall(A, dualized):
+    n, d = A.shape
+    form = SaddleForm(A, atoms.absolute(d), atoms.square(n, 0.5, np.ones(n)))
+    assert Plan.of(form, seed=0, threads=1).dualized == dualized
