@@ -64,7 +64,21 @@ def _load(state: Array, across: int, down: int, g: Array, tau: Array, x: Array, 
 @inline
 def x_bar(state: Any, j: int, corners: bool) -> float:
     """prox_{tau_j, g_j}(x_j - tau_j (A'y)_j)."""
-    p = state[j, SHRINK] * state[j, X] - state[j, TAU] * state[j, ATY]
+    return _prox(state, j, state[j, X], state[j, ATY], corners)
+
+
+@inline
+def catch_up(state: Any, j: int, a: float, dx: float, dy: float, corners: bool) -> float:
+    """Make the update of a row with this entry, then set x_j to x_bar_j and return it."""
+    ATy = state[j, ATY] + a * dy
+    x = _prox(state, j, state[j, X] + a * dx, ATy, corners)
+    state[j, X], state[j, ATY] = x, ATy
+    return x
+
+
+@inline
+def _prox(state: Any, j: int, x: float, ATy: float, corners: bool) -> float:
+    p = state[j, SHRINK] * x - state[j, TAU] * ATy
     if corners:
         p = clip(clip(state[j, KINK], p, p + state[j, WIDTH]), state[j, LOWER], state[j, UPPER])
     return p

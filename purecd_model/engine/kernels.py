@@ -11,7 +11,7 @@ from purecd_atoms.compiled import REORDER, Array, kernel
 from purecd_atoms.packed import prox_scalar
 from purecd_model.form.layout import ARRAYS
 
-from .columns import ATY, FIELDS, X, sample, step_row, x_bar
+from .columns import ATY, FIELDS, X, catch_up, sample, step_row, x_bar
 from .intrinsics import add_pair
 
 GAMMA = 0.99  # sigma_i tau_j theta_j |A_i|^2, which the paper needs below 1
@@ -51,34 +51,39 @@ def dense_steps(
     fields: Array, corners: bool, step: float, repeats: Array, h_star: Array, calls: Array,
     y: Array, stride: int, idle: Array, x_sum: Array, y_sum: Array, inner: Array, out: Array,
 ) -> None:  # fmt: skip
-    """Algorithm 1, in vector instructions. Entries outside the dense corner follow Algorithm 2."""
+    """Algorithm 1, in vector instructions. Entries outside the dense corner follow Algorithm 2.
+
+    A dense row's update of x and A'y is left to the next row's pass over the columns, if it can be.
+    """
     state = fields.T
     for first in range(0, len(order), stride):
-        for k in range(first, min(first + stride, len(order))):
+        end, last, dx_due, dy_due = min(first + stride, len(order)), np.uint32(0), 0.0, 0.0
+        for k in range(first, end):
             i = order[np.uint64(k)]
             tau_theta, sigma = step / repeats[i], GAMMA / step * repeats[i]
             width = dense.shape[1] if i < len(dense) else 0
             Ax = 0.0
             if corners:  # outside the loop, or LLVM masks every load
                 for j in range(width):
-                    state[j, X] = x = x_bar(state, j, True)
-                    Ax += dense[i, j] * x
+                    Ax += dense[i, j] * catch_up(state, j, dense[last, j], dx_due, dy_due, True)
             else:
                 for j in range(width):
-                    state[j, X] = x = x_bar(state, j, False)
-                    Ax += dense[i, j] * x
+                    Ax += dense[i, j] * catch_up(state, j, dense[last, j], dx_due, dy_due, False)
             for p in range(indptr[i], indptr[i + 1]):
                 state[indices[p], X] = x = x_bar(state, indices[p], True)
                 Ax += data[p] * x
             y_new = prox_scalar(y[i] + sigma * Ax, y[i], sigma, h_star, calls, i, inner, out)
             dy, y[i] = y_new - y[i], y_new
             y_sum[i] += y_new
-            if dy != 0:
-                dx = -tau_theta * dy
+            dx, dx_due, dy_due = -tau_theta * dy, 0.0, 0.0
+            if width and k + 1 < end and order[np.uint64(k + 1)] < len(dense):
+                last, dx_due, dy_due = i, dx, dy
+            elif dy != 0:
                 for j in range(width):
                     a = dense[i, j]
                     state[j, X] += a * dx
                     state[j, ATY] += a * dy
+            if dy != 0:
                 for p in range(indptr[i], indptr[i + 1]):
                     state[indices[p], X] += data[p] * dx
                     state[indices[p], ATY] += data[p] * dy
