@@ -12,7 +12,7 @@ from .kernels import GAMMA, SIGNATURE
 @kernel(f"{SIGNATURE}, in i8[], in i8[], f8[], f8[]", REORDER)
 def block_steps(
     dense: Array, indptr: Array, indices: Array, data: Array, order: Array,
-    state: Array, corners: bool, step: float, repeats: Array, h_star: Array, calls: Array,
+    state: Array, corners: int, step: float, repeats: Array, h_star: Array, calls: Array,
     y: Array, stride: int, idle: Array, x_sum: Array, y_sum: Array, inner: Array, out: Array,
     starts: Array, rows: Array, bar: Array, change: Array,
 ) -> None:  # fmt: skip

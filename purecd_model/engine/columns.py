@@ -15,6 +15,7 @@ from .intrinsics import prefetch
 
 FIELDS = 8
 X, ATY, SHRINK, TAU, WIDTH, KINK, LOWER, UPPER = range(FIELDS)
+SMOOTH, KINKS, BOUNDS, BOTH = range(4)  # the kinds of corner in g, as bits
 ONE, AHEAD = np.uint64(1), np.uint64(32)  # nonzeros; a signed number would make a sum a float
 
 
@@ -27,8 +28,8 @@ def allocate(columns: int, by_field: bool) -> Array:
     return memory.reshape(8, padded).T if by_field else memory.reshape(padded, 8)
 
 
-def load(state: Array, g: Array, tau: Array, x: Array, ATy: Array) -> bool:
-    """Fill `state`, and say whether any g_j has a kink or a bound."""
+def load(state: Array, g: Array, tau: Array, x: Array, ATy: Array) -> int:
+    """Fill `state`, and say which corners g has, so that kernels can skip the others."""
     column_stride, field_stride = (stride // 8 for stride in state.strides)
     return _load(state.ravel("K"), column_stride, field_stride, g, tau, x, ATy)
 
@@ -42,8 +43,8 @@ def read_ATy(state: Array, g: Array) -> Array:
 
 
 @kernel("f8[], i8, i8, in f8[][], in f8[], in f8[], in f8[]")
-def _load(state: Array, across: int, down: int, g: Array, tau: Array, x: Array, ATy: Array) -> bool:
-    corners = False
+def _load(state: Array, across: int, down: int, g: Array, tau: Array, x: Array, ATy: Array) -> int:
+    corners = SMOOTH
     for j in range(len(x)):
         at, c = j * across, 1 / (1 + tau[j] * g[j, piecewise.CURVATURE])
         state[at + down * X] = x[j]
@@ -56,19 +57,19 @@ def _load(state: Array, across: int, down: int, g: Array, tau: Array, x: Array, 
         state[at + down * KINK] = g[j, piecewise.KINK]
         state[at + down * LOWER] = g[j, piecewise.LOWER]
         state[at + down * UPPER] = g[j, piecewise.UPPER]
-        corners |= g[j, piecewise.LEFT] < g[j, piecewise.RIGHT] or g[j, piecewise.UPPER] < np.inf
-        corners |= g[j, piecewise.LOWER] > -np.inf
+        corners |= KINKS * (g[j, piecewise.LEFT] < g[j, piecewise.RIGHT])
+        corners |= BOUNDS * (g[j, piecewise.LOWER] > -np.inf or g[j, piecewise.UPPER] < np.inf)
     return corners
 
 
 @inline
-def x_bar(state: Any, j: int, corners: bool) -> float:
+def x_bar(state: Any, j: int, corners: int) -> float:
     """prox_{tau_j, g_j}(x_j - tau_j (A'y)_j)."""
     return _prox(state, j, state[j, X], state[j, ATY], corners)
 
 
 @inline
-def catch_up(state: Any, j: int, a: float, dx: float, dy: float, corners: bool) -> float:
+def catch_up(state: Any, j: int, a: float, dx: float, dy: float, corners: int) -> float:
     """Make the update of a row with this entry, then set x_j to x_bar_j and return it."""
     ATy = state[j, ATY] + a * dy
     x = _prox(state, j, state[j, X] + a * dx, ATy, corners)
@@ -77,10 +78,12 @@ def catch_up(state: Any, j: int, a: float, dx: float, dy: float, corners: bool) 
 
 
 @inline
-def _prox(state: Any, j: int, x: float, ATy: float, corners: bool) -> float:
+def _prox(state: Any, j: int, x: float, ATy: float, corners: int) -> float:
     p = state[j, SHRINK] * x - state[j, TAU] * ATy
-    if corners:
-        p = clip(clip(state[j, KINK], p, p + state[j, WIDTH]), state[j, LOWER], state[j, UPPER])
+    if corners & KINKS:
+        p = clip(state[j, KINK], p, p + state[j, WIDTH])
+    if corners & BOUNDS:
+        p = clip(p, state[j, LOWER], state[j, UPPER])
     return p
 
 
@@ -91,7 +94,7 @@ def fetch_ahead(state: Any, indices: Any, p: Any) -> None:
 
 
 @inline
-def step_row(state: Any, indices: Any, data: Any, p: Any, end: Any, corners: bool) -> float:
+def step_row(state: Any, indices: Any, data: Any, p: Any, end: Any, corners: int) -> float:
     """Set x_j to x_bar_j in the columns indices[p:end], and return the row's product with them.
 
     Two at a time, which halves the chain of sums that the row's prox has to wait for.
@@ -115,6 +118,6 @@ def step_row(state: Any, indices: Any, data: Any, p: Any, end: Any, corners: boo
 def sample(state: Any, idle: Any, x_sum: Any) -> None:
     """Add x_bar to the running sum, and step the columns that no sampled row touches."""
     for k in range(len(idle)):
-        state[idle[k], X] = x_bar(state, idle[k], True)
+        state[idle[k], X] = x_bar(state, idle[k], BOTH)
     for j in range(len(x_sum)):
-        x_sum[j] += x_bar(state, j, True)
+        x_sum[j] += x_bar(state, j, BOTH)

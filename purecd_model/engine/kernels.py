@@ -11,12 +11,12 @@ from purecd_atoms.compiled import REORDER, Array, kernel
 from purecd_atoms.packed import prox_scalar
 from purecd_model.form.layout import ARRAYS
 
-from .columns import ATY, FIELDS, X, catch_up, sample, step_row, x_bar
+from .columns import ATY, BOTH, BOUNDS, FIELDS, KINKS, SMOOTH, X, catch_up, sample, step_row, x_bar
 from .intrinsics import add_pair
 
 GAMMA = 0.99  # sigma_i tau_j theta_j |A_i|^2, which the paper needs below 1
 SIGNATURE = (
-    f"{ARRAYS}, in u4[], f8[][], ?, f8, in u1[], in f8[][], in i8[][], f8[], "
+    f"{ARRAYS}, in u4[], f8[][], i8, f8, in u1[], in f8[][], in i8[][], f8[], "
     "i8, in u4[], f8[], f8[], f8[], f8[]"
 )
 
@@ -24,7 +24,7 @@ SIGNATURE = (
 @kernel(SIGNATURE, {"contract"})
 def sparse_steps(
     dense: Array, indptr: Array, indices: Array, data: Array, order: Array,
-    state: Array, corners: bool, step: float, repeats: Array, h_star: Array, calls: Array,
+    state: Array, corners: int, step: float, repeats: Array, h_star: Array, calls: Array,
     y: Array, stride: int, idle: Array, x_sum: Array, y_sum: Array, inner: Array, out: Array,
 ) -> None:  # fmt: skip
     """Algorithm 2: an iteration touches only the columns of its row."""
@@ -48,7 +48,7 @@ def sparse_steps(
 @kernel(SIGNATURE, REORDER)
 def dense_steps(
     dense: Array, indptr: Array, indices: Array, data: Array, order: Array,
-    fields: Array, corners: bool, step: float, repeats: Array, h_star: Array, calls: Array,
+    fields: Array, corners: int, step: float, repeats: Array, h_star: Array, calls: Array,
     y: Array, stride: int, idle: Array, x_sum: Array, y_sum: Array, inner: Array, out: Array,
 ) -> None:  # fmt: skip
     """Algorithm 1, in vector instructions. Entries outside the dense corner follow Algorithm 2.
@@ -63,14 +63,20 @@ def dense_steps(
             tau_theta, sigma = step / repeats[i], GAMMA / step * repeats[i]
             width = dense.shape[1] if i < len(dense) else 0
             Ax = 0.0
-            if corners:  # outside the loop, or LLVM masks every load
+            if corners == SMOOTH:  # outside the loop, or LLVM masks every load
                 for j in range(width):
-                    Ax += dense[i, j] * catch_up(state, j, dense[last, j], dx_due, dy_due, True)
+                    Ax += dense[i, j] * catch_up(state, j, dense[last, j], dx_due, dy_due, SMOOTH)
+            elif corners == KINKS:
+                for j in range(width):
+                    Ax += dense[i, j] * catch_up(state, j, dense[last, j], dx_due, dy_due, KINKS)
+            elif corners == BOUNDS:
+                for j in range(width):
+                    Ax += dense[i, j] * catch_up(state, j, dense[last, j], dx_due, dy_due, BOUNDS)
             else:
                 for j in range(width):
-                    Ax += dense[i, j] * catch_up(state, j, dense[last, j], dx_due, dy_due, False)
+                    Ax += dense[i, j] * catch_up(state, j, dense[last, j], dx_due, dy_due, BOTH)
             for p in range(indptr[i], indptr[i + 1]):
-                state[indices[p], X] = x = x_bar(state, indices[p], True)
+                state[indices[p], X] = x = x_bar(state, indices[p], BOTH)
                 Ax += data[p] * x
             y_new = prox_scalar(y[i] + sigma * Ax, y[i], sigma, h_star, calls, i, inner, out)
             dy, y[i] = y_new - y[i], y_new

@@ -18,6 +18,10 @@ PRIMAL = {
     "ridge": (atoms.square(D, 0.5, 0.3), lambda v, tau: (v + 0.3 * tau) / (1 + tau)),
     "l1": (atoms.absolute(D, 0.2), lambda v, tau: v - np.clip(v, -0.2 * tau, 0.2 * tau)),
     "box": (atoms.box(D, -0.1, 0.4).tilt(0.3), lambda v, tau: np.clip(v - 0.3 * tau, -0.1, 0.4)),
+    "l1 in a box": (
+        atoms.Separable(atoms.piecewise.table(left=-0.2, right=0.2, lower=-0.1, upper=0.4, size=D)),
+        lambda v, tau: np.clip(v - np.clip(v, -0.2 * tau, 0.2 * tau), -0.1, 0.4),
+    ),
 }
 DUAL = {
     "equality": (atoms.equal(N, B).conjugate(), lambda v, sigma: v - sigma * B),
@@ -63,21 +67,21 @@ def matrix(density, corner=(0, 0)):
     return A, Layout.of(sp.csr_array(rest), A[: corner[0], : corner[1]])
 
 
-def iterates(kernel, A, layout, g, h_star, tau, repeats, *more):
-    """The start, then (block drawn, x, y) after each single iteration of the kernel."""
+def iterates(kernel, A, layout, g, h_star, tau, repeats, *more, at_once=1):
+    """The start, then (first block drawn, x, y) after each call of the kernel."""
     rng = np.random.default_rng(1)
     x, y = rng.standard_normal(D), rng.uniform(0.1, 0.6, N)
     yield x, y.copy()
     state, packed = columns.allocate(D, by_field=kernel is dense_steps), h_star.packed
     corners = columns.load(state, g.table, tau, x, A.T @ y)
-    for i in rng.integers(len(repeats), size=60):
+    for order in rng.integers(len(repeats), size=60).reshape(-1, at_once):
         kernel(
-            *layout.arrays, np.array([i], np.uint32), state.T if kernel is dense_steps else state,
-            corners, STEP, repeats.astype(np.uint8), packed.table, packed.calls, y, 1,
+            *layout.arrays, order.astype(np.uint32), state.T if kernel is dense_steps else state,
+            corners, STEP, repeats.astype(np.uint8), packed.table, packed.calls, y, 7,
             np.empty(0, np.uint32), np.zeros(D), np.zeros(N), np.empty(N), np.empty(N), *more,
         )  # fmt: skip
         assert columns.read_ATy(state, g.table) == pytest.approx(A.T @ y, abs=1e-12)
-        yield i, state[:D, columns.X], y
+        yield order[0], state[:D, columns.X], y
 
 
 @pytest.mark.parametrize("weighted", [False, True])
@@ -105,6 +109,15 @@ def test_sparse_and_mixed_data_follow_algorithm_2(g_name, h_name, kernel, corner
     for i, *ours in run:
         x, y = algorithm_2(A, prox_g, prox_h, x, y, i, STEP / theta, GAMMA / STEP, theta)
         assert np.concatenate(ours) == pytest.approx(np.concatenate([x, y]), abs=1e-9)
+
+
+@pytest.mark.parametrize("corner", [(N, D), (8, 4)])
+@pytest.mark.parametrize("g_name", PRIMAL)
+def test_updates_left_to_the_next_row_change_no_iterate(g_name, corner):
+    A, layout = matrix(0.3, corner)
+    problem = (A, layout, PRIMAL[g_name][0], DUAL["hinge"][0], np.full(D, STEP / N), np.ones(N))
+    single, batched = (list(iterates(dense_steps, *problem, at_once=k))[-1] for k in (1, 30))
+    assert np.concatenate(batched[1:]) == pytest.approx(np.concatenate(single[1:]), abs=1e-12)
 
 
 @pytest.mark.parametrize("corner", [(0, 0), (6, 4)])
