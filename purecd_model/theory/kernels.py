@@ -96,19 +96,28 @@ def algorithm_2(
     starts: Array, inner: Array, out: Array, rule: int, clock: float, weights: float,
 ) -> tuple[float, float]:  # fmt: skip
     """Only the x_j with j in J(i) move."""
+    if columns.shape[1] != X_SUM + 1:  # never, but this makes the stride a constant
+        return clock, weights
     for k in range(len(order)):
         fetch_ahead(order, k, dense, indptr, indices, data, rows, h_star)
         i = order[k]
         of_rate, of_reach, of_sigma = factors(rule, clock, len(rows))
         Ax = 0.0
-        for p in range(indptr[i], indptr[i + 1]):
-            j = indices[p]
-            inverse_tau = of_rate * columns[j, RATE] + columns[j, OFFSET]
-            x = x_bar(columns, j, inverse_tau)
-            if len(g_calls) and g_calls[j, ADDRESS]:
-                x = prox_scalar(x, columns[j, X], 1 / inverse_tau, g, g_calls, j, inner, out)
-            columns[j, X] = x
-            Ax += data[p] * x
+        if len(g_calls) == 0:  # a loop with no call in it keeps its numbers in registers
+            for p in range(indptr[i], indptr[i + 1]):
+                j = indices[p]
+                x = x_bar(columns, j, of_rate * columns[j, RATE] + columns[j, OFFSET])
+                columns[j, X] = x
+                Ax += data[p] * x
+        else:
+            for p in range(indptr[i], indptr[i + 1]):
+                j = indices[p]
+                inverse_tau = of_rate * columns[j, RATE] + columns[j, OFFSET]
+                x = x_bar(columns, j, inverse_tau)
+                if g_calls[j, ADDRESS]:
+                    x = prox_scalar(x, columns[j, X], 1 / inverse_tau, g, g_calls, j, inner, out)
+                columns[j, X] = x
+                Ax += data[p] * x
         dy = y_step(rows, i, of_sigma * rows[i, SIGMA], Ax, h_star, h_calls, inner, out)
         if dy != 0:
             dx = -of_reach * dy
