@@ -5,6 +5,7 @@ import importlib
 import io
 import json
 import sys
+from collections.abc import Callable
 from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
@@ -30,8 +31,8 @@ def _epoch(args: argparse.Namespace) -> str:
     return printed.getvalue()
 
 
-def _schedules(args: argparse.Namespace) -> str:
-    return importlib.import_module("benchmarks.schedules").main()
+def _main_of(module: str) -> Callable[[argparse.Namespace], str]:
+    return lambda args: importlib.import_module(f"benchmarks.{module}").main()
 
 
 FLAGS: dict[str, dict[str, Any]] = {
@@ -62,7 +63,8 @@ COMMANDS = {
     "reading": (reading.run, "reading a model file, against highspy alone", "--size --folder"),
     "sweeps": (sweeps.run, "a sweep on two Dask workers against one", "--size"),
     "epoch": (_epoch, "an epoch against SciPy and BLAS products", ""),
-    "schedules": (_schedules, "an epoch of each of the paper's schedules, in adaptive epochs", ""),
+    "schedules": (_main_of("schedules"), "an epoch of each schedule, in adaptive epochs", ""),
+    "symbolic": (_main_of("symbolic"), "an epoch of a SymPy loss against the logistic", ""),
 }
 
 

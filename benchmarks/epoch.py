@@ -40,8 +40,14 @@ def ratio(A: Any, g: atoms.Separable) -> tuple[float, float]:
     """Least squares plus g: every row's multiplier moves in every epoch, the costly case."""
     n, d = A.shape
     x, y = np.ones(d), np.random.default_rng(1).standard_normal(n)
-    form = SaddleForm(A, g, atoms.square(n, 0.5, y))
+    epoch = seconds(SaddleForm(A, g, atoms.square(n, 0.5, y)))
+    return epoch, epoch / fastest(lambda: (A @ x, A.T @ y))
+
+
+def seconds(form: SaddleForm) -> float:
+    """Of an epoch, as the mean of the first five."""
     working = Working(form, Plan.of(form, seed=0, threads=1))
+    n, d = working.A.shape
     step, start = first_step(working), Point(np.zeros(d), np.zeros(n))
     epochs = Epochs(working, start, np.random.default_rng(0))
 
@@ -49,8 +55,7 @@ def ratio(A: Any, g: atoms.Separable) -> tuple[float, float]:
         epochs.restart(start)
         list(epochs.run(5, step, start.x))
 
-    epoch = fastest(five_epochs) / 5
-    return epoch, epoch / fastest(lambda: (A @ x, A.T @ y))
+    return fastest(five_epochs) / 5
 
 
 def main() -> None:
