@@ -4,11 +4,12 @@ from functools import reduce
 
 import numpy as np
 
-from purecd_atoms.compiled import REORDER, Array, kernel
+from purecd_atoms.compiled import REORDER, Array, inline, kernel
 
 from .layout import ARRAYS, Layout
 
 PASSES = 8
+LEVEL = 4  # a spread of the columns' lengths that needs no further pass
 MIXED_UNITS = 1e3  # the spread of sizes in a data matrix from which its units are in doubt
 
 
@@ -20,11 +21,7 @@ def equilibrate(A: Layout, starts: Array, constrained: bool) -> tuple[Array, Arr
     """
     rows, columns = np.ones(A.shape[0]), np.ones(A.shape[1])
     if A.dense.size:
-        for _ in range(PASSES):
-            lengths = _column_lengths(A, columns, rows)
-            columns = columns / lengths
-            if _spread(lengths) < 4:
-                break
+        columns = _dense_columns(A)
         return normalize_rows(A, starts, columns), columns
     sizes = _largest_entries(A, rows, columns)
     thorough = constrained or max(map(_spread, sizes)) > MIXED_UNITS
@@ -56,6 +53,29 @@ def scale_rows(A: Layout, rows: Array) -> None:
     A.over_rows(lambda first, last: _apply(*A.arrays, first, last, np.ones(A.columns), rows))
 
 
+def _dense_columns(A: Layout) -> Array:
+    """Scales that undo the units, and then level the columns' lengths as far as that works.
+
+    Levelling alone need not converge. If many rows meet only a few columns, those stay long, and
+    each pass shrinks them against the others until they vanish from the rows that they share.
+    """
+    rows, columns = np.empty(A.shape[0]), np.ones(A.columns)
+    lengths = _column_lengths(A, columns, rows)
+    if _spread(lengths) < LEVEL:
+        return 1 / lengths
+    natural = _column_lengths(A, columns, rows, pattern=True)  # some scaling always reaches these
+    for _ in range(PASSES):
+        columns = columns * natural / lengths
+        if _spread(lengths / natural) < LEVEL:
+            break
+        lengths = _column_lengths(A, columns, rows)
+    worked = 1.0
+    if _spread(natural) >= LEVEL:
+        left = _spread(_column_lengths(A, columns / natural, rows))
+        worked = max(0.0, 1 - np.log(left) / np.log(_spread(natural)))
+    return columns / natural**worked
+
+
 def _geometric(A: Layout) -> tuple[Array, Array]:
     """Scales that give each row and column a geometric mean of one, whatever their units were."""
     pattern, logs = A.sparse.copy(), A.sparse.copy()
@@ -81,12 +101,15 @@ def _largest_entries(A: Layout, rows: Array, columns: Array) -> tuple[Array, Arr
     return _or_one(row_sizes), _or_one(column_sizes)
 
 
-def _column_lengths(A: Layout, columns: Array, rows: Array) -> Array:
-    """Fill `rows` with the scales that give unit rows, and return the columns' lengths then."""
+def _column_lengths(A: Layout, columns: Array, rows: Array, pattern: bool = False) -> Array:
+    """Fill `rows` with the scales that give unit rows, and return the columns' lengths then.
+
+    With `pattern`, every nonzero counts as 1.
+    """
 
     def part(first: int, last: int) -> Array:
         squares = np.zeros(len(columns))
-        _squares(*A.arrays, first, last, columns, rows, squares)
+        _squares(*A.arrays, first, last, pattern, columns, rows, squares)
         return squares
 
     return _or_one(np.sqrt(sum(A.over_rows(part))) * columns)
@@ -115,23 +138,29 @@ def _largest(
         row_sizes[i] = largest
 
 
-@kernel(f"{ARRAYS}, i8, i8, in f8[], f8[], f8[]", REORDER)
+@inline
+def _square(entry: float, scale: float, pattern: bool) -> float:
+    scaled = (1.0 * (entry != 0) if pattern else entry) * scale
+    return scaled * scaled
+
+
+@kernel(f"{ARRAYS}, i8, i8, ?, in f8[], f8[], f8[]", REORDER)
 def _squares(
     dense: Array, indptr: Array, indices: Array, data: Array, first: int, last: int,
-    columns: Array, rows: Array, squares: Array,
+    pattern: bool, columns: Array, rows: Array, squares: Array,
 ) -> None:  # fmt: skip
     for i in range(first, last):
         width, total = dense.shape[1] if i < len(dense) else 0, 0.0
         for j in range(width):
-            total += (dense[i, j] * columns[j]) * (dense[i, j] * columns[j])
+            total += _square(dense[i, j], columns[j], pattern)
         for p in range(indptr[i], indptr[i + 1]):
-            total += (data[p] * columns[indices[p]]) * (data[p] * columns[indices[p]])
+            total += _square(data[p], columns[indices[p]], pattern)
         rows[i] = scale = 1 / np.sqrt(total) if total > 0 else np.inf
         if total > 0:
             for j in range(width):
-                squares[j] += (dense[i, j] * scale) * (dense[i, j] * scale)
+                squares[j] += _square(dense[i, j], scale, pattern)
             for p in range(indptr[i], indptr[i + 1]):
-                squares[indices[p]] += (data[p] * scale) * (data[p] * scale)
+                squares[indices[p]] += _square(data[p], scale, pattern)
 
 
 @kernel("f8[][], in u8[], in u4[], f8[], i8, i8, in f8[], f8[]", REORDER)
