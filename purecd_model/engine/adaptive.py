@@ -18,14 +18,13 @@ from .importance import Importance
 from .polish.share import Polish
 from .progress import Progress
 from .restarts import Restarts
-from .working_set import WorkingSet
+from .working_set import WorkingSet, lost_ground
 
 FIRST_EPOCHS = 2
 CHECK_RATIO = 3  # the work of epochs between checks, against that of a check
 WHOLE_RATIO = 1.5  # the work on a working set between looks at every row, against that of a look
 PART_SOLVED = 0.03  # a fall in the residual that calls for such a look at once
 BEHIND, REST = 0.5, 3  # with smooth losses, an average this far behind sits out so many checks
-SETBACK = 3  # a rise in the residual for which a run on a working set is undone
 
 
 class Referee(Protocol):
@@ -63,7 +62,7 @@ class Adaptive:
         progress = self.progress
         while (limit := progress.limit(self.share)) is None:
             with progress.timing("checks"):
-                point, missed, restarted = self._advance()
+                point, seen, restarted = self._advance()
                 if not point.finite:
                     return "stall"
                 if self.referee.ends(point, self.anchor, "restart" if restarted else ""):
@@ -73,13 +72,13 @@ class Adaptive:
                 if self.settings.polish and self._polish(point):
                     return None
             with progress.timing("checks"):
-                self._review_working_set(point, missed)
+                self._review_working_set(point, seen)
         return limit
 
-    def _advance(self) -> tuple[Candidate, bool, bool]:
+    def _advance(self) -> tuple[Candidate, Candidate, bool]:
         """Epochs and restarts on the working set, until it is time to look at every row.
 
-        Returns a point of the whole form, whether skipped rows move there, and if it restarted.
+        Returns a point of the whole form, the same point on the working set, and if it restarted.
         """
         progress, part = self.progress, self.epochs.form
         until, restarted = progress.work + WHOLE_RATIO * work.check(self.whole), False
@@ -92,12 +91,11 @@ class Adaptive:
                 self._restart(best)
                 restarted = True
             if not isinstance(part, Part):
-                return best, False, restarted
+                return best, best, restarted
             solved = best.residual < PART_SOLVED * self.checked.residual
             if solved or progress.work >= until or progress.limit(self.share) or not best.finite:
                 progress.work += work.check(self.whole) / 2
-                point = best.on(self.whole, part.widen(best.point))
-                return point, point.residual > 1.2 * best.residual, restarted
+                return best.on(self.whole, part.widen(best.point)), best, restarted
 
     def _run_epochs(self) -> None:
         """Few at first; then enough that checks stay a small share of the work."""
@@ -137,11 +135,9 @@ class Adaptive:
         self.epochs.restart(best.point, repeats)
         self.current = self.restarts.anchor
 
-    def _review_working_set(self, point: Candidate, missed: bool) -> None:
-        before, part = self.checked, self.epochs.form
-        setback = isinstance(part, Part) and (
-            point.residual > SETBACK * before.with_step(point.step).residual
-        )
+    def _review_working_set(self, point: Candidate, seen: Candidate) -> None:
+        before, missed = self.checked, point.residual > 1.2 * seen.residual
+        setback = isinstance(seen.form, Part) and lost_ground(before, point, seen)
         if setback:  # the skipped rows were what held x back: undo the run without them
             self.working_set.retreat(point, self.progress.work)
             point, (self.restarts, self.importance) = before, self._saved

@@ -11,6 +11,8 @@ from .candidate import Candidate
 WORTHWHILE = 0.6  # the largest share of the rows that is worth a copy
 MARGIN = 1.0
 MOST_SETBACKS = 2
+SETBACK = 3  # a rise in the residual for which a run on a working set is undone
+STALLED, HIDDEN = 0.7, 100  # or no such fall, with this much more left to move in skipped rows
 SMALLEST = 4e4  # the work of an epoch, below which checks cost more than rows do
 
 
@@ -60,6 +62,16 @@ class WorkingSet:
             self.kept = kept
         else:
             self.kept, self._not_before = None, work_done * min(1.3**self._setbacks, 3)
+
+
+def lost_ground(before: Candidate, point: Candidate, seen: Candidate) -> bool:
+    """Whether a run on a working set must be undone. `seen` is `point` without the skipped rows.
+
+    The working set alone may be unbounded. Then x runs away at a constant residual, which also
+    hides the skipped rows' share of it.
+    """
+    rise = point.residual / (before.with_step(point.step).residual or np.inf)
+    return rise > SETBACK or (rise > STALLED and point.residuals[1] > HIDDEN * seen.residuals[1])
 
 
 def near_rows(point: Candidate, change: Array, margin: float) -> Array:

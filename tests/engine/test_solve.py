@@ -65,10 +65,31 @@ def denoising():
     return cp.Problem(cp.Minimize(cp.sum_squares(clean - image) + 0.2 * cp.tv(clean)))
 
 
+def few_auxiliaries():
+    """No scaling makes the last column as long as the others."""
+    (X, y, w), t = features(3000, 30), cp.Variable()
+    cost = cp.sum_squares(X @ w - y) + 500 * cp.square(t + 5)
+    return cp.Problem(cp.Minimize(cost), [w[0] + w[1] <= t])
+
+
+def robust_lp():
+    X, _, w = features(660, 20)
+    rows = [block[0] @ w + cp.norm2(0.2 * block[1:] @ w) <= 1 for block in np.split(X, 60)]
+    return cp.Problem(cp.Minimize(cp.sum(w)), rows)
+
+
+def value_at_risk():
+    """Its first working set, taken alone, is unbounded."""
+    rng, w, level = np.random.default_rng(0), cp.Variable(100, nonneg=True), cp.Variable()
+    returns = rng.normal(0.001, 0.02, (5000, 100)) + rng.normal(size=(5000, 1)) * 0.02
+    risk = level + cp.mean(cp.pos(-returns @ w - level)) / 0.05
+    return cp.Problem(cp.Minimize(risk), [cp.sum(w) == 1, returns.mean(0) @ w >= returns.mean()])
+
+
 # About twice the epochs that each takes without polish.
 CEILINGS = {
     svm: 70, wide_lasso: 40, logistic: 110, raw_units: 250, offset_lasso: 150, game: 1500,
-    transport: 600, denoising: 300,
+    transport: 600, denoising: 300, few_auxiliaries: 200, robust_lp: 300, value_at_risk: 100,
 }  # fmt: skip
 
 
