@@ -8,6 +8,7 @@ from .families.exponential_cone import exponential_cone
 from .families.logarithm import negative_log
 from .families.logistic import logistic
 from .families.maximum import maximum, simplex
+from .families.minkowski import lp_ball, lp_norm
 from .families.power import power
 from .families.power_cone import generalized_power_cone, power_cone
 from .families.second_order import second_order_cone
@@ -35,6 +36,8 @@ __all__ = [
     "linf_norm",
     "log_sum_exp",
     "logistic",
+    "lp_ball",
+    "lp_norm",
     "maximum",
     "negative_log",
     "power",

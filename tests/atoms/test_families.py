@@ -56,6 +56,10 @@ def off_simplex(t):
     return np.maximum(-t.min(axis=1), abs(t.sum(axis=1) - 1))
 
 
+def lp_norms(t):
+    return np.array([norm(block, p) for block, p in zip(t, STEEP, strict=True)])
+
+
 def symbolic(expression, domain=None):
     return lambda: atoms.from_sympy(N, expression, T, domain)
 
@@ -95,6 +99,8 @@ CASES = {
     "l2 ball": Case(lambda: atoms.l2_ball(N, 3, A), outside=lambda t: norm(t, axis=1) - A),
     "linf norm": Case(lambda: atoms.linf_norm(N, 5), lambda t: abs(t).max(axis=1)),
     "l1 ball": Case(lambda: atoms.l1_ball(N, 4, A), outside=lambda t: abs(t).sum(axis=1) - A),
+    "lp norm": Case(lambda: atoms.lp_norm(N, 4, STEEP), lp_norms),
+    "lp ball": Case(lambda: atoms.lp_ball(N, 5, STEEP, A), outside=lambda t: lp_norms(t) - A),
     "maximum": Case(lambda: atoms.maximum(N, 6), lambda t: t.max(axis=1)),
     "simplex": Case(lambda: atoms.simplex(N, 3), outside=off_simplex),
     "log-sum-exp": Case(lambda: atoms.log_sum_exp(N, 10), lambda t: special.logsumexp(t, axis=1),

@@ -33,7 +33,7 @@ def power(size: int, exponent: ArrayLike, nonnegative: ArrayLike = False) -> Sep
 
 
 @inline
-def _solve(v: float, c: float, e: float) -> float:
+def solve_power(v: float, c: float, e: float) -> float:
     """The t >= 0 with t + sign(e) c t^e = v, or 0 if there is none.
 
     With the terms moved to the side where they are positive, log(left / right) is convex or
@@ -60,7 +60,7 @@ def _solve(v: float, c: float, e: float) -> float:
 def _prox(v: Any, out: Any, size: int, step: float, params: Any) -> None:
     p = params[EXPONENT]
     sign = -1.0 if params[EVEN] != 0 and v[0] < 0 else 1.0
-    out[0] = sign * _solve(sign * v[0], step * abs(p), p - 1)
+    out[0] = sign * solve_power(sign * v[0], step * abs(p), p - 1)
 
 
 def _prox_conjugate(v: Any, out: Any, size: int, step: float, params: Any) -> None:
@@ -69,7 +69,7 @@ def _prox_conjugate(v: Any, out: Any, size: int, step: float, params: Any) -> No
         out[0] = v[0]
     else:
         unit = -abs(p) if p < 1 or v[0] < 0 else p
-        out[0] = unit * _solve(v[0] / unit, step / abs(p), 1 / (p - 1))
+        out[0] = unit * solve_power(v[0] / unit, step / abs(p), 1 / (p - 1))
 
 
 def _value(t: Array, params: Array) -> Array:

@@ -1,0 +1,105 @@
+"""The l_p norm times a radius, and its conjugate, the indicator of that l_q ball: 1/p + 1/q = 1."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..checks import nonnegative, parameter, require
+from ..compiled import Array, Prox, inline
+from ..family import Family, Side
+from ..separable import Separable
+from ..sets import bounded_set, on_blocks
+from .power import solve_power
+
+RADIUS, P, Q = range(3)
+
+
+def lp_norm(blocks: int, width: int, p: ArrayLike) -> Separable:
+    """The l_p norm of each block, for 1 < p < infinity."""
+    own, dual = _exponents(p, blocks)
+    return on_blocks(MINKOWSKI, blocks, width, np.column_stack([np.ones(blocks), own, dual]))
+
+
+def lp_ball(blocks: int, width: int, p: ArrayLike, radius: ArrayLike = 1.0) -> Separable:
+    """The constraint that each block's l_p norm is at most its radius, for 1 < p < infinity."""
+    own, dual = _exponents(p, blocks)
+    params = np.column_stack([nonnegative("radius", radius, blocks), dual, own])
+    return on_blocks(MINKOWSKI.conjugate(), blocks, width, params)
+
+
+def _exponents(p: ArrayLike, blocks: int) -> tuple[Array, Array]:
+    own = parameter("p", p, blocks)
+    require(own > 1, "p", own, "above 1 (use `absolute` or `l1_ball`)")
+    return own, own / (own - 1)
+
+
+@inline
+def _norm(v: Any, size: int, p: float) -> float:
+    top = total = 0.0
+    for k in range(size):
+        top = max(top, abs(v[k]))
+    for k in range(size if top > 0 else 0):
+        total += (abs(v[k]) / top) ** p
+    return top * total ** (1 / p)
+
+
+@inline
+def _onto_ball(v: Any, out: Any, size: int, radius: float, p: float, q: float) -> None:
+    """In units of the radius, u + c u^(q - 1) = |v|, for the c that gives sum(u^q) = 1.
+
+    That c is also the l_p distance from v to its projection, which gives a bound and a guess.
+    """
+    length = _norm(v, size, q)
+    if not (length > radius > 0):
+        for k in range(size):
+            out[k] = v[k] if radius > 0 else 0.0
+        return
+    low, high = 0.0, _norm(v, size, p) / radius
+    c, total = high * (length - radius) / length, 1.0
+    for _ in range(100):
+        total = fall = 0.0
+        for k in range(size):
+            out[k] = u = solve_power(abs(v[k]) / radius, c, q - 1)
+            if u > 0:
+                pull = c * u ** (q - 1)
+                total += pull * u / c
+                fall += pull * u / c * q * pull / (u + (q - 1) * pull)
+        low, high = (c, high) if total > 1 else (low, c)
+        change = math.log(total) * total / fall  # Newton's, in log c
+        if not (abs(total - 1) > 1e-15 * q and abs(change) > 1e-15 and high - low > 4e-16 * high):
+            break
+        c *= 1 + change if fall < 0.5 * total else math.exp(change)  # near the ball it is linear
+        if not low < c < high:
+            c = math.sqrt(low * high) if low > 0 else 0.01 * high
+    for k in range(size):
+        out[k] = math.copysign(radius * out[k], v[k])
+
+
+def _prox(v: Any, out: Any, size: int, step: float, params: Any) -> None:
+    _onto_ball(v, out, size, step * params[RADIUS], params[P], params[Q])
+    for k in range(size):
+        out[k] = v[k] - out[k]
+
+
+def _project(v: Any, out: Any, size: int, step: float, params: Any) -> None:
+    _onto_ball(v, out, size, params[RADIUS], params[P], params[Q])
+
+
+def _value(t: Array, params: Array) -> Array:
+    top = np.abs(t).max(axis=1)
+    shares = (np.abs(t) / np.where(top > 0, top, 1.0)[:, None]) ** params[:, [P]]
+    return params[:, RADIUS] * top * shares.sum(axis=1) ** (1 / params[:, P])
+
+
+MINKOWSKI = Family(
+    Side(
+        name="lp norm",
+        latex=r"r\, \|t\|_p",
+        value=_value,
+        prox=Prox(_prox),
+        prox_latex=r"v - \Pi_{\{\|t\|_q \le \tau r\}}(v)",
+    ),
+    bounded_set("lp ball", r"\|t\|_q \le r", Prox(_project), _value),
+)
