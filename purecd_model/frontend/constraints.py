@@ -8,7 +8,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from purecd_atoms import l1_ball, l2_ball
+from purecd_atoms import l1_ball, l2_ball, lp_ball
 from purecd_atoms.compiled import Array
 
 from . import internals as cvx
@@ -111,13 +111,14 @@ def _ball(reader: Reader, excess: Affine) -> tuple[Term, Callable[..., Any]] | N
     (root, k), outer = found, reader.builder.origin
     radius = level ** (1 / k)
     reader.builder.origin = Origin(outer.source, "ball", "own prox")
-    ball, dual_norm = (l2_ball, 2) if rule.norm == 2 else (l1_ball, np.inf)
-    term = reader.builder.term(ball(1, root.size, radius), root)
+    p = rule.norm(atom.node)
+    ball: Any = {1.0: l1_ball, 2.0: l2_ball}.get(p, partial(lp_ball, p=p))
+    term = reader.builder.term(ball(1, root.size, radius=radius), root)
     reader.builder.origin = outer
 
     def unfold(shape: tuple[int, ...], dual: Array) -> Any:
         gradient = k * (radius or 1e-8) ** (k - 1)  # squares <= 0 has no finite multiplier
-        price = float(np.linalg.norm(dual, dual_norm)) / gradient
+        price = ball(1, root.size).conjugate().value(dual) / gradient  # by the dual norm
         return np.full(shape, price) if shape else price
 
     return term, unfold

@@ -29,6 +29,8 @@ CONSTRAINTS = {
     "max and min": lambda x: [cp.max(grid(x), axis=0) <= 0.4, cp.min(grid(x), axis=1) >= -0.3],
     "norm1": lambda x: [cp.norm1(x) <= 1],
     "ball": lambda x: [cp.norm(x) <= 1],
+    "l3 ball": lambda x: [2 * cp.pnorm(x - 0.1, 3) <= 1],
+    "nearly an l1 ball": lambda x: [1e-3 * cp.pnorm(x, 1.002, approx=False) <= 1e-3],
     "scaled ball": lambda x: [3 * cp.norm(G @ x + 1) + 1 <= 2],
     "squares": lambda x: [-np.arange(1, 7) @ cp.square(x) >= -2, cp.sum_squares(x) / 4 <= 0.2],
     "squares and a line": lambda x: [cp.sum_squares(x) + x[0] <= 2],

@@ -169,8 +169,8 @@ def _above_a_level(use: Use) -> tuple[Affine, Affine]:
     return level.times(float(min(use.node.k, width))), above
 
 
-ABS = Rule(_absolute, _absolute_epigraph, root=_absolute_root, norm=1)
-NORM1 = Rule(_norm1, root=_norm1_root, norm=1)
+ABS = Rule(_absolute, _absolute_epigraph, root=_absolute_root, norm=lambda node: 1)
+NORM1 = Rule(_norm1, root=_norm1_root, norm=lambda node: 1)
 MAXIMUM = Rule(_maximum, _maximum_epigraph)
 SUM_LARGEST = Rule(_sum_largest, _sum_largest_epigraph)
 EXTREME = Rule(_extreme, _extreme_epigraph)

@@ -10,8 +10,9 @@ import purecd_atoms as atoms
 from purecd_atoms.compiled import Array
 
 from .. import internals as cvx
-from ..affine.atoms import dense, select
-from ..affine.function import Affine, interleave
+from ..affine.atoms import dense, select, sum_rows
+from ..affine.function import Affine, constant, interleave
+from ..builder import identity
 from ..cones import second_order
 from ..errors import BadData
 from .quadratic import square, square_epigraph, square_root
@@ -104,23 +105,46 @@ def _divergence_epigraph(use: Use, bound: Affine) -> bool:
 
 
 def _norm(use: Use, weights: Array) -> bool:
-    if use.node.p != 2:
+    p, count = float(use.node.p), len(weights)
+    if p < 1:
         return False
     argument, width = use.unsigned().blocks()
-    function = atoms.l2_norm(len(weights), width) if width > 1 else atoms.absolute(len(weights))
+    if width == 1:
+        function = atoms.absolute(count)
+    else:
+        function = atoms.l2_norm(count, width) if p == 2 else atoms.lp_norm(count, width, p)
     use.builder.term(function, argument, each(weights, width))
     return True
 
 
 def _norm_epigraph(use: Use, bound: Affine) -> bool:
-    if use.node.p != 2:
+    """For p other than 2: |x_i| <= r_i^(1/p) m^(1 - 1/p) and mean(r) <= m = bound / width^(1/p).
+
+    With means for sums, a cone's three members are all of the size of x_i.
+    """
+    p = float(use.node.p)
+    if p < 1:
         return False
-    second_order(use.builder, bound, use.unsigned().blocks()[0])
+    x, width = use.unsigned().blocks()
+    if p == 2:
+        second_order(use.builder, bound, x)
+        return True
+    mean = bound.times(width ** (-1 / p))
+    members = [_shares(use, mean, width), mean.take(each(np.arange(bound.size), width)), x]
+    use.builder.term(atoms.power_cone(x.size, 1 / p), interleave(members, x.size))
     return True
 
 
+def _shares(use: Use, mean: Affine, width: int) -> Affine:
+    """New columns, `width` to a block, whose mean in each block is at most `mean`."""
+    shares = identity(use.builder.reserve(mean.size * width), True)
+    sums = sum_rows(shares, np.arange(shares.size).reshape(-1, width))
+    use.builder.limit(sums.times(1 / width) - mean)
+    return shares
+
+
 def _norm_root(use: Use, weights: Array) -> tuple[Affine, int] | None:
-    return (use.blocks()[0].times(weights), 1) if use.node.p == 2 and len(weights) == 1 else None
+    return (use.blocks()[0].times(weights), 1) if use.node.p > 1 and len(weights) == 1 else None
 
 
 def _log_sum_exp(use: Use, weights: Array) -> bool:
@@ -129,10 +153,25 @@ def _log_sum_exp(use: Use, weights: Array) -> bool:
     return True
 
 
+def _log_sum_exp_epigraph(use: Use, bound: Affine) -> bool:
+    """width exp(x_i - bound) <= r_i and mean(r) <= 1, which keeps r near 1 at any width."""
+    x, width = use.blocks()
+    exponent = (x - bound.take(each(np.arange(bound.size), width))).plus(np.log(width))
+    shares = _shares(use, constant(np.ones(bound.size)), width)
+    members = [exponent, constant(np.ones(x.size)), shares]
+    use.builder.term(atoms.exponential_cone(x.size), interleave(members, x.size))
+    return True
+
+
 HUBER = Rule(_huber)
 POWER = Rule(_power, _power_epigraph, _power_floor, root=_power_root, conic=True)
 DIVERGENCE = Rule(_divergence, _divergence_epigraph, lambda node: 0.0, conic=True)
 PNORM = Rule(
-    _norm, _norm_epigraph, lambda node: 0.0 if node.p < 1 else None, root=_norm_root, conic=True
+    _norm,
+    _norm_epigraph,
+    lambda node: 0.0 if node.p < 1 else None,
+    root=_norm_root,
+    norm=lambda node: float(node.p),
+    conic=True,
 )
-LOG_SUM_EXP = Rule(_log_sum_exp)
+LOG_SUM_EXP = Rule(_log_sum_exp, _log_sum_exp_epigraph, conic=True)

@@ -76,8 +76,8 @@ class Rule:
     ceiling: Callable[[Any], float | None] = lambda node: None
     root: Callable[[Use, Array], tuple[Affine, int] | None] | None = None
     """r and k, if <weights, sign * atom> is |r|^k. A bound on that sum is then a ball."""
-    norm: int = 2
-    """Which norm that is: 1 or 2."""
+    norm: Callable[[Any], float] = lambda node: 2
+    """The p of that norm."""
     conic: bool = False
     """Whether `epigraph` uses a cone."""
 
