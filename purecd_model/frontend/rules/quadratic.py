@@ -32,7 +32,7 @@ def square(use: Use, weights: Array) -> bool:
 
 
 def square_epigraph(use: Use, bound: Affine) -> bool:
-    _rotated_cone(use, use.argument(), bound)
+    rotated_cone(use, use.argument(), bound)
     return True
 
 
@@ -55,7 +55,7 @@ def _under_square(use: Use, node: Any) -> tuple[Any, Affine]:
     return atoms.square, use.reader.affine(node)
 
 
-def _rotated_cone(use: Use, argument: Affine, bound: Affine) -> None:
+def rotated_cone(use: Use, argument: Affine, bound: Affine) -> None:
     """|r|^2 <= t as |(t/c - c, 2r)| <= t/c + c, which is best conditioned at c^2 = t."""
     c = use.typical**0.5
     ratio = bound.times(1 / c)
@@ -86,7 +86,7 @@ def _sum_squares(use: Use, weights: Array) -> bool:
 def _sum_squares_epigraph(use: Use, bound: Affine) -> bool:
     if (divisor := _divisor(use)) is None:
         return False
-    _rotated_cone(use, use.blocks()[0].times(divisor**-0.5), bound)
+    rotated_cone(use, use.blocks()[0].times(divisor**-0.5), bound)
     return True
 
 
@@ -130,7 +130,7 @@ def _quad_form_root(use: Use, weights: Array) -> tuple[Affine, int]:
 
 
 def _quad_form_epigraph(use: Use, bound: Affine) -> bool:
-    _rotated_cone(use, _quad_form_root(use, np.ones(1))[0], bound)
+    rotated_cone(use, _quad_form_root(use, np.ones(1))[0], bound)
     return True
 
 

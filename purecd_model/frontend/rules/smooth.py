@@ -15,15 +15,29 @@ from ..affine.function import Affine, constant, interleave
 from ..builder import identity
 from ..cones import second_order
 from ..errors import BadData
-from .quadratic import square, square_epigraph, square_root
+from .quadratic import rotated_cone, square, square_epigraph, square_root
 from .use import Rule, Use, each
 
 
-def _huber(use: Use, weights: Array) -> bool:
+def _threshold(use: Use) -> float:
     threshold = dense(use.reader.read(use.node.M)).item()
     if not 0 <= threshold < np.inf:
         raise BadData(use.atom.source, f"a huber whose threshold is {threshold}")
-    use.builder.term(atoms.huber(len(weights), threshold), use.unsigned().argument(), weights)
+    return float(threshold)
+
+
+def _huber(use: Use, weights: Array) -> bool:
+    use.builder.term(atoms.huber(len(weights), _threshold(use)), use.unsigned().argument(), weights)
+    return True
+
+
+def _huber_epigraph(use: Use, bound: Affine) -> bool:
+    """huber(r) is the least u^2 + 2 M s with |r - u| <= s."""
+    r, builder = use.unsigned().argument(), use.builder
+    u, s = (identity(builder.reserve(r.size), True) for _ in range(2))
+    builder.limit(r - u - s)
+    builder.limit(u - r - s)
+    rotated_cone(use, u, bound - s.times(2 * _threshold(use)))
     return True
 
 
@@ -163,7 +177,7 @@ def _log_sum_exp_epigraph(use: Use, bound: Affine) -> bool:
     return True
 
 
-HUBER = Rule(_huber)
+HUBER = Rule(_huber, _huber_epigraph, conic=True)
 POWER = Rule(_power, _power_epigraph, _power_floor, root=_power_root, conic=True)
 DIVERGENCE = Rule(_divergence, _divergence_epigraph, lambda node: 0.0, conic=True)
 PNORM = Rule(
