@@ -9,8 +9,10 @@ from .dense import trim
 from .dominated import dominated_columns, empty_columns, fixed_columns
 from .doubletons import doubletons
 from .duplicates import duplicate_columns, duplicate_rows
+from .envelopes import envelopes
 from .presolved import Presolved
 from .reach import bounded_rows, empty_rows
+from .residuals import named_residuals
 from .screen import promising
 from .singleton_columns import singleton_columns, slacks
 from .singleton_rows import singleton_rows
@@ -30,7 +32,9 @@ EVERY_ROUND = (
     bounded_rows,
     doubletons,
     slacks,
+    named_residuals,
     singleton_columns,
+    envelopes,
     dominated_columns,
     substitutions,
 )

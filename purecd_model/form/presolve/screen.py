@@ -7,6 +7,7 @@ from purecd_atoms.piecewise import LOWER, UPPER
 from ..saddle import SaddleForm
 from . import tables
 from .entries import Entries
+from .envelopes import one_sided
 
 SMALL = 30_000  # entries; below this a round costs about a millisecond, so just try
 LARGEST = 20_000_000  # entries; the working copy takes several times the memory of A
@@ -39,6 +40,8 @@ def promising(form: SaddleForm) -> bool:
     short = constraint & (row_count <= 1 + (h[:, LOWER] == h[:, UPPER]))
     singletons = np.count_nonzero(column_count == 1)
     if np.count_nonzero(short) > SHARE * m or singletons > SHARE * min(n, 10 * m):
+        return True
+    if SHARE * m < 2 * np.count_nonzero(column_count == 2) <= np.count_nonzero(one_sided(h)):
         return True
     rows = constraint.nonzero()[0]
     rows = rows[:: 1 + len(rows) // 32]

@@ -46,7 +46,7 @@ class Side:
     def __init__(self, f: Separable, lines: Array):
         self.size = f.size
         self.table = f.table.copy()
-        self.plain = f.plain
+        self.plain, self.groups = f.plain.copy(), list(f.groups)
         self.open = f.plain.copy()  # still there, and not in a group
         self.count = np.bincount(lines, minlength=f.size)
         self.doubt = np.zeros(f.size)  # the size of the terms that went into the bounds
@@ -141,7 +141,7 @@ class Work:
             if isinstance(original.A, np.ndarray) and 4 * A.nnz >= A.shape[0] * A.shape[1]:
                 A = A.toarray()
             g = Separable(self.columns.table, original.g.groups)
-            h = Separable(self.rows.table, original.h.groups)
+            h = Separable(self.rows.table, tuple(self.rows.groups))
             g = g.tilt(self.columns.owed) if self.columns.owed.any() else g
             h = h.compose(1.0, self.rows.owed) if self.rows.owed.any() else h
             rows, columns = self.rows.kept.nonzero()[0], self.columns.kept.nonzero()[0]

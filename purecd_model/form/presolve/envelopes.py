@@ -1,0 +1,111 @@
+"""A column with a linear cost, held up by two rows that are otherwise parallel, is minimized out.
+
+So r <= t and -r <= t, the textbook way to write |r|, become one row with a kink.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from purecd_atoms import piecewise
+from purecd_atoms.compiled import Array
+from purecd_atoms.piecewise import LEFT, LOWER, UPPER
+
+from . import tables
+from .entries import Entries
+from .presolved import Undo
+from .work import Work
+
+DISTINCT = 1e-4  # the least relative difference of two slopes that places their kink well
+
+
+@dataclass(frozen=True, eq=False)
+class Envelopes(Undo):
+    """Row k of a pair binds at scale[k] r + a[k] x = end[k], where r is the rest of row 0."""
+
+    columns: Array
+    g: Array
+    rows: Array  # this and the next three are (2, pairs)
+    scale: Array
+    a: Array
+    end: Array
+    rest: Entries
+
+    def restore_y(self, y: Array) -> None:
+        prices = -self.g[:, LEFT] / self.a  # of each row, were it the only one to bind
+        first, second = prices * self.scale
+        share = np.clip((y[self.rows[0]] - second) / (first - second), 0, 1)
+        y[self.rows] = prices * [share, 1 - share]
+
+    def restore_x(self, x: Array, y: Array, allowance: Array) -> None:
+        r, terms = self.rest.dot_with_size(x, len(self.columns))
+        sign = np.sign(self.g[:, LEFT])
+        values = sign * (sign * (self.end - self.scale * r) / self.a).max(axis=0)
+        x[self.columns] = tables.settle(values, self.g, tables.EXACT * terms / np.abs(self.a[0]))
+
+    def reduce(self, x: Array, y: Array) -> None:
+        y[self.rows[0]] += self.scale[1] * y[self.rows[1]]
+
+
+def envelopes(work: Work) -> None:
+    columns, rows, a = _pairs(work)
+    if not columns.size:
+        return
+    scale, parallel = _parallel(work, columns, rows)
+    g, h = work.columns.table[columns], work.rows.table
+    end = np.where(h[rows, UPPER] < np.inf, h[rows, UPPER], h[rows, LOWER])
+    cost, sign, rates = g[:, LEFT], np.sign(g[:, LEFT]), scale / a
+    distinct = np.abs(rates[0] - rates[1]) > DISTINCT * np.abs(rates).max(axis=0)
+    kink = (end[0] / a[0] - end[1] / a[1]) / np.where(distinct, rates[0] - rates[1], 1.0)
+    least, slopes = (end[0] - kink) / a[0], np.sort(-cost * rates, axis=0)
+
+    # The column's own bounds must never bind.
+    near, far = np.where(cost > 0, [g[:, LOWER], g[:, UPPER]], [g[:, UPPER], g[:, LOWER]])
+    above = sign * (least - near) >= -tables.EXACT * np.abs(end[0] / a[0])
+    implied = np.isinf(near) | (above & (slopes[0] < 0) & (slopes[1] > 0))
+    if not (fit := parallel & distinct & implied & np.isinf(far)).any():
+        return
+    columns, g, kink, least = (part[fit] for part in (columns, g, kink, least))
+    rows, scale, a, end, slopes = (part[:, fit] for part in (rows, scale, a, end, slopes))
+    level = tables.value(g, least) + sum(tables.value(h[rows[k]], end[k]) for k in (0, 1))
+    h[rows[0]] = piecewise.table(kink=kink, left=slopes[0], right=slopes[1], level=level)
+    work.remove_rows(rows[1])
+    work.remove_columns(columns)
+    work.steps.append(Envelopes(columns, g, rows, scale, a, end, work.row_entries(rows[0])))
+
+
+def one_sided(h: Array) -> Array:
+    """Which rows are plain inequalities."""
+    ends = np.isfinite(h[:, LOWER]) != np.isfinite(h[:, UPPER])
+    return ends & tables.is_line(h) & (h[:, LEFT] == 0) & tables.moderate(h)
+
+
+def _pairs(work: Work) -> tuple[Array, Array, Array]:
+    """Columns whose cost presses them against two equally long rows; the rows; their entries."""
+    g, h, entries = work.columns.table, work.rows.table, work.entries
+    double = work.columns.open & (work.columns.count == 2) & tables.is_line(g)
+    walls = work.rows.open & (work.rows.count > 1) & one_sided(h)
+    found = entries.where(double[entries.cross] & walls[entries.line])
+    pressing = found.value * g[found.cross, LEFT] * np.where(h[found.line, UPPER] < np.inf, -1, 1)
+    found = found.where(pressing > 0)
+    found = found.where(np.bincount(found.cross)[found.cross] == 2)
+    found = found.where(np.bincount(found.line)[found.line] == 1)
+    found = found.where(np.bincount(found.cross)[found.cross] == 2)
+    rows, columns, a = (part.reshape(-1, 2).T for part in found.take(found.cross.argsort()))
+    alike = work.rows.count[rows[0]] == work.rows.count[rows[1]]
+    return columns[0, alike], rows[:, alike], a[:, alike]
+
+
+def _parallel(work: Work, columns: Array, rows: Array) -> tuple[Array, Array]:
+    """The factor on the rest of row 0 that would give the rest of each row, and if it does."""
+    rests = []
+    for chosen in rows:
+        part = work.row_entries(chosen)
+        part = part.where(part.cross != columns[part.line])
+        rests.append(part.take(part.line.argsort(kind="stable")))
+    first, second = rests
+    scale = np.ones(rows.shape)
+    scale[1, first.line] = second.value / first.value
+    miss = np.abs(second.value - scale[1, first.line] * first.value)
+    differs = (first.cross != second.cross) | (miss > tables.EXACT * np.abs(second.value))
+    return scale, first.total(differs, len(columns)) == 0
