@@ -111,8 +111,8 @@ class Working(Scaled):
         if plan.deflation:
             form = plan.deflation.extend(form)
             caps = None if caps is None else np.append(caps, np.full(len(plan.deflation.W), np.inf))
-        self._oriented_g, h_star = _oriented(form, plan.dualized)
-        g, h_star = _lift(self._oriented_g, h_star, plan.lifted)
+        g, h_star = _oriented(form, plan.dualized)
+        g, h_star, self._lifted, self._cost = _lift(g, h_star, plan.lifted)
         self._unscaled = g.take(plan.arranged.columns), h_star.take(plan.arranged.rows)
         self.g = self._unscaled[0].compose(plan.column_scale)
         self.h_star = self._unscaled[1].compose(plan.row_scale)
@@ -135,7 +135,8 @@ class Working(Scaled):
         plan = self.plan
         point = plan.deflation.enter(point) if plan.deflation else point
         x, y, slope = (point.y, -point.x, Ax) if plan.dualized else (*point, -ATy)
-        y = np.concatenate([y, slope[plan.lifted]])[plan.arranged.rows] / plan.row_scale
+        y = np.concatenate([y, slope[plan.lifted] - self._cost])
+        y = y[plan.arranged.rows] / plan.row_scale
         x = x[plan.arranged.columns] / plan.column_scale
         x = x if plan.whitening is None else plan.whitening[1] @ x
         return Point(self.g.nearest(x), self.h_star.nearest(y))
@@ -155,7 +156,7 @@ class Working(Scaled):
         if step is not None and len(plan.lifted):
             steps = np.empty(len(inner_y))
             steps[plan.arranged.rows] = step / plan.row_scale**2
-            steps, g = steps[len(y) :], self._oriented_g.take(plan.lifted)
+            steps, g = steps[len(y) :], self._lifted
             stepped = g.prox(x[plan.lifted] + steps * slope, steps)
             x[plan.lifted] = np.where(g.plain, settle(g, x[plan.lifted], stepped), stepped)
         point = Point(-y, x) if plan.dualized else Point(x, y)
@@ -229,9 +230,16 @@ def _to_lift(g: Separable, whitened: bool) -> Array:
     return np.flatnonzero(~g.plain | _cornered(g.table) | (g.table[:, CURVATURE] > 0))
 
 
-def _lift(g: Separable, h_star: Separable, lifted: Array) -> tuple[Separable, Separable]:
+def _lift(
+    g: Separable, h_star: Separable, lifted: Array
+) -> tuple[Separable, Separable, Separable, Array]:
+    """The new g and h*, the functions that became rows, and the linear costs that stayed in g.
+
+    A cost that moved too would put its row's multiplier that far from the start at zero.
+    """
+    cost = np.clip(0.0, g.table[lifted, LEFT], g.table[lifted, RIGHT])
     if not len(lifted):
-        return g, h_star
-    table = g.table.copy()
-    table[lifted] = piecewise.table()
-    return Separable(table), Separable.stack([h_star, g.take(lifted).conjugate()])
+        return g, h_star, Separable(g.table[:0]), cost
+    table, moved = g.table.copy(), g.take(lifted).tilt(-cost)
+    table[lifted] = piecewise.table(left=cost, right=cost)
+    return Separable(table), Separable.stack([h_star, moved.conjugate()]), moved, cost

@@ -44,6 +44,14 @@ def raw_units():
     return cp.Problem(cp.Minimize(cp.norm1(correlated @ w + cp.Variable() - y)))
 
 
+def raw_poisson():
+    """The counts give a huge linear cost to columns that whitening turns into rows."""
+    X, y, w = features(1500, 6)
+    rates = (X + 5 * X[:, :1] + 10) * np.logspace(0, 5, 6) @ w + cp.Variable()
+    loss = cp.mean(cp.exp(rates) - cp.multiply(np.round(np.abs(y)), rates))
+    return cp.Problem(cp.Minimize(loss + 1e-3 * cp.sum_squares(w)))
+
+
 def offset_lasso():
     X, y, w = features(300, 200)
     return cp.Problem(cp.Minimize(cp.sum_squares((X + 9) @ w - y) + 60 * cp.norm1(w)))
@@ -90,6 +98,7 @@ def value_at_risk():
 CEILINGS = {
     svm: 70, wide_lasso: 40, logistic: 110, raw_units: 250, offset_lasso: 150, game: 1500,
     transport: 600, denoising: 300, few_auxiliaries: 200, robust_lp: 300, value_at_risk: 100,
+    raw_poisson: 150,
 }  # fmt: skip
 
 
