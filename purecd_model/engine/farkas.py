@@ -22,8 +22,10 @@ def null_projection(
     if not sizes.any():
         return y
     target = np.where((np.abs(target) > 1e-2 * sizes) | ~form.g.plain[columns], target, 0.0)
-    inverse = np.divide(1, sizes, out=np.zeros(len(sizes)), where=sizes > 0)
+    inverse = np.divide(1, sizes, out=np.zeros(len(sizes)), where=sizes > 1e-300)
     terms, miss = sp.diags_array(inverse) @ terms, -(part @ y[rows] + target) * inverse
+    if not (np.isfinite(miss).all() and np.isfinite(terms.data).all()):
+        return y
     if np.prod(terms.shape) * min(terms.shape) <= DENSE_WORK / 10:
         change = scipy.linalg.lstsq(terms.toarray(), miss, 1e-12, lapack_driver="gelsy")[0]
     else:
