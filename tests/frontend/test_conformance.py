@@ -68,7 +68,7 @@ def test_hermitian_semidefinite():
 def test_complex_parameter_can_change():
     z, target = cp.Variable(complex=True), cp.Parameter(complex=True)
     problem = cp.Problem(cp.Minimize(cp.abs(z - target)), [cp.abs(z) <= 1])
-    for target.value in (3 + 4j, -2.0, 2j):
+    for target.value in np.array([3 + 4j, -2.0, 2j]):
         problem.solve(solver="PURECD", eps=1e-8)
         assert z.value == pytest.approx(target.value / abs(target.value), abs=1e-3)
 

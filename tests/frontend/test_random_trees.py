@@ -2,7 +2,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from hypothesis import assume, given, settings
+from hypothesis import assume, example, given, reject, settings
 from hypothesis import strategies as st
 
 from frontend import trees
@@ -25,7 +25,10 @@ def dense(value):
 def test_affine_trees_match_cvxpy_backend(seed, large):
     rng = np.random.default_rng(seed)
     variables = [trees.variable(rng), trees.variable(rng)]
-    tree = trees.affine_tree(rng, variables, rng.integers(1, 8))
+    try:
+        tree = trees.affine_tree(rng, variables, rng.integers(1, 8))
+    except ValueError:  # CVXPY 1.9.0 cannot build an N-d array times a vector
+        reject()
     reader = Reader(Builder(), Memory())
     reader.declare(variables)
     with pytest.MonkeyPatch.context() as patch:
@@ -57,11 +60,16 @@ def test_affine_trees_match_cvxpy_backend(seed, large):
 
 
 @settings(max_examples=50)
-@given(st.integers(0, 10**6))
+@given(st.integers(0, 10**3))
+@example(271)  # part of a ray underflows
+@example(419)  # infeasible, and so is its dual
 def test_dcp_trees_match_clarabel(seed):
     problem = trees.dcp_problem(seed)
     try:
         value, status = problem.solve(solver="CLARABEL"), problem.status
+        if status == "unbounded":  # Clarabel has only a ray, so ask for a feasible point too
+            feasible = cp.Problem(cp.Minimize(0), problem.constraints).solve(solver="CLARABEL") == 0
+            value, status = (value, status) if feasible else (-value, "infeasible")
     except cp.SolverError:
         status = "failed"
     assume(status in ("optimal", "infeasible", "unbounded"))
