@@ -11,7 +11,8 @@ WORTH_ASKING = 1 << 25
 
 def check_size(rows: int, columns: int, nonzeros: int, dense: bool) -> None:
     """Raise MemoryError, with the size and the limit, if such a problem cannot be solved."""
-    size = f"{rows:,} rows, {columns:,} columns and {nonzeros:,} nonzeros"
+    counts = {"rows": rows, "columns": columns, "nonzeros": nonzeros}  # 0: not known yet
+    size = " and ".join(f"{count:,} {name}" for name, count in counts.items() if count)
     if max(rows, columns, 0 if dense else nonzeros) > MOST_INDEXED:
         raise MemoryError(
             f"The model has about {size}, but PURECD indexes at most {MOST_INDEXED:,} of each. "

@@ -9,18 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from purecd_model.engine.task import SCHEDULES as PAPER_SCHEDULES
 from purecd_model.engine.task import Settings
 from purecd_model.report.report import Report
 
-SCHEDULES = (
-    "adaptive",
-    "dense",
-    "dense_gap",
-    "sparse",
-    "strongly_convex_concave",
-    "strongly_convex",
-    "strongly_concave",
-)
+SCHEDULES = ("adaptive", *PAPER_SCHEDULES)
 CVXPY_OPTIONS = ("use_quad_obj", "solver_verbose")  # CVXPY reads these and passes them on too
 ELSEWHERE = {  # what other solvers call them
     "eps": ("eps_abs", "eps_rel", "tol", "tolerance", "abstol", "reltol", "feastol", "tol_feas"),
