@@ -32,7 +32,7 @@ MODULES = (
     ordering,
     ldl,
 )
-NOTICE = "PURECD is compiling its kernels. This takes about 15 seconds, once after installing."
+NOTICE = "PURECD is compiling its kernels. This takes 10 to 20 seconds, once after installing."
 
 
 @cache
