@@ -2,15 +2,13 @@
 
 import argparse
 import importlib
-import io
 import json
 import sys
 from collections.abc import Callable
-from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
-from . import compare, epoch, front_end, large, path, reading, specialists, startup, sweeps
+from . import compare, front_end, large, path, reading, specialists, startup, sweeps
 from .isolate import Failed
 from .solvers import OURS, PEERS
 
@@ -23,12 +21,6 @@ def _positive(text: str) -> float:
     if not 0 < float(text) < float("inf"):
         raise argparse.ArgumentTypeError(f"{text} is not a positive number")
     return float(text)
-
-
-def _epoch(args: argparse.Namespace) -> str:
-    with redirect_stdout(io.StringIO()) as printed:
-        epoch.main()
-    return printed.getvalue()
 
 
 def _main_of(module: str) -> Callable[[argparse.Namespace], str]:
@@ -62,7 +54,7 @@ COMMANDS = {
     "startup": (startup.run, "the first solve, and a later process", ""),
     "reading": (reading.run, "reading a model file, against highspy alone", "--size --folder"),
     "sweeps": (sweeps.run, "a sweep on two Dask workers against one", "--size"),
-    "epoch": (_epoch, "an epoch against SciPy and BLAS products", ""),
+    "epoch": (_main_of("epoch"), "an epoch against SciPy and BLAS products", ""),
     "schedules": (_main_of("schedules"), "an epoch of each schedule, in adaptive epochs", ""),
     "symbolic": (_main_of("symbolic"), "an epoch of a SymPy loss against the logistic", ""),
 }

@@ -58,15 +58,16 @@ def seconds(form: SaddleForm) -> float:
     return fastest(five_epochs) / 5
 
 
-def main() -> None:
-    print("| Matrix | Epoch, ridge | Against the pair | Epoch, l1 | Against the pair |")
-    print("|---|---|---|---|---|")
+def main() -> str:
+    header = "| Matrix | Epoch, ridge | Against the pair | Epoch, l1 | Against the pair |"
+    lines = [header, "|---|---|---|---|---|"]
     with single_threaded_blas():
         for name, A in matrices():
             results = (ratio(A, penalty(A.shape[1])) for penalty in (atoms.square, atoms.absolute))
             cells = " | ".join(f"{1e3 * epoch:.2f} ms | {times:.2f}x" for epoch, times in results)
-            print(f"| {name} | {cells} |", flush=True)
+            lines.append(f"| {name} | {cells} |")
+    return "\n".join(lines) + "\n"
 
 
 if __name__ == "__main__":
-    main()
+    print(main(), end="")

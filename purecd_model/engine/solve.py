@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-import scipy.sparse as sp
 
 from purecd_atoms import Separable, piecewise
 from purecd_atoms.compiled import Array
@@ -12,7 +11,7 @@ from purecd_model.form import threads
 from purecd_model.form.layout import Operator
 from purecd_model.form.outcome import Point, Solution, Status
 from purecd_model.form.presolve import Presolved, presolve
-from purecd_model.form.saddle import Matrix, SaddleForm
+from purecd_model.form.saddle import SaddleForm, same
 from purecd_model.form.working import Plan, Working
 
 from .adaptive import Adaptive
@@ -75,10 +74,10 @@ def _solve(form: SaddleForm, progress: Progress) -> Solution:
 
 
 def _working_form(presolved: Presolved, task: Task, workers: int) -> Working:
-    """Its plan is reused while the matrix is the same."""
+    """Its plan is reused while the matrix is the same by value: presolve builds a new one."""
     form, settings, memory = presolved.form, task.settings, task.memory
     key = (settings.seed, settings.scaling, workers)
-    reusable = memory.get("key") == key and _same_matrix(memory["matrix"], form.A)
+    reusable = memory.get("key") == key and same(memory["matrix"], form.A)
     if not (reusable and memory["plan"].fits(form)):
         memory.clear()
         plan = Plan.of(form, settings.seed, workers, settings.scaling)
@@ -103,15 +102,6 @@ def _start(working: Working, presolved: Presolved, task: Task) -> Candidate:
 def _cold_start(working: Working, eps: float) -> Candidate:
     x, y = (f.nearest(np.zeros(f.size)) for f in (working.g, working.h_star))
     return Candidate(working, Point(x, y), first_step(working), eps)
-
-
-def _same_matrix(A: Matrix, B: Matrix) -> bool:
-    """Presolve builds its matrix anew each time, so those are compared by value."""
-    if A is B or A.shape != B.shape or type(A) is not type(B):
-        return A is B
-    if not sp.issparse(A):
-        return np.array_equal(A, B)
-    return all(np.array_equal(getattr(A, k), getattr(B, k)) for k in ("indptr", "indices", "data"))
 
 
 def _uncoupled(presolved: Presolved, referee: Referee) -> Solution:

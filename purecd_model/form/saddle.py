@@ -11,6 +11,17 @@ from purecd_atoms.compiled import Array
 Matrix = Any  # a float64 ndarray in any order, or a canonical scipy.sparse CSR or CSC array
 
 
+def same(a: Any, b: Any) -> bool:
+    """Whether two dense or two compressed matrices hold the same numbers in the same way."""
+    if a is b:
+        return True
+    if type(a) is not type(b) or a.shape != b.shape:
+        return False
+    if isinstance(a, np.ndarray):
+        return np.array_equal(a, b)
+    return all(np.array_equal(getattr(a, n), getattr(b, n)) for n in ("indptr", "indices", "data"))
+
+
 @dataclass(frozen=True, eq=False)
 class SaddleForm:
     """minimize g(x) + h(Ax) + constant, with the saddle function <Ax, y> - h*(y) + g(x).

@@ -19,10 +19,10 @@ def equilibrate(A: Layout, starts: Array, constrained: bool) -> tuple[Array, Arr
     Entries are brought to like sizes, which undoes the user's units. Lengthening a column just for
     being sparse helps a little where rows are constraints, and does harm where they are losses.
     """
-    rows, columns = np.ones(A.shape[0]), np.ones(A.shape[1])
     if A.dense.size:
         columns = _dense_columns(A)
         return normalize_rows(A, starts, columns), columns
+    rows, columns = np.ones(A.shape[0]), np.ones(A.shape[1])
     sizes = _largest_entries(A, rows, columns)
     thorough = constrained or max(map(_spread, sizes)) > MIXED_UNITS
     if thorough and np.abs(A.data).min(initial=np.inf) < sizes[0].max():

@@ -19,6 +19,7 @@ from .block_norms import block_norms
 from .deflate import Deflation
 from .layout import Layout
 from .outcome import Point
+from .presolve.tables import is_bounded
 from .saddle import SaddleForm
 from .scaling import equilibrate, normalize_rows, scale_rows
 
@@ -165,7 +166,7 @@ class Working(Scaled):
 
 def has_constraints(f: Separable) -> bool:
     """Whether f is infinite anywhere."""
-    if (f.table[:, LOWER] > -np.inf).any() or (f.table[:, UPPER] < np.inf).any():
+    if is_bounded(f.table).any():
         return True
     for group in f.groups:
         side = group.family.primal
@@ -214,7 +215,7 @@ def _column_bias(form: SaddleForm) -> float:
 
 def _cornered(f: Array) -> Array:
     """The rows of a table that have a kink or a bound."""
-    return (f[:, LOWER] > -np.inf) | (f[:, UPPER] < np.inf) | (f[:, LEFT] < f[:, RIGHT])
+    return is_bounded(f) | (f[:, LEFT] < f[:, RIGHT])
 
 
 def _oriented(form: SaddleForm, dualized: bool) -> tuple[Separable, Separable]:

@@ -9,13 +9,13 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
+from purecd_model.form.saddle import same
 from purecd_model.form.threads import single_threaded_blas
 from purecd_model.report.form import Columns, ModelForm, Placement
 
 from . import internals as cvx
 from .affine.atoms import positions
 from .affine.function import Affine
-from .affine.parts import same
 from .assemble import Assembly, assemble
 from .builder import ATTRIBUTE, OBJECTIVE, Builder, Origin
 from .constraints import Record, pose

@@ -8,11 +8,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from purecd_atoms.compiled import Array
-from purecd_model.form.saddle import Matrix
+from purecd_model.form.saddle import Matrix, same
 
 from . import internals as cvx
 from .affine.matrix import Placed, write
-from .affine.parts import alike, same
+from .affine.parts import alike
 from .factor import ROUNDED, Factor, factor
 from .rows import fingerprints
 

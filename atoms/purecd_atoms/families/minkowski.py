@@ -57,15 +57,16 @@ def _onto_ball(v: Any, out: Any, size: int, radius: float, p: float, q: float) -
             out[k] = v[k] if radius > 0 else 0.0
         return
     low, high = 0.0, _norm(v, size, p) / radius
-    c, total = high * (length - radius) / length, 1.0
+    c = high * (length - radius) / length
     for _ in range(100):
         total = fall = 0.0
         for k in range(size):
             out[k] = u = solve_power(abs(v[k]) / radius, c, q - 1)
             if u > 0:
                 pull = c * u ** (q - 1)
-                total += pull * u / c
-                fall += pull * u / c * q * pull / (u + (q - 1) * pull)
+                term = pull * u / c  # u^q
+                total += term
+                fall += term * q * pull / (u + (q - 1) * pull)
         low, high = (c, high) if total > 1 else (low, c)
         change = math.log(total) * total / fall  # Newton's, in log c
         if not (abs(total - 1) > 1e-15 * q and abs(change) > 1e-15 and high - low > 4e-16 * high):

@@ -48,9 +48,9 @@ class Envelopes(Undo):
 
 
 def envelopes(work: Work) -> None:
-    columns, rows, a = _pairs(work)
-    if not columns.size:
+    if (pairs := _pairs(work)) is None:
         return
+    columns, rows, a = pairs
     scale, parallel = _parallel(work, columns, rows)
     g, h = work.columns.table[columns], work.rows.table
     end = np.where(h[rows, UPPER] < np.inf, h[rows, UPPER], h[rows, LOWER])
@@ -80,11 +80,13 @@ def one_sided(h: Array) -> Array:
     return ends & tables.is_line(h) & (h[:, LEFT] == 0) & tables.moderate(h)
 
 
-def _pairs(work: Work) -> tuple[Array, Array, Array]:
+def _pairs(work: Work) -> tuple[Array, Array, Array] | None:
     """Columns whose cost presses them against two equally long rows; the rows; their entries."""
     g, h, entries = work.columns.table, work.rows.table, work.entries
     double = work.columns.open & (work.columns.count == 2) & tables.is_line(g)
     walls = work.rows.open & (work.rows.count > 1) & one_sided(h)
+    if not (double.any() and walls.any()):
+        return None
     found = entries.where(double[entries.cross] & walls[entries.line])
     pressing = found.value * g[found.cross, LEFT] * np.where(h[found.line, UPPER] < np.inf, -1, 1)
     found = found.where(pressing > 0)
@@ -93,7 +95,7 @@ def _pairs(work: Work) -> tuple[Array, Array, Array]:
     found = found.where(np.bincount(found.cross)[found.cross] == 2)
     rows, columns, a = (part.reshape(-1, 2).T for part in found.take(found.cross.argsort()))
     alike = work.rows.count[rows[0]] == work.rows.count[rows[1]]
-    return columns[0, alike], rows[:, alike], a[:, alike]
+    return (columns[0, alike], rows[:, alike], a[:, alike]) if alike.any() else None
 
 
 def _parallel(work: Work, columns: Array, rows: Array) -> tuple[Array, Array]:

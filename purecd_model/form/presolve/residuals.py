@@ -17,7 +17,7 @@ from .work import Work
 
 
 def named_residuals(work: Work) -> None:
-    for group in work.original.g.groups:
+    for group in work.columns.groups:
         if (work.columns.count[group.index] == 1).all(axis=1).any():
             _move(work, group)
 

@@ -140,7 +140,7 @@ class Work:
             A = self.entries.matrix(self.rows.kept, self.columns.kept)
             if isinstance(original.A, np.ndarray) and 4 * A.nnz >= A.shape[0] * A.shape[1]:
                 A = A.toarray()
-            g = Separable(self.columns.table, original.g.groups)
+            g = Separable(self.columns.table, tuple(self.columns.groups))
             h = Separable(self.rows.table, tuple(self.rows.groups))
             g = g.tilt(self.columns.owed) if self.columns.owed.any() else g
             h = h.compose(1.0, self.rows.owed) if self.rows.owed.any() else h

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from purecd_atoms.compiled import Array
-from purecd_model.form.saddle import Matrix
+from purecd_model.form.saddle import Matrix, same
 
 Scale = Any  # a float shared by all entries, or a vector
 Triplets = tuple[Array, Array, Array]  # rows, columns, values
@@ -179,17 +179,6 @@ class Block:
 
 
 Part = Pick | Block
-
-
-def same(a: Any, b: Any) -> bool:
-    """Whether two dense or two compressed matrices hold the same numbers in the same way."""
-    if a is b:
-        return True
-    if type(a) is not type(b) or a.shape != b.shape:
-        return False
-    if isinstance(a, np.ndarray):
-        return np.array_equal(a, b)
-    return all(np.array_equal(getattr(a, n), getattr(b, n)) for n in ("indptr", "indices", "data"))
 
 
 def alike(a: Part, b: Part) -> bool:

@@ -11,7 +11,7 @@ from ..affine.atoms import select, sum_rows
 from ..affine.function import Affine, interleave
 from ..affine.parts import Block
 from ..builder import identity
-from .use import Rule, Use, each
+from .use import Rule, Use, each, repeated
 
 MANY = 20  # with fewer entries than this, an epigraph is small, and keeps an LP an LP
 NARROW = 100  # wider blocks are better sampled row by row, as an epigraph
@@ -80,7 +80,7 @@ def _extreme(use: Use, weights: Array) -> bool:
 
 def _extreme_epigraph(use: Use, bound: Affine) -> bool:
     argument, width, magnitude = _extreme_blocks(use)
-    bounds = bound.take(each(np.arange(bound.size), width))
+    bounds = repeated(bound, width)
     use.builder.limit(argument - bounds)
     if magnitude:
         use.builder.limit(-argument - bounds)
@@ -165,7 +165,7 @@ def _above_a_level(use: Use) -> tuple[Affine, Affine]:
     """k q and r - q, for a new q in each block. CVXPY's own form is unbounded if k > len(r)."""
     argument, width = use.blocks()
     level = identity(use.builder.reserve(argument.size // width), True)
-    above = argument - level.take(each(np.arange(level.size), width))
+    above = argument - repeated(level, width)
     return level.times(float(min(use.node.k, width))), above
 
 

@@ -16,7 +16,7 @@ from ..builder import identity
 from ..cones import second_order
 from ..errors import BadData
 from .quadratic import rotated_cone, square, square_epigraph, square_root
-from .use import Rule, Use, each
+from .use import Rule, Use, each, repeated
 
 
 def _threshold(use: Use) -> float:
@@ -144,7 +144,7 @@ def _norm_epigraph(use: Use, bound: Affine) -> bool:
         second_order(use.builder, bound, x)
         return True
     mean = bound.times(width ** (-1 / p))
-    members = [_shares(use, mean, width), mean.take(each(np.arange(bound.size), width)), x]
+    members = [_shares(use, mean, width), repeated(mean, width), x]
     use.builder.term(atoms.power_cone(x.size, 1 / p), interleave(members, x.size))
     return True
 
@@ -170,7 +170,7 @@ def _log_sum_exp(use: Use, weights: Array) -> bool:
 def _log_sum_exp_epigraph(use: Use, bound: Affine) -> bool:
     """width exp(x_i - bound) <= r_i and mean(r) <= 1, which keeps r near 1 at any width."""
     x, width = use.blocks()
-    exponent = (x - bound.take(each(np.arange(bound.size), width))).plus(np.log(width))
+    exponent = (x - repeated(bound, width)).plus(np.log(width))
     shares = _shares(use, constant(np.ones(bound.size)), width)
     members = [exponent, constant(np.ones(x.size)), shares]
     use.builder.term(atoms.exponential_cone(x.size), interleave(members, x.size))

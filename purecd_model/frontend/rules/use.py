@@ -95,3 +95,8 @@ def elementwise(function: Callable[[Any, int], Separable], floor: float | None =
 def each(values: Array, width: int) -> Array:
     """One value a block, as one a coordinate."""
     return np.repeat(values, width)
+
+
+def repeated(values: Affine, width: int) -> Affine:
+    """`each`, for an affine function."""
+    return values.take(each(np.arange(values.size), width))
