@@ -1,6 +1,6 @@
 """The adaptive schedule: PURE-CD with restarts, importance sampling and a working set."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from copy import copy
 
 import numpy as np
@@ -30,7 +30,11 @@ SMOOTH_SHARE, AHEAD, SKIPPED_CHECKS = 0.9, 0.5, 3
 
 
 class Adaptive:
-    def __init__(self, start: Candidate, warm: bool, progress: Progress):
+    def __init__(
+        self, start: Candidate, warm: bool, progress: Progress,
+        keep_step: Callable[[float], None] | None = None,
+    ):  # fmt: skip
+        self._keep_step = keep_step
         self.whole, self.progress = start.form, progress
         self.settings, self.rng = progress.settings, np.random.default_rng(progress.settings.seed)
         self.restarts, self.importance = Restarts(start), Importance(self.whole)
@@ -83,6 +87,10 @@ class Adaptive:
         self.anchor = point if event else self.anchor
         with progress.timing("checks"):
             self._review_working_set(point, seen)
+
+    def close(self) -> None:
+        if self._keep_step is not None:
+            self._keep_step(self.restarts.step)
 
     def _count(self) -> int:
         count, most = epochs_between_checks(self.epochs, self.sweeps), self.settings.max_epochs

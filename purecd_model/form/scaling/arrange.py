@@ -1,6 +1,5 @@
 """The engine's one copy of the matrix: rows shuffled, dense data gathered in a corner."""
 
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from purecd_atoms.compiled import Array
 from ..layout import Layout
 from ..saddle import Matrix
 from . import gather
+from .samples import spread
 
 DENSE = 0.3  # from this share of nonzeros, vector instructions beat indices
 NARROWEST_CORNER = 16
@@ -47,14 +47,6 @@ def arrange(A: Matrix, lifted: Array, h_star: Separable, seed: int, workers: int
         rest = sp.vstack([beside, layout.sparse[height:][:, columns]], format="csr")
         layout = Layout.of(rest, dense, workers)
     return Arranged(layout, rows, columns, starts)
-
-
-@lru_cache(maxsize=16)
-def spread(size: int, count: int) -> Array:
-    """A fixed sample of at most `count` indices. It is irregular, since data is often periodic."""
-    sample = np.sort(np.random.default_rng(0).choice(size, min(size, count), replace=False))
-    sample.flags.writeable = False
-    return sample
 
 
 def _identity(ones: Array, width: int, above: int) -> Any:

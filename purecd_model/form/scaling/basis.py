@@ -8,10 +8,10 @@ from scipy.sparse.linalg import spsolve
 
 from purecd_atoms import Separable, piecewise
 from purecd_atoms.compiled import Array
-from purecd_atoms.piecewise import CURVATURE, LEFT, RIGHT
+from purecd_atoms.piecewise import LEFT
 
 from ..outcome import Point
-from ..presolve.tables import is_bounded
+from ..presolve.tables import is_bounded, is_line
 from ..saddle import SaddleForm
 
 
@@ -53,5 +53,4 @@ class Basis:
 
 def is_free(g: Separable) -> Array:
     """Which coordinates have a linear function and no bound."""
-    f = g.table
-    return g.plain & ~is_bounded(f) & (f[:, CURVATURE] == 0) & (f[:, LEFT] == f[:, RIGHT])
+    return g.plain & ~is_bounded(g.table) & is_line(g.table)

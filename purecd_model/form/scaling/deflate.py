@@ -15,7 +15,7 @@ from purecd_atoms.compiled import Array
 
 from ..outcome import Point
 from ..saddle import Matrix, SaddleForm
-from .arrange import spread
+from .samples import inverse, spread
 
 SAMPLE = 64  # rows; a matrix with a shorter side is left to whitening
 DOMINANT = 0.07  # the share of the squared entries that makes one direction worth a variable
@@ -78,5 +78,4 @@ def _sample(A: Matrix, count: int) -> tuple[Array, Array]:
 
 
 def _inverse_lengths(A: Array, axis: int) -> Array:
-    lengths = np.sqrt(np.einsum("ij,ij->i" if axis else "ij,ij->j", A, A))
-    return np.divide(1, lengths, out=np.zeros_like(lengths), where=lengths > 0)
+    return inverse(np.sqrt(np.einsum("ij,ij->i" if axis else "ij,ij->j", A, A)))

@@ -1,7 +1,7 @@
 """Finding columns that nearly depend on others, such as a timestamp beside an intercept.
 
-Such a column is replaced by what is left of it once the others are subtracted. A Gram matrix
-resolves only a few digits of that, so the subtraction is repeated until what is left stands clear.
+Such a column is replaced by what is left of it once the others are subtracted. This file
+chooses the columns and rows to inspect, and `elimination` does the subtracting.
 """
 
 from collections.abc import Iterator
@@ -9,19 +9,17 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg.lapack import dpotrf, dpstrf
+from scipy.linalg.lapack import dpotrf
 from scipy.sparse.linalg import lsqr
 
 from purecd_atoms.compiled import Array
 
 from ..saddle import Matrix
 from ..tiled import Tiled
-from .arrange import spread
+from .elimination import NEAR, eliminate, unit_columns
+from .samples import inverse, spread
 
-NEAR = 3e-3  # a unit column this close to the others' span hides eps / NEAR of the multipliers
-NOISE = 2e-14  # and one this close, against the terms that cancel, depends on them exactly
 CANCELLED = 0.1  # the most that is left of an entry that cancels
-ROUNDS = 8  # each resolves at least 2.5 digits
 TALL = 2  # rows for each column; with fewer, near dependence is the rule and says nothing
 FEW = 40  # so many columns are inspected whatever the number of rows
 SAMPLED = 1.2  # rows for each column in a first look at a dense matrix
@@ -51,7 +49,7 @@ def eliminations(A: Matrix, columns: Array, weights: Array, free: Array) -> Any:
     if sp.issparse(A) and _only_signs(part.data):
         return None
     weights = _row_weights(part, weights)
-    B, scale = _unit_columns(sp.diags_array(weights) @ part)
+    B, scale = unit_columns(sp.diags_array(weights) @ part)
     filled = np.diff(B.indptr) / B.shape[0] if sp.issparse(B) else 1.0
     preference = np.where(free[columns], 1.0, 0.5) * (1 - 0.1 * filled)
     changes = [
@@ -147,10 +145,10 @@ def _sample_is_clear(A: Array, columns: Array, weights: Array) -> bool:
 def _row_weights(part: Matrix, weights: Array) -> Array:
     """The given weights, or those of unit rows if the given ones leave too few rows that count."""
     squares = part * part
-    lengths = squares @ _inverse(weights**2 @ squares) * weights**2
+    lengths = squares @ inverse(weights**2 @ squares) * weights**2
     if np.count_nonzero(lengths > 1e-6 * lengths.max()) >= TALL * part.shape[1]:
         return weights
-    return np.sqrt(_inverse(squares @ _inverse(squares.sum(axis=0))))
+    return np.sqrt(inverse(squares @ inverse(squares.sum(axis=0))))
 
 
 def _subsets(part: Matrix, B: Matrix, weights: Array, used: Array) -> Iterator[tuple[Array, Any]]:
@@ -191,71 +189,8 @@ def _eliminate_within(B: Matrix, subset: Array, extra: Array | None, preference:
     if extra is not None and extra.any():
         choose = sp.hstack([choose, sp.csc_array(extra[:, None] / np.linalg.norm(B @ extra))])
         chosen, preference = B @ choose, np.append(preference, 2.0)
-    T = _eliminate(chosen, preference)
+    T = eliminate(chosen, preference)
     if T is None:
         return None
     place = sp.eye_array(B.shape[1], format="csr")[subset]
     return choose @ sp.csc_array((T - np.eye(len(T)))[:, : len(subset)]) @ place
-
-
-def _eliminate(B: Matrix, preference: Array) -> Array | None:
-    """T with a unit diagonal, where the columns of BT stand clear; None if those of B do."""
-    size, gram = B.shape[1], _gram(B, B)
-    T, lengths = np.eye(size), np.ones(size)
-    clear, pending, changed = np.empty(0, int), np.arange(size), False
-    for turn in range(ROUNDS):
-        # A column's own rounding must not pass for its distance from the others.
-        noise = NOISE * np.linalg.norm(T[:, pending], axis=0) / lengths[pending]
-        weight = preference[pending] * np.minimum(1, NEAR / noise)
-        remainder = _project(gram, clear, pending)[1] * np.outer(weight, weight)
-        rank, order = 0, np.arange(len(pending))
-        if remainder.diagonal().max() > NEAR**2:
-            _, pivots, rank, _ = dpstrf(remainder, tol=NEAR**2)
-            order = pivots - 1
-        clear, pending = np.append(clear, pending[order[:rank]]), pending[order[rank:]]
-        changed |= turn > 0 and rank > 0
-        if not len(pending):
-            break
-        shares, remainder = _project(gram, clear, pending)
-        # Shares far below what is left change nothing, and would only fill the matrix.
-        shares[np.abs(shares) < 1e-7 + 1e-2 * np.sqrt(np.abs(remainder.diagonal()))] = 0
-        T[:, pending] -= (T[:, clear] / lengths[clear]) @ shares * lengths[pending]
-        left, scale = _unit_columns(_times(B, T[:, pending]))
-        lengths[pending] = _inverse(scale)
-        exact = lengths[pending] <= NOISE * np.linalg.norm(T[:, pending], axis=0)
-        T[:, pending[exact]] = np.eye(size)[:, pending[exact]]
-        left, pending = left[:, np.flatnonzero(~exact)], pending[~exact]
-        if not len(pending):
-            break
-        standing = _times(B, T[:, clear] / lengths[clear]) if changed else B[:, clear]
-        gram[np.ix_(clear, pending)] = _gram(standing, left)
-        gram[np.ix_(pending, clear)] = gram[np.ix_(clear, pending)].T
-        gram[np.ix_(pending, pending)] = _gram(left, left)
-    return T if changed else None
-
-
-def _project(gram: Array, onto: Array, columns: Array) -> tuple[Array, Array]:
-    """The least-squares shares of `onto` in `columns`, and the Gram matrix of what is left."""
-    cross, own = gram[np.ix_(onto, columns)], gram[np.ix_(columns, columns)]
-    shares = np.linalg.solve(gram[np.ix_(onto, onto)], cross)
-    return shares, own - cross.T @ shares
-
-
-def _times(B: Matrix, T: Array) -> Matrix:
-    return B @ (sp.csc_array(T) if sp.issparse(B) else T)
-
-
-def _gram(left: Matrix, right: Matrix) -> Array:
-    product = left.T @ right
-    return product.toarray() if sp.issparse(product) else product
-
-
-def _unit_columns(B: Matrix) -> tuple[Matrix, Array]:
-    """B with columns of length one or zero, and the scales that did it."""
-    squares = (B * B).sum(axis=0) if sp.issparse(B) else np.einsum("ij,ij->j", B, B)
-    scale = np.sqrt(_inverse(squares))
-    return sp.csc_array(B @ sp.diags_array(scale)) if sp.issparse(B) else B * scale, scale
-
-
-def _inverse(values: Array) -> Array:
-    return np.divide(1, values, out=np.zeros(len(values)), where=values > 1e-300)

@@ -7,7 +7,7 @@ from scipy.linalg.lapack import dpotrf, dtrtri
 from purecd_atoms.compiled import Array
 
 from ..saddle import Matrix
-from .arrange import spread
+from .samples import inverse, spread
 
 MOST_COLUMNS = 600
 ROWS_PER_COLUMN = 8  # rows sampled to judge the conditioning
@@ -37,16 +37,12 @@ def correlated(A: Matrix) -> bool:
     used = sample.any(axis=0)
     if not used.any():
         return False
-    lengths = squares @ _inverse(squares.sum(axis=0))
-    sample *= np.sqrt(_inverse(lengths))[:, None]
+    lengths = squares @ inverse(squares.sum(axis=0))
+    sample *= np.sqrt(inverse(lengths))[:, None]
     gram = (sample.T @ sample)[np.ix_(used, used)]
-    scale = np.sqrt(_inverse(gram.diagonal()))
+    scale = np.sqrt(inverse(gram.diagonal()))
     factor, failed = dpotrf(gram * np.outer(scale, scale) + 1e-12 * np.eye(len(gram)))
     return bool(failed or np.square(dtrtri(factor)[0]).sum() > CORRELATED * len(gram))
-
-
-def _inverse(values: Array) -> Array:
-    return np.divide(1, values, out=np.zeros(len(values)), where=values > 1e-300)
 
 
 def whiten(dense: Array) -> tuple[Array, Array]:

@@ -1,0 +1,1 @@
+"""Solving a form on the few columns that leave their corners, without copying the others."""

@@ -1,0 +1,76 @@
+"""Subtracting from each of a few columns its share of the others, until all stand clear.
+
+A Gram matrix resolves only a few digits of what is left, so the subtraction is repeated.
+"""
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.linalg.lapack import dpstrf
+
+from purecd_atoms.compiled import Array
+
+from ..saddle import Matrix
+from .samples import inverse
+
+NEAR = 3e-3  # a unit column this close to the others' span hides eps / NEAR of the multipliers
+NOISE = 2e-14  # and one this close, against the terms that cancel, depends on them exactly
+ROUNDS = 8  # each resolves at least 2.5 digits
+
+
+def eliminate(B: Matrix, preference: Array) -> Array | None:
+    """T with a unit diagonal, where the columns of BT stand clear; None if those of B do."""
+    size, gram = B.shape[1], _gram(B, B)
+    T, lengths = np.eye(size), np.ones(size)
+    clear, pending, changed = np.empty(0, int), np.arange(size), False
+    for turn in range(ROUNDS):
+        # A column's own rounding must not pass for its distance from the others.
+        noise = NOISE * np.linalg.norm(T[:, pending], axis=0) / lengths[pending]
+        weight = preference[pending] * np.minimum(1, NEAR / noise)
+        remainder = _project(gram, clear, pending)[1] * np.outer(weight, weight)
+        rank, order = 0, np.arange(len(pending))
+        if remainder.diagonal().max() > NEAR**2:
+            _, pivots, rank, _ = dpstrf(remainder, tol=NEAR**2)
+            order = pivots - 1
+        clear, pending = np.append(clear, pending[order[:rank]]), pending[order[rank:]]
+        changed |= turn > 0 and rank > 0
+        if not len(pending):
+            break
+        shares, remainder = _project(gram, clear, pending)
+        # Shares far below what is left change nothing, and would only fill the matrix.
+        shares[np.abs(shares) < 1e-7 + 1e-2 * np.sqrt(np.abs(remainder.diagonal()))] = 0
+        T[:, pending] -= (T[:, clear] / lengths[clear]) @ shares * lengths[pending]
+        left, scale = unit_columns(_times(B, T[:, pending]))
+        lengths[pending] = inverse(scale)
+        exact = lengths[pending] <= NOISE * np.linalg.norm(T[:, pending], axis=0)
+        T[:, pending[exact]] = np.eye(size)[:, pending[exact]]
+        left, pending = left[:, np.flatnonzero(~exact)], pending[~exact]
+        if not len(pending):
+            break
+        standing = _times(B, T[:, clear] / lengths[clear]) if changed else B[:, clear]
+        gram[np.ix_(clear, pending)] = _gram(standing, left)
+        gram[np.ix_(pending, clear)] = gram[np.ix_(clear, pending)].T
+        gram[np.ix_(pending, pending)] = _gram(left, left)
+    return T if changed else None
+
+
+def _project(gram: Array, onto: Array, columns: Array) -> tuple[Array, Array]:
+    """The least-squares shares of `onto` in `columns`, and the Gram matrix of what is left."""
+    cross, own = gram[np.ix_(onto, columns)], gram[np.ix_(columns, columns)]
+    shares = np.linalg.solve(gram[np.ix_(onto, onto)], cross)
+    return shares, own - cross.T @ shares
+
+
+def _times(B: Matrix, T: Array) -> Matrix:
+    return B @ (sp.csc_array(T) if sp.issparse(B) else T)
+
+
+def _gram(left: Matrix, right: Matrix) -> Array:
+    product = left.T @ right
+    return product.toarray() if sp.issparse(product) else product
+
+
+def unit_columns(B: Matrix) -> tuple[Matrix, Array]:
+    """B with columns of length one or zero, and the scales that did it."""
+    squares = (B * B).sum(axis=0) if sp.issparse(B) else np.einsum("ij,ij->j", B, B)
+    scale = np.sqrt(inverse(squares))
+    return sp.csc_array(B @ sp.diags_array(scale)) if sp.issparse(B) else B * scale, scale
