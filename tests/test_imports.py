@@ -89,9 +89,10 @@ def test_each_folder_says_its_job():
     assert all(ast.get_docstring(ast.parse((f / "__init__.py").read_bytes())) for f in folders)
 
 
-def test_one_file_of_each_package_imports_cvxpys_private_modules():
+def test_one_place_in_each_package_imports_cvxpys_private_modules():
     files = {file for file, _, name in IMPORTS if name.startswith("cvxpy.") and name.count(".") > 1}
-    assert files == {"purecd_model/frontend/internals.py", "purecd_hook/stand_in.py"}
+    outside = {file for file in files if not file.startswith("purecd_model/frontend/internals/")}
+    assert outside == {"purecd_hook/stand_in.py"}
 
 
 def test_no_other_solver_comes_in_with_scipy():

@@ -12,9 +12,10 @@ import numpy as np
 from . import piecewise, sums
 from .compiled import Array
 from .family import Group
+from .notation import plus
 from .pieces import conjugate_pieces
 from .piecewise import CURVATURE, KINK, LEFT, LEVEL, LOWER, RIGHT, UPPER
-from .separable import Separable, plus
+from .separable import Separable
 from .symbolic import from_sympy
 
 APART = "Keep them apart, as the g and the h of a SaddleForm whose A is the identity."

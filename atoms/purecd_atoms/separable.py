@@ -2,29 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, singledispatch
-from numbers import Real
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import pictures, piecewise, printing
-from .checks import parameter, require
+from . import piecewise
+from .checks import require
 from .compiled import Array
 from .family import Family, Group, interval_support
+from .notation import ROUNDING as ROUNDING
+from .notation import Notation
 from .packed import Packed, pack, prox_all
 from .piecewise import CURVATURE, LEFT, LEVEL, LOWER, PIECEWISE, RIGHT, UPPER
 
-ROUNDING = 1e-12  # how far outside its domain, relatively, `value` still takes a point
-
-# Steps that dwarf a function's curvature. A block's prox subtracts entries of the lengthened point
-# from each other, so its step must leave them 8 digits.
-LONG_STEP, LONG_BLOCK_STEP = 1e30, 1e8
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Separable:
+class Separable(Notation):
     """f(t) = sum of f_i(t_i). Nothing here changes its arrays, so they may be shared.
 
     A coordinate is either a row of `table` (see `piecewise`) or a member of one group, in which
@@ -36,8 +31,6 @@ class Separable:
 
     table: Array
     groups: tuple[Group, ...] = ()
-
-    __array_ufunc__ = None  # so that NumPy leaves `weights * f` to `__rmul__`
 
     @classmethod
     def of(cls, family: Family, blocks: int, width: int = 1, params: Any = None) -> "Separable":
@@ -89,52 +82,6 @@ class Separable:
     def __getstate__(self) -> dict[str, Any]:
         return {"table": self.table, "groups": self.groups}  # addresses die with the process
 
-    def __repr__(self) -> str:
-        return printing.text(self)
-
-    def _repr_latex_(self) -> str:
-        return printing.latex(self)
-
-    def __call__(self, t: ArrayLike) -> Any:
-        if self.size != 1 or np.size(t) == 1:
-            return self.value(t)
-        points = np.asarray(t, dtype=float)
-        nearest, values = self.repeated(points.size).evaluate(points.ravel())
-        outside = np.abs(nearest - points.ravel()) > ROUNDING * np.maximum(np.abs(nearest), 1)
-        return np.where(outside, np.inf, values).reshape(points.shape)
-
-    def __mul__(self, weight: Any) -> "Separable":
-        if np.asarray(weight).dtype.kind not in "biuf":
-            return NotImplemented
-        weight = self._vector(weight)
-        require((weight > 0) & (weight < np.inf), "a convex function's factor", weight, "positive")
-        if any(np.ptp(weight[group.index], axis=1).any() for group in self.groups):
-            raise ValueError("a function's factors must be equal within each of its blocks")
-        return self.times(weight)
-
-    def __truediv__(self, divisor: Any) -> "Separable":
-        return self * (1 / divisor)
-
-    def __add__(self, other: Any) -> "Separable":
-        if isinstance(other, Real):
-            shares = parameter("a constant", float(other), self.size) / self.size
-            other = Separable(piecewise.table(level=shares, size=self.size))
-        return plus(other, self)
-
-    def __sub__(self, constant: Any) -> "Separable":
-        if isinstance(constant, Separable):
-            raise TypeError("a difference of convex functions need not be convex")
-        return self + -constant
-
-    __rmul__, __radd__ = __mul__, __add__
-
-    def plot(self, span: tuple[float, float] = (-3, 3), step: float = 1.0, axes: Any = None) -> Any:
-        """Draw f with its Moreau envelope, its conjugate and its prox. Returns the three axes.
-
-        A function of several coordinates is drawn along the first, with the others near zero.
-        """
-        return pictures.plot(self, span, step, axes)
-
     def repeated(self, count: int) -> "Separable":
         """This many copies, side by side."""
         groups = []
@@ -143,13 +90,6 @@ class Separable:
             shifts = np.repeat(self.size * np.arange(count), len(group.index))
             groups.append(replace(copies, index=copies.index + shifts[:, None]))
         return Separable(np.tile(self.table, (count, 1)), tuple(groups) if count else ())
-
-    def value(self, t: ArrayLike) -> float:
-        """f(t), which is +inf outside the domain."""
-        t = self._vector(t)
-        nearest, values = self.evaluate(t)
-        inside = np.abs(nearest - t).max(initial=0) <= ROUNDING * np.abs(t).max(initial=1)
-        return float(values.sum()) if inside else np.inf
 
     def nearest(self, t: ArrayLike) -> Array:
         """The domain's nearest point."""
@@ -176,32 +116,6 @@ class Separable:
         if not step.min(initial=1) > 0 and np.isfinite(v).all():
             require(step > 0, "step", step, "positive")
         return prox_all(self.packed, v, step, v if guess is None else guess, self.widest)
-
-    def envelope(self, v: ArrayLike, step: float = 1.0) -> Any:
-        """The Moreau envelope: the least value of f(t) + |t - v|^2 / (2 step)."""
-        t = self.prox(v, step)
-        costs = (t - np.asarray(v)) ** 2 / (2 * np.asarray(step))
-        return self(t) + (costs if self.size == 1 and t.size != 1 else float(costs.sum()))
-
-    def subgradient(self, t: ArrayLike) -> Array:
-        """The gradient where there is one, and otherwise the shortest subgradient."""
-        if self.size == 1 and np.size(t) != 1:
-            return self.repeated(np.size(t)).subgradient(np.ravel(t)).reshape(np.shape(t))
-        given = self._vector(t)
-        t = self.nearest(given)
-        outside = np.abs(t - given) > ROUNDING * np.abs(t).max(initial=1)
-        require(~outside, "t", given, "in the function's domain")
-        slope = np.clip(0.0, *piecewise.subgradients(self.table, t))
-        if self.groups:
-            # Subgradients minimize f*(s) - <s, t>. Two long proximal steps from zero reach one.
-            step, found = np.ones(self.size), np.zeros(self.size)
-            for group in self.groups:
-                long = LONG_STEP if group.index.shape[1] == 1 else LONG_BLOCK_STEP
-                step[group.index] = long * (group.weight * group.scale**2)[:, None]
-            for _ in range(2):
-                found = self.prox_conjugate(found + step * t, step)
-            slope = np.where(self.plain, slope, found)
-        return slope
 
     def prox_conjugate(self, v: ArrayLike, step: ArrayLike = 1.0) -> Array:
         return self.conjugate().prox(v, step)
@@ -305,9 +219,3 @@ class Separable:
         if vector.size == 1:
             return np.full(self.size, vector.item())
         raise ValueError(f"expected a scalar or {self.size} values, but got shape {vector.shape}")
-
-
-@singledispatch
-def plus(second: Any, first: Separable) -> Separable:
-    """first + second. `addition` registers the sum of two functions, as it needs every family."""
-    raise TypeError(f"a function can be added to a function or a number, not to {second!r:.60}")

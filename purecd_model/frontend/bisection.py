@@ -15,9 +15,9 @@ from purecd_model.report.report import Report
 
 from . import internals as cvx
 from .canon.parameters import current
-from .options import Options, check_options
+from .options import Options, check_options, enforce_on_limit
 from .recover.reporting import attributes
-from .session import Reading, Session, enforce_on_limit
+from .session import Reading, Session
 
 ARGUMENTS = ("low", "high", "eps", "max_iters", "max_iters_interval_search")  # the bisection's own
 WIDTH = 1e-6  # CVXPY's default for its `eps`, the width at which the bisection stops

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import Any
 
+import cvxpy as cp
 import numpy as np
 
 from purecd_atoms.compiled import compiling
@@ -98,6 +99,17 @@ def check_options(given: Mapping[str, Any] | None) -> Options:
             from purecd_model.analysis.vertex import vertex_stage
         own["finish"] = vertex_stage
     return Options(Settings(**checked), **own)
+
+
+def enforce_on_limit(report: Report, options: Options) -> None:
+    """Raise in place of "user_limit" if the user asked for that, before any value is stored."""
+    if report.status != "user_limit" or options.on_limit != "raise":
+        return
+    if report.limit == "interrupt":
+        raise KeyboardInterrupt
+    error = cp.SolverError(f'PURECD stopped early, and on_limit is "raise". {report.reason}')
+    error.report = report
+    raise error
 
 
 def _unknown(name: str) -> str:

@@ -11,9 +11,7 @@ import numpy as np
 from purecd_atoms.compiled import Array, clock, compiling
 from purecd_model.engine.task import Task
 from purecd_model.engine.workspace import Workspace
-from purecd_model.form.outcome import Check, Point, Solution
-from purecd_model.report.log import Log
-from purecd_model.report.report import Report
+from purecd_model.form.outcome import Point, Solution
 
 from . import internals as cvx
 from .again.shortcut import Shortcut
@@ -22,9 +20,10 @@ from .canon.parameters import Memory
 from .canon.private_copy import private_copy
 from .errors import DataError, OutOfTime, TooLargeError, reading_until
 from .options import Options
-from .recover import evaluation, reporting
-from .recover.shrinking import smallest_conflict
+from .recover import evaluation
+from .recover.observer import Observer
 from .recover.unread import unread_solution
+from .starts import dual_start, warm_start
 
 LEAST_READING = 0.2  # seconds under any time_limit, so that a small model always gets a full report
 
@@ -35,6 +34,15 @@ class Last(NamedTuple):
     model: Model
     options: Options
     solution: Solution
+
+    def answers(self, model: Model, options: Options) -> bool:
+        return self.model is model and self.options == options and self.solution.status == "optimal"
+
+    def repeated(self, seconds: float) -> Solution:
+        """The solution, as that of a solve which did no work."""
+        check = self.solution.check._replace(epochs=0, seconds=seconds, event="")
+        timings = dict.fromkeys(self.solution.timings, 0.0)
+        return replace(self.solution, epochs=0, history=(check,), timings=timings)
 
 
 class Reading(NamedTuple):
@@ -121,27 +129,13 @@ class Session:
         if not warm:
             self.shortcut.forget()
         finish = options.finish(model) if options.finish else None
-        log = Log(model.form, settings.eps) if verbose else None
-        history: list[Check] = []
-
-        def observe(solution: Solution) -> bool:
-            history.append(reporting.in_user_units(model, solution.check))
-            if log:
-                log.row(history[-1])
-            if options.callback is None:
-                return False
-            report = reporting.describe(model, solution, settings, tuple(history), setup)
-            return bool(options.callback(report))
-
-        start, assigned = self._start(model) if warm else (None, True)
-        last_schedule = self.last.options.schedule if self.last else None
+        observer, last = Observer(model, options, setup, verbose), self.last
+        start, assigned = warm_start(model, last and last.solution.point) if warm else (None, True)
+        last_schedule = last.options.schedule if last else None
         if not assigned and options.schedule not in ("adaptive", last_schedule):
             start = None  # a theorem's run would show nothing from another method's answer
-        if not assigned and self._already_solved(model, options):
-            assert self.last is not None
-            check = self.last.solution.check._replace(epochs=0, seconds=setup, event="")
-            timings = dict.fromkeys(self.last.solution.timings, 0.0)
-            solution = replace(self.last.solution, epochs=0, history=(check,), timings=timings)
+        if not assigned and last is not None and last.answers(model, options):
+            solution = last.repeated(setup)
         else:
             epochs = settings.max_epochs and max(settings.max_epochs - spent, 0)
             task = Task(
@@ -152,7 +146,7 @@ class Session:
                 verify=None
                 if model.literal
                 else partial(evaluation.worst_error, model, settings.eps),
-                observe=observe if log or options.callback else None,
+                observe=observer.observe if observer.watching else None,
             )
             if not warm or self.workspace is None:
                 self.workspace = Workspace()
@@ -166,19 +160,10 @@ class Session:
                     solution = finish(solution, task)
             except MemoryError as error:
                 raise TooLargeError(str(error)) from error
-        checks = tuple(reporting.in_user_units(model, check) for check in _ending(solution))
-        conflict = None
-        if solution.status == "infeasible":
-            conflict = smallest_conflict(
-                model, solution, settings, started, options.shrink_conflict
-            )
-        report = reporting.describe(model, solution, settings, checks, setup, conflict)
-        report.timings["total"] = clock() - started
-        if log:
-            log.finish(report)
+        result = observer.finish(solution, started)
         has_point = solution.status in ("optimal", "user_limit")
         self._last = Last(model, replace(options, callback=None), solution) if has_point else None
-        return reporting.for_cvxpy(model, solution, report, conflict.duals if conflict else {})
+        return result
 
     def prepare_shortcut(self, arguments: dict[str, Any]) -> None:
         """After a full solve with these arguments."""
@@ -190,7 +175,7 @@ class Session:
         from purecd_model.engine.solve import solve
 
         model = self._read(last.model.problem, values)
-        start = Point(np.pad(x, (0, model.form.g.size - len(x))), _dual_start(model, x, duals))
+        start = Point(np.pad(x, (0, model.form.g.size - len(x))), dual_start(model, x, duals))
         task = Task(last.options.settings, start=start, row_sizes=model.assembly.row_sizes)
         return Last(model, last.options, solve(model.form, task, self.workspace))
 
@@ -214,69 +199,10 @@ class Session:
             task.observe(solution)
         return solution
 
-    def _already_solved(self, model: Model, options: Options) -> bool:
-        last = self.last
-        return (
-            last is not None
-            and last.model is model
-            and last.options == options
-            and last.solution.status == "optimal"
-        )
-
-    def _start(self, model: Model) -> tuple[Point | None, bool]:
-        """The last point, overridden by the values that the variables were given since."""
-        rows, columns = model.form.shape
-        last = self.last.solution.point if self.last else None
-        fits = last is not None and (len(last.y), len(last.x)) == (rows, columns)
-        if fits and last is not None and all(layout.holds(last.x) for layout in model.layouts):
-            return last, False
-        x, y, assigned = np.zeros(columns), np.zeros(rows), False
-        if last is not None:
-            shared = columns if len(last.x) == columns else model.own_columns
-            x[:shared] = last.x[:shared]
-            y = last.y.copy() if len(last.y) == rows else y
-        for layout in model.layouts:
-            value = None if model.rewrites else layout.assigned()
-            own = x[layout.columns]
-            if value is not None and not (np.abs(value - own) <= 1e-15 * np.abs(own)).all():
-                x[layout.columns], assigned = np.nan_to_num(value, posinf=0, neginf=0), True
-        if assigned and not model.literal:
-            x = np.nan_to_num(evaluation.lift(model, x)[model.assembly.kept], posinf=0, neginf=0)
-        return Point(x, y) if assigned or last is not None else None, assigned
-
-
-def enforce_on_limit(report: Report, options: Options) -> None:
-    """Raise in place of "user_limit" if the user asked for that, before any value is stored."""
-    if report.status != "user_limit" or options.on_limit != "raise":
-        return
-    if report.limit == "interrupt":
-        raise KeyboardInterrupt
-    error = cp.SolverError(f'PURECD stopped early, and on_limit is "raise". {report.reason}')
-    error.report = report
-    raise error
-
-
-def _dual_start(model: Model, x: Array, multipliers: Array) -> Array:
-    """The dual point of a piecewise form: its terms' slopes at x, and its limits' multipliers."""
-    form, limits = model.form, model.assembly.limits
-    y = form.h.subgradient(form.h.nearest(form.A @ np.pad(x, (0, form.g.size - len(x)))))
-    if len(multipliers) == len(limits.slot):
-        rows = np.flatnonzero(limits.slot >= form.g.size)
-        np.add.at(y, limits.slot[rows] - form.g.size, multipliers[rows] * limits.scale[rows])
-    return y
-
 
 def _unpickled(gp: bool, taken: int) -> Session:
     cvx.skip_ids(taken)
     return Session(gp)
-
-
-def _ending(solution: Solution) -> tuple[Check, ...]:
-    """The history, ending in the check of the point that is returned."""
-    history, final = solution.history, solution.check
-    if history and history[-1].epochs == final.epochs and solution.status == "optimal":
-        return (*history[:-1], final._replace(event=history[-1].event))
-    return history or (final,)
 
 
 def _follow(model: Model, task: Task, schedule: str) -> Solution:

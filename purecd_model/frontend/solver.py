@@ -16,9 +16,9 @@ from purecd_model.runtime.threads import single_threaded_blas
 from . import gradients
 from . import internals as cvx
 from .bisection import asking, solve_quasiconvex
-from .options import SOLVE_OPTIONS, check_options
+from .options import SOLVE_OPTIONS, check_options, enforce_on_limit
 from .recover.reporting import FRAGILE
-from .session import Reading, Session, enforce_on_limit
+from .session import Reading, Session
 
 NAME = "PURECD"
 CITATION = """@article{alacaoglu2022complexity,

@@ -8,15 +8,14 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-import scipy.sparse as sp
 
 from purecd_model.form.saddle import same
-from purecd_model.report.form import Columns, ModelForm, Placement
+from purecd_model.report.form import Columns, ModelForm
 from purecd_model.runtime.threads import single_threaded_blas
 
 from .. import internals as cvx
 from ..errors import BadData, ComplexData
-from ..names import name_constraint, name_zeroed
+from ..names import name_zeroed
 from .affine.atoms import clear_caches
 from .affine.function import Affine
 from .affine.rounding import listening
@@ -25,11 +24,12 @@ from .builder import ATTRIBUTE, CANCELLED, OBJECTIVE, Builder, Origin
 from .constraints import Record, add_constraint
 from .held import held_constraints
 from .nearly_real import without_imaginary_noise
-from .owners import row_owners
-from .parameters import Memory, current
+from .owners import placements, row_owners
+from .parameters import Memory
 from .reader import Atom, Reader
 from .resolve import resolve
 from .sharing import share
+from .validity import blame, reads_atoms, require_dcp, require_finite_complex
 from .variables import VariableLayout, check_variables
 
 KINDS = {cvx.Inequality: "inequality", cvx.Equality: "equality"}
@@ -85,7 +85,7 @@ def read_model(problem: Any, gp: bool, memory: Memory, earlier: Model | None = N
     if not gp:
         with contextlib.suppress(ComplexData):
             return _read(problem, problem, [], gp, memory, earlier)
-    _require_finite_complex(problem)
+    require_finite_complex(problem)
     cvx.check_rules(problem, gp)
     rewritten, noisy = without_imaginary_noise(problem)
     rewrites = []
@@ -115,8 +115,8 @@ def _read(
 
     def check_rules(item: Any, atoms_before: int) -> None:
         """What is affine obeys the DCP rules, and asking would cost more than reading it."""
-        if not rewrites and (len(reader.atoms) > atoms_before or _reads_atoms(item, memory)):
-            _require_dcp(problem, item, memory)
+        if not rewrites and (len(reader.atoms) > atoms_before or reads_atoms(item, memory)):
+            require_dcp(problem, item, memory)
 
     def cancelled() -> None:
         builder.note(builder.origin.source, CANCELLED)
@@ -140,7 +140,7 @@ def _read(
             layouts = list(reader.layouts.values())
             parts = assemble(builder, memory, [layout.columns for layout in layouts])
     except BadData as error:
-        raise ValueError(_blame(user, *error.args)) from None
+        raise ValueError(blame(user, *error.args)) from None
     finally:
         clear_caches()
     if earlier is not None and same(earlier.form.A, parts.A):
@@ -149,10 +149,9 @@ def _read(
         Columns(x.variable.name(), x.variable.shape, x.columns.start, x.columns.stop)
         for x in layouts
     )
-    placements = _placements(builder, parts)
     owners, rows = row_owners(user, builder, parts)
     form = ModelForm(
-        parts.A, parts.g, parts.h, parts.constant, variables, placements, maximize,
+        parts.A, parts.g, parts.h, parts.constant, variables, placements(builder, parts), maximize,
         owners=owners, row_owners=rows,
         constraints=held_constraints(user, origins, records, parts),
     )  # fmt: skip
@@ -161,44 +160,6 @@ def _read(
         user, rewrites, origins, gp, form, parts, objective, builder.width, layouts, records, atoms,
         reusable=not (rewrites or expanded), zeroed=name_zeroed(user, variables, builder.zeroed),
     )  # fmt: skip
-
-
-def _reads_atoms(item: Any, memory: Memory) -> bool:
-    """Whether a side holds an atom: one read earlier, or one that was never given columns."""
-    for arg in item.args:
-        entry = memory.nodes.get(id(arg))
-        if entry is None or (isinstance(entry[0], Affine) and entry[0].auxiliary):
-            return True
-    return False
-
-
-def _require_dcp(problem: Any, item: Any, memory: Memory) -> None:
-    try:
-        obeys = item.is_dcp()
-    except RecursionError:  # CVXPY remembers its answers, so ask from the leaves upwards
-        for _, _, node in list(memory.nodes.values()):
-            (
-                node.is_nonneg(),
-                node.is_nonpos(),
-                node.is_convex(),
-                node.is_concave(),
-                node.is_affine(),
-            )
-        obeys = item.is_dcp()
-    if not obeys:
-        cvx.check_rules(problem, False)
-
-
-def _require_finite_complex(problem: Any) -> None:
-    """CVXPY would take a real or imaginary part that holds NaN for zero."""
-    for source, item in enumerate([problem.objective, *problem.constraints], OBJECTIVE):
-        for leaf in (*item.constants(), *item.parameters()):
-            if np.iscomplexobj(leaf.value) and not _finite(leaf.value):
-                raise ValueError(_blame(problem, source, "NaN or an infinite complex number"))
-
-
-def _finite(value: Any) -> bool:
-    return bool(np.isfinite(value.tocoo().data if sp.issparse(value) else value).all())
 
 
 def _origins(user: Any, problem: Any, rewrites: list[Any]) -> list[int]:
@@ -210,40 +171,3 @@ def _origins(user: Any, problem: Any, rewrites: list[Any]) -> list[int]:
         ids = [old.get(new, new) for new in ids]
     number = {constraint.id: k for k, constraint in enumerate(user.constraints)}
     return [number.get(key, ATTRIBUTE) for key in ids]
-
-
-def _blame(problem: Any, source: int, fault: str) -> str:
-    if source >= 0:
-        item, name = problem.constraints[source], name_constraint(problem.constraints, source)
-    else:
-        item, name = (
-            (problem.objective, "the objective") if source == OBJECTIVE else (problem, "the model")
-        )
-    bad = [parameter.name() for parameter in item.parameters() if not _finite(current(parameter))]
-    fix = f"Check the value of the Parameter {', '.join(bad)}" if bad else "Check its data"
-    return (
-        f"{name[0].upper()}{name[1:]} has {fault}. {fix}, or index away entries that are missing."
-    )
-
-
-def _placements(builder: Builder, parts: Assembly) -> tuple[Placement, ...]:
-    """How many entries of each kind of term and constraint went to g and to h."""
-    counts: dict[tuple[str, str, str], list[int]] = {}
-
-    def count(origin: Origin, in_g: int, in_h: int) -> None:
-        place = {OBJECTIVE: "objective", ATTRIBUTE: "attributes"}.get(origin.source, "constraints")
-        total = counts.setdefault((origin.what, place, origin.route), [0, 0])
-        total[0] += in_g
-        total[1] += in_h
-
-    for term in parts.terms:
-        count(term.origin, term.argument.size, 0)
-    for term in parts.row_terms:
-        count(term.origin, -term.argument.size, term.argument.size)
-    if builder.limits:
-        starts, slot = [limit.start for limit in builder.limits], parts.limits.slot
-        in_h = np.add.reduceat(slot >= parts.g.size, starts, dtype=int)
-        in_g = np.add.reduceat(slot >= 0, starts, dtype=int) - in_h
-        for limit, a, b in zip(builder.limits, in_g.tolist(), in_h.tolist(), strict=True):
-            count(limit.origin, a, b)
-    return tuple(Placement(*key, *total) for key, total in counts.items())

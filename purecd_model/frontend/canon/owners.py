@@ -1,13 +1,14 @@
-"""Which of the user's terms or constraints each row of A comes from."""
+"""Which of the user's terms or constraints each row of A comes from, and where each went."""
 
 from typing import Any
 
 import numpy as np
 
 from purecd_atoms.compiled import Array
+from purecd_model.report.form import Placement
 
 from .assemble import Assembly
-from .builder import OBJECTIVE, Builder, Origin
+from .builder import ATTRIBUTE, OBJECTIVE, Builder, Origin
 
 
 def row_owners(problem: Any, builder: Builder, parts: Assembly) -> tuple[tuple[str, ...], Array]:
@@ -30,3 +31,26 @@ def row_owners(problem: Any, builder: Builder, parts: Assembly) -> tuple[tuple[s
         owner[term.slots - width] = number
     items: list[Any] = [*parts.row_terms, *builder.limits]
     return tuple(name(item.origin) for item in items), owner
+
+
+def placements(builder: Builder, parts: Assembly) -> tuple[Placement, ...]:
+    """How many entries of each kind of term and constraint went to g and to h."""
+    counts: dict[tuple[str, str, str], list[int]] = {}
+
+    def count(origin: Origin, in_g: int, in_h: int) -> None:
+        place = {OBJECTIVE: "objective", ATTRIBUTE: "attributes"}.get(origin.source, "constraints")
+        total = counts.setdefault((origin.what, place, origin.route), [0, 0])
+        total[0] += in_g
+        total[1] += in_h
+
+    for term in parts.terms:
+        count(term.origin, term.argument.size, 0)
+    for term in parts.row_terms:
+        count(term.origin, -term.argument.size, term.argument.size)
+    if builder.limits:
+        starts, slot = [limit.start for limit in builder.limits], parts.limits.slot
+        in_h = np.add.reduceat(slot >= parts.g.size, starts, dtype=int)
+        in_g = np.add.reduceat(slot >= 0, starts, dtype=int) - in_h
+        for limit, a, b in zip(builder.limits, in_g.tolist(), in_h.tolist(), strict=True):
+            count(limit.origin, a, b)
+    return tuple(Placement(*key, *total) for key, total in counts.items())

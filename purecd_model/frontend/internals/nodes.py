@@ -1,0 +1,74 @@
+"""The private side of CVXPY's expressions: their ids, caches, copies and coefficients."""
+
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+from cvxpy.constraints import Equality, Inequality
+from cvxpy.cvxcore.python import canonInterface
+from cvxpy.lin_ops.lin_op import CONSTANT_ID
+from cvxpy.lin_ops.lin_utils import ID_COUNTER
+
+
+def jacobians(node: Any, values: list[Any]) -> list[Any]:
+    """The transposed Jacobian of an atom in each argument, or None where CVXPY finds none."""
+    return list(node._grad(values))
+
+
+def with_args(node: Any, args: list[Any]) -> Any:
+    """A copy of an expression, a constraint or a problem that remembers no answers of its own."""
+    copy, leaves = object.__new__(type(node)), ("variables__cache__", "parameters__cache__")
+    for name, value in vars(node).items():
+        if name in leaves or not (name.endswith("__cache__") or name.startswith("_lazy")):
+            vars(copy)[name] = value
+    copy.args = args
+    if isinstance(node, cp.Problem):
+        copy._objective, copy._constraints = args
+    elif isinstance(node, Equality | Inequality):
+        copy._expr = args[0] - args[1]
+    return copy
+
+
+def private_constant(constant: Any) -> Any:
+    copy = with_args(constant, [])
+    copy._purecd_private = True
+    return copy
+
+
+def is_private(node: Any) -> bool:
+    return hasattr(node, "_purecd_private")
+
+
+def set_definite(constant: Any, positive: bool) -> None:
+    """Answer CVXPY's questions about a private, nonzero matrix that is semidefinite."""
+    constant._psd_test, constant._nsd_test = positive, not positive
+
+
+def next_id() -> int:
+    return int(ID_COUNTER.count)
+
+
+def skip_ids(taken: int) -> None:
+    """CVXPY counts ids anew in each process, so new objects could get those of unpickled ones."""
+    if taken >= ID_COUNTER.count:
+        ID_COUNTER.count = taken + 1
+
+
+def stored_value(leaf: Any) -> Any:
+    """A leaf's value, without the warning and the dense copy that a sparsity pattern brings."""
+    return leaf.value if leaf.sparse_idx is None else leaf.value_sparse
+
+
+def coefficients(expression: Any, variables: list[Any]) -> tuple[Any, Any]:
+    """CVXPY's own matrix and offset of an affine expression that has no parameters."""
+    starts = np.cumsum([0] + [variable.size for variable in variables]).tolist()
+    columns = {v.id: start for v, start in zip(variables, starts, strict=False)}
+    rows, width = expression.size, starts[-1]
+    tree = [expression.canonical_form[0]]
+    tensor = canonInterface.get_problem_matrix(
+        tree, width, columns, {CONSTANT_ID: 1}, {CONSTANT_ID: 0}, rows, cp.SCIPY_CANON_BACKEND
+    ).tocoo()
+    column, row = np.divmod(tensor.row, rows)
+    matrix = sp.csc_array((tensor.data, (row, column)), shape=(rows, width + 1))
+    return matrix[:, :width], matrix[:, [width]].toarray().ravel()

@@ -1,0 +1,70 @@
+"""CVXPY's own rules and reductions, for the models that we do not read directly."""
+
+from collections.abc import Callable
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from cvxpy.problems.problem_form import make_problem_form
+from cvxpy.reductions.chain import Chain
+from cvxpy.reductions.complex2real import complex2real
+from cvxpy.reductions.dcp2cone.canonicalizers import CANON_METHODS
+from cvxpy.reductions.dcp2cone.dcp2cone import Dcp2Cone
+from cvxpy.reductions.dgp2dcp.dgp2dcp import Dgp2Dcp
+from cvxpy.reductions.dqcp2dcp.dqcp2dcp import Dqcp2Dcp
+from cvxpy.reductions.eval_params import EvalParams
+from cvxpy.reductions.flip_objective import FlipObjective
+
+
+def check_rules(problem: Any, gp: bool) -> None:
+    """Raise CVXPY's own DCPError or DGPError, which names the offending expression."""
+    make_problem_form(problem, gp, False)
+
+
+class _Complex2Real(complex2real.Complex2Real):  # type: ignore[misc]
+    """CVXPY takes a Hermitian dual from half of its dilation, but only the mean is unique."""
+
+    def invert(self, solution: Any, inverse_data: Any) -> Any:
+        duals = solution.dual_vars or {}
+        for key, constraint in inverse_data.id2cons.items():
+            if isinstance(constraint, cp.PSD) and key in duals and not constraint.is_real():
+                turn = np.kron([[0, -1], [1, 0]], np.eye(constraint.args[0].shape[-1]))
+                duals[key] = (duals[key] + turn @ duals[key] @ turn.T) / 2
+        return super().invert(solution, inverse_data)
+
+
+def reductions(problem: Any, gp: bool) -> list[Any]:
+    """The rewrites that make a problem real and convex."""
+    real = [_Complex2Real()] if complex2real.accepts(problem) else []
+    return [*real, Dgp2Dcp()] if gp else real
+
+
+def constraint_origins(inverse: Any) -> dict[int, int]:
+    """From a rewrite's inverse data: a new constraint's id -> that of the one it came from."""
+    pairs = {**inverse.cons_id_map, **getattr(inverse, "real2imag", {})}
+    return {new: old for old, new in pairs.items()}
+
+
+def cone_form(function: Any, perspective: Callable[[Any], Any]) -> tuple[Any, list[Any]]:
+    """An affine bound on a convex or concave function, and the cone constraints that make it one.
+
+    `perspective` does the same for that atom, where the function holds one.
+    """
+    sign = 1.0 if function.is_convex() else -1.0
+    problem, cones = cp.Problem(cp.Minimize(sign * function)), Dcp2Cone()
+    cones.cone_canon_methods = CANON_METHODS | {cp.perspective: lambda f, *_, **__: perspective(f)}
+    for reduction in (*reductions(problem, False), EvalParams(), cones):
+        problem, _ = reduction.apply(problem)
+    return sign * problem.objective.expr, problem.constraints
+
+
+def quasiconvex_chain(problem: Any) -> Any:
+    """Its `reduce()` gives the family of problems that `bisect` takes."""
+    flip = [FlipObjective()] if isinstance(problem.objective, cp.Maximize) else []
+    return Chain(problem=problem, reductions=[*flip, Dqcp2Dcp()])
+
+
+def bisection_level(family: Any) -> tuple[Any, Callable[[float], float]]:
+    """The family's Parameter, and: a level that cannot be reached -> a bound on the optimum."""
+    _, level, tighten_lower, _ = family._bisection_data
+    return level, tighten_lower

@@ -1,0 +1,57 @@
+"""What the user sees of a solve: the log, the callback's reports, and the final report."""
+
+from typing import Any
+
+from purecd_atoms.compiled import clock
+from purecd_model.form.outcome import Check, Solution
+from purecd_model.report.log import Log
+
+from ..canon.model import Model
+from ..options import Options
+from . import reporting
+from .shrinking import smallest_conflict
+
+
+class Observer:
+    def __init__(self, model: Model, options: Options, setup: float, verbose: bool):
+        """`setup` is the seconds that reading the model took."""
+        self.model, self.options, self.setup = model, options, setup
+        self.log = Log(model.form, options.settings.eps) if verbose else None
+        self.history: list[Check] = []
+
+    @property
+    def watching(self) -> bool:
+        return self.log is not None or self.options.callback is not None
+
+    def observe(self, solution: Solution) -> bool:
+        """`Task.observe`."""
+        model, options = self.model, self.options
+        self.history.append(reporting.in_user_units(model, solution.check))
+        if self.log:
+            self.log.row(self.history[-1])
+        if options.callback is None:
+            return False
+        history = tuple(self.history)
+        report = reporting.describe(model, solution, options.settings, history, self.setup)
+        return bool(options.callback(report))
+
+    def finish(self, solution: Solution, started: float) -> Any:
+        """CVXPY's kind of solution, which holds the report."""
+        model, settings, conflict = self.model, self.options.settings, None
+        checks = tuple(reporting.in_user_units(model, check) for check in _ending(solution))
+        if solution.status == "infeasible":
+            shrink = self.options.shrink_conflict
+            conflict = smallest_conflict(model, solution, settings, started, shrink)
+        report = reporting.describe(model, solution, settings, checks, self.setup, conflict)
+        report.timings["total"] = clock() - started
+        if self.log:
+            self.log.finish(report)
+        return reporting.for_cvxpy(model, solution, report, conflict.duals if conflict else {})
+
+
+def _ending(solution: Solution) -> tuple[Check, ...]:
+    """The history, ending in the check of the point that is returned."""
+    history, final = solution.history, solution.check
+    if history and history[-1].epochs == final.epochs and solution.status == "optimal":
+        return (*history[:-1], final._replace(event=history[-1].event))
+    return history or (final,)
