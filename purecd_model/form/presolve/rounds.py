@@ -6,6 +6,8 @@ import numpy as np
 
 from ..saddle import SaddleForm
 from .activities import bounded_rows, empty_rows
+from .chain import chained
+from .cone_heads import cone_heads
 from .dense import trim
 from .dominated import dominated_columns, empty_columns, fixed_columns
 from .doubletons import doubletons
@@ -18,6 +20,7 @@ from .screen import promising
 from .singleton_columns import singleton_columns, slacks
 from .singleton_rows import singleton_rows
 from .substitution import substitutions
+from .totals import implied_by_totals
 
 Step = Callable[[Reducer], None]
 
@@ -44,6 +47,12 @@ AT_THE_END = (singleton_rows, fixed_columns, empty_rows, empty_columns)
 
 def presolve(form: SaddleForm, out_of_time: Callable[[], bool] = lambda: False) -> Presolved:
     """Remove what can be solved for by inspection. The form itself is never changed."""
+    done = cone_heads(form)
+    done = chained(done, implied_by_totals(done.form))
+    return chained(done, _in_rounds(done.form, out_of_time))
+
+
+def _in_rounds(form: SaddleForm, out_of_time: Callable[[], bool]) -> Presolved:
     if out_of_time():
         return Presolved.unchanged(form)
     if not promising(form):

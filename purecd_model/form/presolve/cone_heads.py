@@ -1,0 +1,104 @@
+"""A cone |r| <= t whose t meets nothing else is minimized out, if t costs a square or a line.
+
+That leaves q |r|^2 / 2, one row a sample as `sum_squares(r)` has, or the block of `norm2(r)`.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from purecd_atoms import Separable, piecewise
+from purecd_atoms.compiled import Array
+from purecd_atoms.families.euclidean import EUCLIDEAN
+from purecd_atoms.families.second_order import SECOND_ORDER_CONE
+from purecd_atoms.family import Group
+from purecd_atoms.piecewise import CURVATURE, KINK, LEVEL, LOWER, RIGHT, UPPER
+
+from ..saddle import Matrix, SaddleForm
+from ..tiled import Tiled
+from . import tables
+from .entries import Entries
+from .presolved import Presolved, Undo
+
+
+@dataclass(frozen=True, eq=False)
+class ConeHeads(Undo):
+    """The first member of each cone is rate * t + shift. As a function of that member, the cost
+    of t is curvature / 2 times its square, or else `slope` times it, plus `level`."""
+
+    A: Matrix
+    cones: Group
+    columns: Array
+    rate: Array
+    curvature: Array
+    slope: Array
+    level: Array
+
+    def restore_y(self, y: Array) -> None:
+        index, scale = self.cones.index, self.cones.scale
+        price = np.linalg.norm(y[index[:, 1:]], axis=1) / np.abs(scale)
+        y[index[:, 0]] = -scale * np.where(self.curvature > 0, price, self.slope)
+
+    def restore_x(self, x: Array, y: Array, allowance: Array) -> None:
+        cones = self.cones
+        r = cones.scale[:, None] * (self.A @ x)[cones.index[:, 1:]] + cones.shift[:, 1:]
+        x[self.columns] = (np.linalg.norm(r, axis=1) - cones.shift[:, 0]) / self.rate
+
+
+def cone_heads(form: SaddleForm) -> Presolved:
+    table, groups, steps = form.h.table, [], []
+    for group in form.h.groups:
+        if (found := _heads(form, group)) is None:
+            groups.append(group)
+            continue
+        step, others = found
+        table = table.copy()
+        groups += [each for each in (others, _folded(step, table)) if len(each.index)]
+        steps.append(step)
+    if not steps:
+        return Presolved.unchanged(form)
+    rows, columns = np.ones(form.h.size, bool), np.ones(form.g.size, bool)
+    for step in steps:
+        rows[step.cones.index[:, 0]] = columns[step.columns] = False
+    rows, columns = np.flatnonzero(rows), np.flatnonzero(columns)
+    A = form.A[rows][:, columns] if sp.issparse(form.A) else form.A[np.ix_(rows, columns)]
+    g, h = form.g.take(columns), Separable(table, tuple(groups)).take(rows)
+    constant = form.constant + sum(s.level.sum() + s.cones.level.sum() for s in steps)
+    return Presolved(form, SaddleForm(A, g, h, float(constant)), rows, columns, tuple(steps))
+
+
+def _heads(form: SaddleForm, group: Group) -> tuple[ConeHeads, Group] | None:
+    """The cones of the group that can be folded, and the others."""
+    A, (count, width) = form.A, group.index.shape
+    if group.family.primal is not SECOND_ORDER_CONE.primal or width < 2 or isinstance(A, Tiled):
+        return None
+    found = Entries.of(A[group.index[:, 0]])
+    alone = (np.bincount(found.line, minlength=count) == 1) & ~group.slope.any(axis=1)
+    found = found.where(alone[found.line] & form.g.plain[found.cross])
+    rate = group.scale[found.line] * found.value
+    cost = tables.composed(form.g.table[found.cross], 1 / rate, -group.shift[found.line, 0] / rate)
+    curvature, bend = cost[:, CURVATURE], -cost[:, CURVATURE] * cost[:, KINK]
+    slope = tables.cancel(cost[:, RIGHT] + bend, np.abs(bend))  # just above zero
+    whole = (cost[:, LOWER] <= 0) & (cost[:, UPPER] == np.inf)
+    whole &= (cost[:, KINK] <= 0) | (cost[:, piecewise.LEFT] == cost[:, RIGHT])
+    fits = whole & np.where(curvature > 0, slope == 0, slope > 0)
+    if fits.any():
+        fits[fits] = (A[:, found.cross[fits]] != 0).sum(axis=0) == 1
+    if not fits.any():
+        return None
+    blocks, level = found.line[fits], tables.value(cost, np.zeros(len(cost)))
+    numbers = (each[fits] for each in (found.cross, rate, curvature, slope, level))
+    others = group.take(np.setdiff1d(np.arange(count), blocks))
+    return ConeHeads(A, group.take(blocks), *numbers), others
+
+
+def _folded(step: ConeHeads, table: Array) -> Group:
+    """Writes the squares into the table, and returns the norms."""
+    squared = step.curvature > 0
+    squares, norms = step.cones.take(squared), step.cones.take(~squared)
+    rows, scale = squares.index[:, 1:], squares.scale[:, None]
+    table[rows, CURVATURE] = step.curvature[squared, None] * scale**2
+    table[rows, KINK], table[rows, LEVEL] = -squares.shift[:, 1:] / scale, 0.0
+    group = Group.of(EUCLIDEAN, norms.index[:, 1:], np.ones((len(norms.index), 1)))
+    return replace(group, weight=step.slope[~squared], scale=norms.scale, shift=norms.shift[:, 1:])

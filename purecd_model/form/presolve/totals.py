@@ -1,0 +1,113 @@
+"""Bounds that a ratio's change of variables has turned into rows, although they cannot bind.
+
+Charnes and Cooper (1962) write w <= 1 and sum(w) == 1 as w <= k and sum(w) == k. With w >= 0 the
+second implies the first, which no step that reads one row at a time can see.
+"""
+
+import numpy as np
+import scipy.sparse as sp
+
+from purecd_atoms import piecewise
+from purecd_atoms.compiled import Array
+from purecd_atoms.piecewise import LEVEL, LOWER, UPPER
+
+from ..saddle import Matrix, SaddleForm
+from ..tiled import Tiled
+from . import tables
+from .entries import Entries
+from .envelopes import one_sided
+from .presolved import Presolved
+from .singleton_columns import Slacks
+
+FEWEST = 4  # rows of two entries that share a column, for it to be tried as a total
+MOST_TOTALS = 8  # columns, and equalities for each: every pair costs a pass over those rows
+
+
+def implied_by_totals(form: SaddleForm) -> Presolved:
+    A, h = form.A, form.h.table
+    equal = h[:, LOWER] == h[:, UPPER]
+    if isinstance(A, Tiled) or not equal.any():
+        return Presolved.unchanged(form)
+    pairs = _of_two_entries(A, (form.h.plain & one_sided(h)).nonzero()[0])
+    if len(pairs) < FEWEST or not 0 < len(budgets := _long(A, equal.nonzero()[0])) <= MOST_TOTALS:
+        return Presolved.unchanged(form)
+    found = Entries.of(A[pairs])
+    found = found.where(np.bincount(found.line)[found.line] == 2)  # a stored zero is no entry
+    pairs, columns, values = pairs[found.line[::2]], *(v.reshape(-1, 2) for v in found[1:])
+    idle, tried = np.zeros(len(h), bool), []
+    counts = np.bincount(columns.ravel(), minlength=form.g.size)
+    for row in budgets:
+        budget = Entries.of(A[[row]])
+        for total in budget.cross[counts[budget.cross] >= FEWEST][:MOST_TOTALS]:
+            which, place = np.nonzero(columns == total)
+            others = Entries(pairs[which], columns[which, 1 - place], values[which, 1 - place])
+            low, high = _range(form, budget, h[row, LOWER], total, others, values[which, place])
+            idle[others.line] |= (low >= h[others.line, LOWER]) & (high <= h[others.line, UPPER])
+            tried.append((row, total))
+    if not idle.any():
+        return Presolved.unchanged(form)
+    kept, steps = np.ones(form.g.size, bool), []
+    for row, total in tried:
+        if not idle[row] and (step := _only_a_name(form, row, total, idle)):
+            idle[row], kept[total] = True, False
+            steps.append(step)
+    rows, columns = (~idle).nonzero()[0], kept.nonzero()[0]
+    constant = form.constant + h[idle, LEVEL].sum() + form.g.table[~kept, LEVEL].sum()
+    A = A[rows] if kept.all() else A[rows][:, columns]
+    reduced = SaddleForm(A, form.g.take(columns), form.h.take(rows), float(constant))
+    return Presolved(form, reduced, rows, columns, tuple(steps))
+
+
+def _only_a_name(form: SaddleForm, row: int, total: int, idle: Array) -> Slacks | None:
+    """The total's way back, if it is free, costs nothing, and now meets only its budget."""
+    g, h = form.g.table[[total]], form.h.table[[row]]
+    free = form.g.plain[total] and (g[:, :LEVEL] == piecewise.table()[:, :LEVEL]).all()
+    if not free or h[:, :LOWER].any() or (~idle[Entries.of(form.A[:, [total]]).line]).sum() > 1:
+        return None
+    budget = Entries.of(form.A[[row]])
+    own = budget.where(budget.cross == total)._replace(line=np.array([row]))
+    return Slacks(own, g, h[:, LOWER], budget.where(budget.cross != total))
+
+
+def _lengths(A: Matrix, rows: Array) -> Array:
+    if not sp.issparse(A):
+        return np.array([np.count_nonzero(A[row]) for row in rows], int)
+    return (np.diff(A.indptr) if A.format == "csr" else np.bincount(A.indices, None, A.shape[0]))[
+        rows
+    ]
+
+
+def _of_two_entries(A: Matrix, rows: Array) -> Array:
+    if not sp.issparse(A):  # its first columns rule out the rows of data
+        rows = rows[np.count_nonzero(A[rows, :FEWEST], axis=1) <= 2]
+    return rows[_lengths(A, rows) == 2]
+
+
+def _long(A: Matrix, rows: Array) -> Array:
+    return rows[_lengths(A, rows) > FEWEST]
+
+
+def _range(
+    form: SaddleForm, budget: Entries, level: float, total: int, others: Entries, factors: Array
+) -> tuple[Array, Array]:
+    """Of each other * w + factor * total, within the columns' bounds and where the budget holds."""
+    lower, upper = form.g.table[:, LOWER], form.g.table[:, UPPER]
+    pivot, rest = budget.value[budget.cross == total][0], budget.where(budget.cross != total)
+    rest = rest._replace(value=-rest.value / pivot)  # total = level / pivot + rest @ x
+    share = np.zeros(form.g.size)
+    share[rest.cross] = rest.value
+    without = []  # the least and the most of the total, less the term of each row's own w
+    for ends, infinity in zip(rest.extremes(lower, upper), (-np.inf, np.inf), strict=True):
+        terms = np.zeros(form.g.size)
+        terms[rest.cross] = ends
+        far = ~(np.abs(terms) < tables.HUGE)
+        terms[far] = 0.0
+        unbounded = np.count_nonzero(far) > far[others.cross]
+        summed = level / pivot + terms.sum() - terms[others.cross]
+        without.append(np.where(unbounded, infinity, summed))
+    own = tables.cancel(others.value + factors * share[others.cross], np.abs(others.value))
+    low, high = (
+        np.where(own == 0, 0.0, end) for end in others._replace(value=own).extremes(lower, upper)
+    )
+    first, second = factors * np.array(without)
+    return low + np.minimum(first, second), high + np.maximum(first, second)
