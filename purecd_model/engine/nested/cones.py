@@ -22,7 +22,7 @@ from purecd_model.form.outcome import Point
 from .samples import Samples, State
 from .tops import Tops
 
-Curve = Callable[[Array, Array], Separable]  # E, given each cone's constant and its parameters
+Curve = Callable[[Array], Separable]  # E, given each cone's parameters
 
 
 class Members:
@@ -36,33 +36,34 @@ class Members:
     def take(self, rows: Array) -> Group:
         return self.group.take(self.block[rows])
 
-
-def cones(tops: Tops) -> Iterator[Samples]:
-    for group in tops.form.h.groups:
-        if group.index.shape[1] == 3 and not (group.slope.any() or group.level.any()):
-            members = Members(group, tops.form.h.size)
-            yield from curves(tops, members)
-            if group.family.primal is SECOND_ORDER_CONE.primal:
-                yield from squares(tops, members)
-            if group.family.primal is EXPONENTIAL_CONE.primal:
-                yield from logistic(tops, members)
+    def is_scale(self, place: int, c: Array) -> Array:
+        """Whether c may stand there. Only the last member of a power cone may be negative."""
+        return c != 0 if place == 2 and self.group.family.primal is POWER_CONE.primal else c > 0
 
 
-def _power(exponent: Array, factor: Array) -> Separable:
-    return atoms.power(len(factor), exponent).times(factor)
+def cones(tops: Tops, members: Members) -> Iterator[Samples]:
+    yield from curves(tops, members)
+    if members.group.family.primal is SECOND_ORDER_CONE.primal:
+        yield from squares(tops, members)
+    if members.group.family.primal is EXPONENTIAL_CONE.primal:
+        yield from logistic(tops, members)
 
 
-# For each cone: the places of T, D and c, whether the member is T or -T, and E.
+# For each cone: the places of T, D and c, whether the member is T or -T, and E where c is 1.
+# The cone says T >= c E(D / c). Where the member is T, E is never negative.
 CURVES: dict[object, list[tuple[tuple[int, int, int], float, Curve]]] = {
     EXPONENTIAL_CONE.primal: [
-        ((2, 0, 1), 1.0, lambda c, _: atoms.exp(len(c)).compose(1 / c).times(c)),
-        ((0, 2, 1), -1.0, lambda c, _: atoms.negative_log(len(c)).compose(1 / c).times(c)),
-        ((0, 1, 2), -1.0, lambda c, _: atoms.entropy(len(c)).tilt(-np.log(c))),
+        ((2, 0, 1), 1.0, lambda a: atoms.exp(len(a))),
+        ((0, 2, 1), -1.0, lambda a: atoms.negative_log(len(a))),
+        ((0, 1, 2), -1.0, lambda a: atoms.entropy(len(a))),
     ],
     POWER_CONE.primal: [
-        ((0, 2, 1), 1.0, lambda c, a: _power(1 / a[:, 0], c ** (-a[:, 1] / a[:, 0]))),
-        ((2, 0, 1), -1.0, lambda c, a: _power(a[:, 0], c ** a[:, 1])),
-        ((1, 0, 2), 1.0, lambda c, a: _power(-a[:, 0] / a[:, 1], c ** (1 / a[:, 1]))),
+        ((0, 2, 1), 1.0, lambda a: atoms.power(len(a), 1 / a[:, 0])),
+        ((1, 2, 0), 1.0, lambda a: atoms.power(len(a), 1 / a[:, 1])),
+        ((2, 0, 1), -1.0, lambda a: atoms.power(len(a), a[:, 0])),
+        ((2, 1, 0), -1.0, lambda a: atoms.power(len(a), a[:, 1])),
+        ((1, 0, 2), 1.0, lambda a: atoms.power(len(a), -a[:, 0] / a[:, 1])),
+        ((0, 1, 2), 1.0, lambda a: atoms.power(len(a), -a[:, 1] / a[:, 0])),
     ],
 }
 
@@ -86,15 +87,18 @@ def curves(tops: Tops, members: Members) -> Iterator[Samples]:
     chosen, rows, a = tops.with_rows(1)
     for (top, data, fixed), sign, curve in CURVES.get(members.group.family.primal, ()):
         fits = (members.place[rows[:, 0]] == top) & (tops.lengths(rows[:, 0]) == 1)
-        fits &= np.isinf(tops.floor(chosen))
         cones = members.take(rows[fits, 0])
         rate, c = sign * cones.scale * a[fits, 0], cones.shift[:, fixed]
-        good = (rate > 0) & (c > 0) & (tops.lengths(cones.index[:, fixed]) == 0)
+        good = (rate > 0) & members.is_scale(fixed, c) & (tops.lengths(cones.index[:, fixed]) == 0)
+        least = -cones.shift[:, top] / rate if sign > 0 else -np.inf
+        good &= tops.floor(chosen[fits]) <= least
         if not good.any():
             continue
         cones, rate, c = cones.take(good), rate[good], c[good]
         level, shift = sign * cones.shift[:, top], cones.shift[:, data]
-        loss = lowered(curve(c, cones.params).compose(cones.scale, shift), level, rate)
+        size = np.abs(c)
+        loss = curve(cones.params).compose(cones.scale / size, shift / size).times(size)
+        loss = lowered(loss, level, rate)
         prices = np.zeros((len(c), 3, 3))
         prices[:, top, 0], prices[:, data, 1] = -sign * cones.scale / rate, 1.0
         prices[:, fixed, 0], prices[:, fixed, 2] = cones.scale * level / rate / c, -cones.scale / c

@@ -21,6 +21,7 @@ from ..workspace import Workspace
 from .multipliers import Multipliers, first_guess
 from .penalty import Penalty, Values
 from .rounds import Outcome, Round
+from .scales import Scales
 from .search import find
 from .structure import Structure
 
@@ -45,6 +46,7 @@ class Nested:
         self.structure, self.progress, self.eps = structure, progress, optimality.eps
         self._optimality = optimality
         self._round: Round | None = None
+        self.scales = Scales(structure)
         caps, sums = optimality.caps[optimality.presolved.rows], structure.sums
         own = np.where(sums >= 0, caps[sums] * np.abs(structure.signs), np.inf)
         self._caps = np.concatenate([caps[structure.rows], own])
@@ -83,14 +85,20 @@ class Nested:
         """`point` is a warm start. Without multipliers, the first round has no tangents."""
         structure, penalty = self.structure, self.penalty
         x, y, forces, known = structure.reduce(point)
-        at = penalty.values(structure.rest.take(np.arange(penalty.n)).nearest(x))
+        x = self.scales.begin(structure.rest.take(np.arange(penalty.n)).nearest(x))
+        warm = bool((known > 0).any() if len(known) else forces.any())
+        at = penalty.values(x)
+        if self.scales:
+            loads = penalty.weights(known, np.ones(len(known)))
+            at = self._remodel(x, at.r, forces / np.where(loads > 0, loads, 1.0) if warm else None)
+            structure = penalty.structure
         self._lengths = penalty.expected(np.where(at.lengths > 0, at.lengths, 1.0))
         self._inside = at if (at.sums < structure.outer.table[:, UPPER]).all() else None
         guess = known if (known > 0).all() else first_guess(penalty, at)
         if (known > 0).any():
             guess = np.where(known > 0, known, self.eps * guess)
         self.multipliers = Multipliers(structure.outer, guess)
-        if (known > 0).any():
+        if warm:
             weights = penalty.weights(self.multipliers.weights, self._lengths)
             slopes = structure.loss.conjugate().nearest(forces / weights)
             at = self._turn_tangents(at, slopes, 0.0)
@@ -102,6 +110,8 @@ class Nested:
         for end in (LOWER, UPPER):  # with no tangent, nothing else would hold these columns
             form.g.table[penalty.outside, end] = at.x[penalty.outside]
         self._prepare(form, point and Point(at.x, 0 * y))
+        if not (len(guess) or self.scales):  # the first penalty is the model itself
+            self._target = self._finest
 
     def advance(self) -> Iterator[Iterate]:
         """Epochs up to the next look at the limits, and an iterate if they end a round."""
@@ -140,10 +150,12 @@ class Nested:
         penalty, multipliers, error = self.penalty, self.multipliers, outcome.residuals.worst
         self._aim(outcome, reached)
         before = penalty.weights(multipliers.weights, self._lengths)
-        moved = np.abs(outcome.multipliers / multipliers.weights - 1).max() > self.eps
+        moved = np.abs(outcome.multipliers / multipliers.weights - 1).max(initial=0) > self.eps
         slow, self._error = moved and error > SLOW * self._error, error
         multipliers.update(outcome.multipliers, outcome.excess > 0)
         at = self._drawn_in(outcome.values)
+        if self.scales:
+            at, slow = self._remodel(self.scales.move(at.x), at.r, outcome.joined), True
         self._lengths = penalty.expected(np.where(at.lengths > 0, at.lengths, self._lengths))
         weights = penalty.weights(multipliers.weights, self._lengths)
         similar = np.abs(np.log(weights / before)) < SIMILAR
@@ -177,6 +189,11 @@ class Nested:
         far = share < FAR and np.linalg.norm(inside.x) < FAR * np.linalg.norm(at.x)
         return self.penalty.values(inside.x + share * (at.x - inside.x)) if far else at
 
+    def _remodel(self, x: Array, r: Array, slopes: Array | None) -> Values:
+        self.penalty.remodel(*self.scales.model(self.penalty.structure, r, slopes))
+        self._workspace = Workspace()
+        return self.penalty.values(x)
+
     def _turn_tangents(self, at: Values, slopes: Array, least: float) -> Values:
         """Old tangents still lead to the solution, only more slowly. New ones need a new plan."""
         penalty, moving = self.penalty, ~self.multipliers.fixed
@@ -197,6 +214,7 @@ class Nested:
 
     def _prepare(self, form: SaddleForm, start: Point | None, step: float | None = None) -> None:
         progress = self.progress
+        self.scales.confine(form.g)
         self._next, self._task = form, Task(progress.settings, start=start, row_sizes=self._caps)
         self._round = None
         self._step, self._heard = step, progress.work

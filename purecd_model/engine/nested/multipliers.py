@@ -19,13 +19,25 @@ AT_THE_END = 0.95  # of the trusted range: an inexact solve does not quite reach
 NUDGE = 1e-3  # of the size of r, to take the first point off its kinks
 
 
+class Jumps:
+    def __init__(self, size: int):
+        self.factors, self._way = np.full(size, FIRST_JUMP), np.zeros(size)
+
+    def note(self, way: Array) -> None:
+        """1 for each number that is plainly too low, -1 if it is too high, and else 0."""
+        jump, again = self.factors, way * self._way
+        jump = np.where(again > 0, np.minimum(GROWS * jump, LONGEST_JUMP), jump)
+        self.factors = np.where(again < 0, np.maximum(np.sqrt(jump), 1 + TRUST), jump)
+        self._way = np.where(way != 0, way, self._way)
+
+
 class Multipliers:
     def __init__(self, outer: Separable, guess: Array):
         least, self._most = slope_range(outer)
         self._least = np.maximum(least, 0.0)
         self.fixed = self._least == self._most
         self.weights = self.clip(guess)
-        self._jump, self._way = np.full(len(guess), FIRST_JUMP), np.zeros(len(guess))
+        self._jumps = Jumps(len(guess))
         self.rises = 0
         """The rounds in a row after which some weight was far too low."""
 
@@ -42,19 +54,19 @@ class Multipliers:
 
     def update(self, found: Array, violated: Array) -> None:
         """`found` is each weight plus its tangent's multiplier."""
-        weights, jump = self.weights, self._jump
+        weights, jump = self.weights, self._jumps.factors
         found = np.where(violated, np.maximum(found, weights / (1 + TRUST)), found)
         way = (found >= (1 + AT_THE_END * TRUST) * weights) * 1.0 - (found < weights / jump)
-        jump = np.where(way * self._way > 0, np.minimum(GROWS * jump, LONGEST_JUMP), jump)
-        self._jump = np.where(way * self._way < 0, np.maximum(np.sqrt(jump), 1 + TRUST), jump)
-        self._way = np.where(way != 0, way, self._way)
-        self.weights = self.clip(np.where(way == 0, found, weights * self._jump**way))
+        self._jumps.note(way)
+        self.weights = self.clip(np.where(way == 0, found, weights * self._jumps.factors**way))
         self.rises = self.rises + 1 if (way > 0).any() else 0
 
 
 def first_guess(penalty: Penalty, at: Values) -> Array:
     """Weights at which the sums pull on x about as hard as the objective does."""
     structure, n = penalty.structure, penalty.n
+    if not len(structure.sums):
+        return np.zeros(0)
     noise = np.random.default_rng(0).standard_normal(n) * (units := penalty.units)
     reach = np.abs(penalty.values(noise).r).mean() or 1.0
     near = penalty.values(at.x + NUDGE * (np.abs(at.r).mean() or 1.0) / reach * noise)
@@ -66,7 +78,7 @@ def first_guess(penalty: Penalty, at: Values) -> Array:
     slopes[structure.slots] += structure.cost * gradient
     y = np.append(slopes[n:], np.zeros(len(rows)))
     least = np.maximum(slope_range(structure.outer)[0], 0.0)
-    pull = slopes[:n] + penalty.operator.products(NOTHING, y)[1] + least @ rows
+    pull = slopes[:n] + penalty.operator.products(NOTHING, y)[1] + least @ rows + structure.lean
     lengths = np.linalg.norm((rows - structure.C) * units, axis=1)
     guess = (np.linalg.norm(pull * units) or 1.0) / np.where(lengths > 0, lengths, 1.0) / len(rows)
     # A column that only the sums hold, as the t of a maximum, settles their total weight.

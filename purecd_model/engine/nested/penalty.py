@@ -15,6 +15,7 @@ import scipy.sparse as sp
 from purecd_atoms import Separable, piecewise
 from purecd_atoms.compiled import Array
 from purecd_model.form.layout import NOTHING, Operator
+from purecd_model.form.presolve.entries import Entries
 from purecd_model.form.saddle import SaddleForm
 
 from .norms import Norm
@@ -95,8 +96,9 @@ class Penalty:
 
     def below(self, at: Values, slopes: Array) -> Values:
         """With the sums lowered to the lines of these slopes that lie under the losses."""
-        gaps = at.losses + self.structure.loss.evaluate_conjugate(slopes)[1] - slopes * at.r
-        return replace(at, sums=at.sums - np.where(self.euclidean, 0.0, self._W @ gaps))
+        lines = slopes * at.r - self.structure.loss.evaluate_conjugate(slopes)[1]
+        totals = np.where(self.euclidean, at.lengths, self._W @ lines)
+        return replace(at, sums=self.structure.C @ at.x + totals)
 
     def spread(self, each: Array) -> Array:
         """A number for each sum, as the weight that it gives each slot."""
@@ -113,7 +115,9 @@ class Penalty:
         both = Separable.stack([self._others, losses, outer])
         g, h = both.take(self._order[: self.n]), both.take(self._order[self.n :])
         constant = structure.constant + (multipliers * lengths)[self.euclidean].sum() / 2
-        return SaddleForm(self.A, g.tilt(multipliers @ structure.C), h, float(constant))
+        return SaddleForm(
+            self.A, g.tilt(multipliers @ structure.C + structure.lean), h, float(constant)
+        )
 
     def outer(self, multipliers: Array, at: Values) -> Separable:
         """The functions of the tangents' rows, shifted to agree with the sums at a point."""
@@ -141,6 +145,15 @@ class Penalty:
             v[structure.slots[own]] = self._W.data[first:last] * gradient[own]
             rows[k] += v[:n] + self.operator.products(NOTHING, v[n:])[1]
         return rows
+
+    def remodel(self, structure: Structure, change: Entries) -> None:
+        """Take other losses for the same slots, and add to A. No earlier form may be used again."""
+        self.structure, self.outside[change.cross] = structure, False
+        if sp.issparse(self.A):
+            self.A = self.A + sp.csr_array((change.value, change[:2]), shape=self.A.shape)
+            self.operator = Operator(self.A, self._threads)
+        else:
+            self.A[change[:2]] += change.value
 
     def lay_tangents(self, gradient: Array, rows: Array, at: Values) -> Values:
         """The matrix changes in place, so no earlier form may be used again."""

@@ -64,7 +64,7 @@ class Outcome(Iterate):
         clip: Callable[[Array], Array],
     ):  # fmt: skip
         structure, change = penalty.structure, point.y[penalty.m :]
-        self._penalty, self._y = penalty, point.y
+        self._penalty, self._structure, self._y = penalty, structure, point.y
         self.values = at = penalty.values(point.x)
         self.lengths = np.where(at.lengths > 0, at.lengths, lengths)
         self.multipliers = clip(weights + change)
@@ -107,7 +107,7 @@ class Outcome(Iterate):
         at, weights = self.values, self._weights(self.multipliers)
         point = Point(at.x, self.dual_point(self.joined * weights))
         state = State(at.r, at.losses, self.joined, weights)
-        return self._penalty.structure.restore(point, state, self.multipliers)
+        return self._structure.restore(point, state, self.multipliers)
 
     def direction(self, slow_descent: bool) -> Direction | None:
         """Weights that rise without end leave the objective behind, and y tends to a proof."""

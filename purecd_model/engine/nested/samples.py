@@ -38,6 +38,10 @@ class Samples:
     helpers: Array  # (samples, any): its columns beside t
     loss: Separable
 
+    def values(self, state: State, x: Array) -> Array:
+        """Of sign * t, given the original form's other columns."""
+        return state.value
+
     def fill(self, state: State, point: Point) -> None:
         """Write the helpers' x, and the rows' y."""
         raise NotImplementedError

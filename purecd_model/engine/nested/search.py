@@ -1,5 +1,6 @@
 """Finding the samples and the sums in a form, however they were spelled."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,11 +15,12 @@ from purecd_model.form.presolve.presolved import Undo
 from purecd_model.form.presolve.singleton_columns import SingletonColumns
 from purecd_model.form.saddle import SaddleForm
 
-from .cones import cones
+from .cones import Members, cones
 from .norms import Norm, norms
+from .perspectives import perspectives
 from .samples import Samples, lines
 from .structure import Structure
-from .tops import MOST_SUMS, Tops, direction
+from .tops import MOST_SUMS, Tops, direction, triples
 
 MANY = 200  # samples; with fewer, the ordinary solve is as quick
 SHARE = 0.2  # of the rows that must be theirs, or they are not what makes the solve slow
@@ -44,7 +46,7 @@ def find(form: SaddleForm) -> Structure | None:
     if sum(form.shape) < MANY:
         return None
     tops, blocks = Tops.of(form), list(norms(form))
-    samples = [*lines(tops), *cones(tops)] if tops else []
+    samples = list(_samples(tops)) if tops else []
     widths = sum(len(block.slots) for block in blocks)
     count, rows = sum(len(s.data) for s in samples), sum(s.rows.size for s in samples)
     if count + widths < MANY or rows + widths < SHARE * form.h.size:
@@ -57,12 +59,22 @@ def find(form: SaddleForm) -> Structure | None:
     return structure if pressed and len(structure.columns) and len(structure.rows) else None
 
 
+def _samples(tops: Tops) -> Iterator[Samples]:
+    yield from lines(tops)
+    for group in triples(tops.form.h):
+        members = Members(group, tops.form.h.size)
+        yield from cones(tops, members)
+        yield from perspectives(tops, members)
+
+
 def _written(tops: Tops, samples: list[Samples]) -> Written:
     """A column that meets nothing but one sum, such as an atom's value, joins its function."""
     form, chosen = tops.form, np.concatenate([s.tops for s in samples])
     columns, sign = tops.columns[chosen], tops.sign[chosen]
     used = np.diff(tops.A[tops.sums][:, columns].indptr) > 0
     rows = tops.sums[used]
+    if not len(rows):
+        return Written(columns, sign, W=sp.csr_array((0, len(columns))))
     rising, h, A = direction(form.h)[rows], form.h.take(rows), tops.A[rows]
     W = sp.diags_array(rising) @ A[:, columns] @ sp.diags_array(sign)
     entries = Entries.of(A)

@@ -44,6 +44,7 @@ class Structure:
     sums: Array  # the row of each sum in the original, or -1
     signs: Array  # which make that row rise
     names: Undo  # gives back the columns that only named a sum
+    lean: Array | float = 0.0  # a further cost of each column, which perspectives bring
 
     @cached_property
     def parts(self) -> list[slice]:
@@ -90,9 +91,10 @@ class Structure:
         whole = Point(*map(np.zeros, self.original.shape[::-1]))
         whole.x[self.columns], whole.y[self.rows] = point.x, point.y[: len(self.rows)]
         columns, sign = self.tops
-        whole.x[columns] = sign * state.value[: len(columns)]
         for samples, part in zip(self.samples, self.parts, strict=False):
-            samples.fill(State(*(v[part] for v in state)), whole)
+            own = State(*(v[part] for v in state))
+            whole.x[columns[part]] = sign[part] * samples.values(own, whole.x)
+            samples.fill(own, whole)
         written = self.sums >= 0
         whole.y[self.sums[written]] = (self.signs * multipliers)[written]
         self.names.restore_x(*whole, np.zeros(len(whole.y)))

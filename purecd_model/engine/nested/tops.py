@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 from purecd_atoms import Separable
 from purecd_atoms.compiled import Array
+from purecd_atoms.family import Group
 from purecd_atoms.piecewise import LEFT, LOWER, UPPER
 from purecd_model.form.presolve import tables
 from purecd_model.form.presolve.entries import Entries
@@ -35,33 +36,42 @@ class Tops:
     @classmethod
     def of(cls, form: SaddleForm) -> "Tops | None":
         g, rising = form.g.table, direction(form.h)
-        if not (sp.issparse(form.A) and rising.any()):
+        in_cone = np.zeros(len(rising), bool)
+        for group in triples(form.h):
+            in_cone[group.index] = True
+        if not (sp.issparse(form.A) and (rising.any() or in_cone.any())):
             return None
         A, by_rows = form.A, form.A.format == "csr"
-        if by_rows and np.diff(A.indptr)[rising != 0].max() < LONG:
+        if by_rows and not in_cone.any() and np.diff(A.indptr)[rising != 0].max() < LONG:
             return None
         counts = np.bincount(A.indices, minlength=len(g)) if by_rows else np.diff(A.indptr)
-        thin = np.flatnonzero((counts > 1) & (counts <= THIN) & form.g.plain & tables.is_line(g))
+        thin = np.flatnonzero((counts > 0) & (counts <= THIN) & form.g.plain & tables.is_line(g))
         if len(thin) < LONG:
             return None
         part = A[:, thin].tocsc()
         rows, place = part.indices, np.repeat(np.arange(len(thin)), np.diff(part.indptr))
         is_sum = (np.bincount(rows, minlength=len(rising)) >= LONG) & (rising != 0)
-        if not 0 < np.count_nonzero(is_sum) <= MOST_SUMS:
+        if np.count_nonzero(is_sum) > MOST_SUMS:
             return None
         summed, pressure = is_sum[rows], np.sign(part.data) * rising[rows]
         down, up = (np.bincount(place[summed & (pressure == s)], None, len(thin)) for s in (1, -1))
-        sign = np.sign(down) - np.sign(up).astype(float)
+        sign, in_sums = np.sign(down) - np.sign(up).astype(float), down + up > 0
+        # Presolve has dealt with the columns that only a cost presses against straight rows.
+        only_cones = np.bincount(place[~in_cone[rows]], None, len(thin)) == 0
+        sign = np.where(only_cones, np.sign(g[thin, LEFT]), sign)
         far = np.where(sign > 0, g[thin, UPPER], g[thin, LOWER])
         fits = (sign != 0) & (sign * g[thin, LEFT] >= 0) & np.isinf(far)
+        fits &= only_cones | (counts[thin] > 1)
         # A row that presses the same way shows that the column is a sample's data, not its loss.
         fits[place[~summed & (pressure == sign[place])]] = False
-        # Of two in one row or cone, the later is taken: the front end puts its own columns last.
+        # Of two in one row or cone, one in a sum is taken, or else the later: the front end puts
+        # its own columns last.
+        rank = place + len(thin) * in_sums[place]
         leader, last, own = np.arange(len(rising)), np.full(len(rising), -1), fits[place] & ~summed
         for group in form.h.groups:
             leader[group.index] = group.index[:, :1]
-        np.maximum.at(last, leader[rows[own]], place[own])
-        fits[place[own & (last[leader[rows]] != place)]] = False
+        np.maximum.at(last, leader[rows[own]], rank[own])
+        fits[place[own & (last[leader[rows]] != rank)]] = False
         if np.count_nonzero(fits) < LONG:
             return None
         own = fits[place] & ~summed
@@ -81,6 +91,12 @@ class Tops:
 
     def lengths(self, rows: Array) -> Array:
         return self.A.indptr[rows + 1] - self.A.indptr[rows]
+
+
+def triples(h: Separable) -> list[Group]:
+    """The groups that may be many cones of three members."""
+    many = (g for g in h.groups if g.index.shape[1] == 3 and len(g.index) >= LONG)
+    return [g for g in many if not (g.slope.any() or g.level.any())]
 
 
 def walls(h: Separable) -> Array:

@@ -1,0 +1,104 @@
+"""Cones that share a variable scale c, each of which says T >= c E(D / c), as those of EVaR do.
+
+Near a scale c0 and a ratio rho, and up to terms of the third order,
+
+    c E(D / c) = c0 E(rho + (D - rho c) / c0) + (c - c0) E(rho).
+
+That is an ordinary loss on a row with one entry changed, beside a linear term. Each round solves
+this model with c kept near c0, and its answer gives the next c0 and rho.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from purecd_atoms import Separable
+from purecd_atoms.compiled import Array
+from purecd_atoms.piecewise import UPPER
+from purecd_model.form.outcome import Point
+
+from .cones import CURVES, Members, lowered
+from .samples import Samples, State
+from .tops import LONG, Tops
+
+
+@dataclass(frozen=True, eq=False)
+class Perspectives(Samples):
+    """T = rate * t + level, D = scale * r + shift and c = share * x[column].
+
+    `rows` are those of T, D and c. The rest is the model's: r has lost `shear` times x[column],
+    and t is the loss plus `lean` times it.
+    """
+
+    curve: Separable  # E
+    rate: Array
+    level: Array
+    scale: Array
+    shift: Array
+    share: Array
+    column: Array
+    signs: Array  # (samples, 2): those of the members T and c
+    shear: Array | float = 0.0
+    lean: Array | float = 0.0
+    centre: Array | float = 1.0  # c0
+    ratio: Array | float = 0.0  # rho
+
+    def centred(self, z: Array, ratio: Array) -> "Perspectives":
+        """The model where x[column] is z."""
+        c, value = self.share * z, self.curve.evaluate(ratio)[1]
+        curve = self.curve.compose(self.scale / c, self.shift / c + ratio).times(c)
+        return replace(
+            self, loss=lowered(curve, self.level + c * value, self.rate), centre=c, ratio=ratio,
+            shear=ratio * self.share / self.scale, lean=self.share * value / self.rate,
+        )  # fmt: skip
+
+    def first_ratio(self) -> Array:
+        return self.curve.prox(np.ones(len(self.data)))
+
+    def ratio_at(self, r: Array, slopes: Array) -> Array:
+        """A point of E that is near the model's argument, and whose slope is near the given one.
+
+        After an inexact round, the argument alone may overflow E or leave its domain.
+        """
+        argument = self.ratio + (self.scale * r + self.shift) / self.centre
+        p = slopes * self.rate / self.scale
+        step = (np.abs(argument).mean() or 1.0) / (np.abs(p).mean() or 1.0)
+        return self.curve.prox(argument + step * p, step)
+
+    def values(self, state: State, x: Array) -> Array:
+        return state.value + self.lean * x[self.column]
+
+    def fill(self, state: State, point: Point) -> None:
+        conjugate = self.curve.evaluate_conjugate(state.slope * self.rate / self.scale)[1]
+        unit = -state.weight * self.scale / self.rate
+        point.y[self.rows[:, 0]] = unit * self.signs[:, 0]
+        point.y[self.rows[:, 1]] = state.weight * state.slope
+        point.y[self.rows[:, 2]] = unit * self.signs[:, 1] * conjugate
+
+
+def perspectives(tops: Tops, members: Members) -> Iterator[Samples]:
+    A, g, (chosen, rows, a) = tops.A, tops.form.g, tops.with_rows(1)
+    for places, sign, curve in CURVES.get(members.group.family.primal, ()):
+        top, data, fixed = places
+        fits = (members.place[rows[:, 0]] == top) & (tops.lengths(rows[:, 0]) == 1)
+        fits[fits] = tops.lengths(members.take(rows[fits, 0]).index[:, fixed]) == 1
+        if np.count_nonzero(fits) < LONG:
+            continue
+        cones = members.take(rows[fits, 0])
+        spots = A.indptr[cones.index[:, fixed]]
+        column, share = A.indices[spots], cones.scale * A.data[spots]
+        rate, level = sign * cones.scale * a[fits, 0], sign * cones.shift[:, top]
+        good = (rate > 0) & (cones.shift[:, fixed] == 0) & g.plain[column]
+        good &= members.is_scale(fixed, share) & (g.table[column, UPPER] > 0)
+        good &= tops.floor(chosen[fits]) <= np.where(sign > 0, -level / rate, -np.inf)
+        good &= np.bincount(column[good], minlength=g.size)[column] >= LONG
+        if not good.any():
+            continue
+        cones, share = cones.take(good), share[good]
+        index, unit = cones.index[:, places], curve(cones.params)
+        signs = np.column_stack([np.full(len(index), sign), np.sign(share)])
+        yield Perspectives(
+            chosen[fits][good], index[:, 1], index, index[:, :0], unit, unit, rate[good],
+            level[good], cones.scale, cones.shift[:, data], np.abs(share), column[good], signs,
+        )  # fmt: skip

@@ -1,0 +1,79 @@
+"""The shared scales of perspectives, from one round to the next."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from purecd_atoms import Separable
+from purecd_atoms.compiled import Array
+from purecd_atoms.piecewise import LOWER, UPPER
+from purecd_model.form.presolve.entries import Entries
+
+from .multipliers import Jumps
+from .perspectives import Perspectives
+from .structure import Structure
+
+AT_THE_END = 0.95  # of the trusted range, in logarithms
+
+
+class Scales:
+    """`columns` are theirs in the structure. A round may change each by no more than its jump."""
+
+    def __init__(self, structure: Structure):
+        self._first = structure
+        used = [s.column for s in structure.samples if isinstance(s, Perspectives)]
+        self.columns = np.searchsorted(structure.columns, np.unique(np.concatenate([[], *used])))
+        self._bounds = structure.rest.table[self.columns][:, [LOWER, UPPER]].T
+        self._jumps, self.centres = Jumps(len(self.columns)), np.ones(len(self.columns))
+
+    def __bool__(self) -> bool:
+        return bool(len(self.columns))
+
+    def begin(self, x: Array) -> Array:
+        """x, with every scale positive."""
+        x, z = x.copy(), x[self.columns]
+        x[self.columns] = self.centres = np.where(z > 0, z, np.clip(1.0, *self._bounds))
+        return x
+
+    def move(self, x: Array) -> Array:
+        """Centre on x, which is first brought within the last round's range."""
+        x, factors = x.copy(), self._jumps.factors
+        z = np.clip(x[self.columns], self.centres / factors, self.centres * factors)
+        change = np.log(z / self.centres) / np.log(factors)
+        self._jumps.note(np.sign(change) * (np.abs(change) > AT_THE_END))
+        x[self.columns] = self.centres = z
+        return x
+
+    def confine(self, g: Separable) -> None:
+        """Writes to the table of g."""
+        factors, (lower, upper) = self._jumps.factors, self._bounds
+        g.table[self.columns, LOWER] = np.maximum(lower, self.centres / factors)
+        g.table[self.columns, UPPER] = np.minimum(upper, self.centres * factors)
+
+    def model(self, now: Structure, r: Array, slopes: Array | None) -> tuple[Structure, Entries]:
+        """The structure at the centres, and what must be added to the matrix of `now`.
+
+        `r` and `slopes` are those of the losses of `now`.
+        """
+        first, n = self._first, len(now.columns)
+        samples, changes, z = list(now.samples), [], np.zeros(n)
+        C, lean, z[self.columns] = first.C.copy(), np.zeros(n), self.centres
+        for k, (old, part) in enumerate(zip(now.samples, now.parts, strict=False)):
+            if not isinstance(old, Perspectives):
+                continue
+            own = np.searchsorted(now.columns, old.column)
+            if slopes is None:
+                ratio = old.first_ratio()
+            else:
+                seen = replace(old, centre=old.share * z[own]) if now is first else old
+                ratio = seen.ratio_at(r[part], slopes[part])
+            samples[k] = new = old.centred(z[own], ratio)
+            changes.append(Entries(now.slots[part] - n, own, old.shear - new.shear))
+            for column in np.unique(own):
+                leans = np.zeros(len(now.slots))
+                leans[part] = new.lean * (own == column)
+                C[:, column] += now.W @ leans
+                lean[column] += now.cost @ leans
+        loss = Separable.stack([s.loss for s in samples] + [norm.loss for norm in now.norms])
+        change = Entries(*map(np.concatenate, zip(*changes, strict=True)))
+        return replace(now, samples=samples, loss=loss, C=C, lean=lean), change
