@@ -68,7 +68,7 @@ class Scales:
                 seen = replace(old, centre=old.share * z[own]) if now is first else old
                 ratio = seen.ratio_at(r[part], slopes[part])
             samples[k] = new = old.centred(z[own], ratio)
-            changes.append(Entries(now.slots[part] - n, own, old.shear - new.shear))
+            changes.append(Entries(now.slots[part] - n, own, np.subtract(old.shear, new.shear)))
             for column in np.unique(own):
                 leans = np.zeros(len(now.slots))
                 leans[part] = new.lean * (own == column)

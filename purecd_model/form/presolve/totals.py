@@ -33,14 +33,15 @@ def implied_by_totals(form: SaddleForm) -> Presolved:
         return Presolved.unchanged(form)
     found = Entries.of(A[pairs])
     found = found.where(np.bincount(found.line)[found.line] == 2)  # a stored zero is no entry
-    pairs, columns, values = pairs[found.line[::2]], *(v.reshape(-1, 2) for v in found[1:])
+    pairs = pairs[found.line[::2]]
+    ends, values = found.cross.reshape(-1, 2), found.value.reshape(-1, 2)
     idle, tried = np.zeros(len(h), bool), []
-    counts = np.bincount(columns.ravel(), minlength=form.g.size)
+    counts = np.bincount(ends.ravel(), minlength=form.g.size)
     for row in budgets:
         budget = Entries.of(A[[row]])
         for total in budget.cross[counts[budget.cross] >= FEWEST][:MOST_TOTALS]:
-            which, place = np.nonzero(columns == total)
-            others = Entries(pairs[which], columns[which, 1 - place], values[which, 1 - place])
+            which, place = np.nonzero(ends == total)
+            others = Entries(pairs[which], ends[which, 1 - place], values[which, 1 - place])
             low, high = _range(form, budget, h[row, LOWER], total, others, values[which, place])
             idle[others.line] |= (low >= h[others.line, LOWER]) & (high <= h[others.line, UPPER])
             tried.append((row, total))
