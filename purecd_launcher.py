@@ -51,6 +51,11 @@ def make_parser() -> argparse.ArgumentParser:
         description="Make PURECD available to CVXPY in this Python environment, with no import.",
         allow_abbrev=False,
     ).add_argument("--undo", action="store_true", help="remove the registration")
+    commands.add_parser(
+        "compile",
+        help="compile all kernels now, so that no solve has to",
+        description="Compile all kernels now, as when building an image, so that no solve has to.",
+    )
 
     add = solve.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print the report as JSON")

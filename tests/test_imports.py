@@ -27,7 +27,7 @@ ALLOWED = {
     "analysis": "purecd_atoms runtime form engine report frontend cvxpy",
     "files": "bs4 cvxpy",
     "sweeps": "frontend report cvxpy tqdm",
-    "cli": "purecd_hook purecd_model files frontend report cvxpy matplotlib",
+    "cli": "purecd_hook purecd_model engine files frontend report cvxpy matplotlib",
     "purecd_model": "analysis files form frontend report sweeps cvxpy purecd_launcher",
     "purecd_launcher": "cli",
     "purecd_hook": "cvxpy",

@@ -51,6 +51,8 @@ class _Compiling(ContextDecorator):
 
 
 compiling = _Compiling()
+defined: list["Kernel | Prox"] = []  # all that the imported modules can keep on disk
+after_compiling: list[Callable[[], object]] = []  # called once a kernel was missing from the disk
 
 
 def clock() -> float:
@@ -76,6 +78,7 @@ class Kernel:
     def __init__(self, function: Callable[..., Any], signature: str, fastmath: set[str] | bool):
         self.function, self.signature, self.fastmath = function, signature, fastmath
         self.__doc__ = function.__doc__
+        defined.append(self)
 
     @cached_property
     @compiling
@@ -87,7 +90,13 @@ class Kernel:
         )
         dispatcher.compile(tuple(map(_argument_type, self.signature.split(","))))
         dispatcher.disable_compile()
+        if dispatcher.stats.cache_misses and dispatcher.stats.cache_path is not None:
+            for listener in after_compiling:
+                listener()
         return dispatcher
+
+    def load(self) -> None:
+        _ = self.dispatcher
 
     def __call__(self, *arguments: Any) -> Any:
         return self.dispatcher(*arguments)
@@ -103,6 +112,8 @@ class Prox:
 
     def __init__(self, function: Callable[..., None], on_disk: bool = True):
         self.function, self.on_disk = function, on_disk
+        if on_disk:
+            defined.append(self)
 
     @cached_property
     @compiling
@@ -121,6 +132,9 @@ class Prox:
     @property
     def address(self) -> int:
         return self._compiled.address
+
+    def load(self) -> None:
+        _ = self._compiled
 
 
 @intrinsic

@@ -24,12 +24,13 @@ def load_lightly(compiled: Any) -> None:
     store, rebuild = compiled._cache, compiled._cache._impl.rebuild
 
     def load_overload(signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)  # the code may refer to its symbols
         with store._guard_against_spurious_io_errors():
             return store._load_overload(signature, context)
 
     def without_bitcode(context: Any, payload: Any) -> Any:
         (name, kind, (code, _)), description, *rest = payload
+        if b"NRT_" in code:  # it refers to Numba's runtime, which takes 25 ms to compile
+            rtsys.initialize(context)
         entries = {description.llvm_func_name, description.llvm_cpython_wrapper_name}
         if hasattr(compiled, "native_name"):
             entries = {description.llvm_func_name, description.llvm_cfunc_wrapper_name}

@@ -1,5 +1,6 @@
 """Running a command, and turning what goes wrong into a sentence and an exit code."""
 
+import importlib
 import io
 import os
 import signal
@@ -33,7 +34,8 @@ def run(arguments: Namespace) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        commands = {"solve": _solve, "explain": _explain, "register": _register}
+        commands = {"solve": _solve, "explain": _explain}
+        commands |= {"register": _register, "compile": _compile}
         code = commands[arguments.command](arguments)
         sys.stdout.flush()
         return code
@@ -55,6 +57,15 @@ def run(arguments: Namespace) -> int:
         text = str(error).replace("vertex=True", "--vertex") or "there is not enough memory."
         _say(f"error: {arguments.file}: {text}")
     return MISTAKE
+
+
+def _compile(arguments: Namespace) -> int:
+    from purecd_model.engine.warmup import load_all
+
+    for name in ("analysis.sensitivity", "analysis.derivatives.solution_map", "theory"):
+        importlib.import_module(f"purecd_model.{name}")
+    print(f"{load_all(('purecd_atoms.', 'purecd_model.'))} kernels are compiled.")
+    return 0
 
 
 def _register(arguments: Namespace) -> int:

@@ -121,9 +121,9 @@ class Session:
             return result
         with compiling:
             from purecd_model.engine.solve import solve
-            from purecd_model.engine.warmup import compile_all
+            from purecd_model.engine.warmup import prepare
 
-            compile_all()
+            prepare(self)
         if self.shortcut.answer is not None:  # the variables hold a later point than the last
             self.shortcut.answer = self._last = None
         if not warm:

@@ -50,14 +50,17 @@ def install(tmp_path):
     return tmp_path
 
 
-def run(install):
-    """The kernel's answer, the prox's answer, and how many of the two came from the cache."""
+def printed_by(script, install):
     home = str(install / "home")
     environment = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
     environment |= {"HOME": home, "XDG_CACHE_HOME": home, "TMPDIR": str(install / "temporary")}
-    command = [sys.executable, "-B", "-c", SCRIPT]
-    output = subprocess.check_output(command, cwd=install / "site", env=environment, text=True)
-    return tuple(map(float, output.split()))
+    command = [sys.executable, "-B", "-c", script]
+    return subprocess.check_output(command, cwd=install / "site", env=environment, text=True)
+
+
+def run(install):
+    """The kernel's answer, the prox's answer, and how many of the two came from the cache."""
+    return tuple(map(float, printed_by(SCRIPT, install).split()))
 
 
 def test_an_edit_to_an_inlined_helper_runs_no_stale_code(install):
@@ -65,6 +68,16 @@ def test_an_edit_to_an_inlined_helper_runs_no_stale_code(install):
     assert run(install) == (2, 2, 2)
     (install / "site/helper.py").write_text(HELPER.format(factor=3))
     assert run(install) == (3, 3, 0)
+
+
+def test_listeners_hear_of_compiling_and_not_of_loading(install):
+    script = """
+import main
+from purecd_atoms.compiled import after_compiling
+after_compiling.append(lambda: print("compiled"))
+main.run(1.0)
+"""
+    assert [printed_by(script, install) for _ in range(2)] == ["compiled\n", ""]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows finds the user's cache another way")

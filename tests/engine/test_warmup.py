@@ -1,37 +1,63 @@
-"""The second process that helps the first solve compile."""
+"""When kernels are loaded, and the second process that helps the first solve compile."""
 
 import subprocess
+import sys
 
 import pytest
 
 from purecd_model.engine import warmup
 
+SCRIPT = """
+import cvxpy as cp, purecd_model
+from purecd_atoms.compiled import Kernel
+from purecd_model.engine import warmup
+
+def missing():
+    kernels = [each for each in warmup._kernels(warmup.PACKAGES) if isinstance(each, Kernel)]
+    return sum("dispatcher" not in vars(each) for each in kernels)
+
+x, cap = cp.Variable(2, nonneg=True), cp.Parameter()
+limits = [x[0] + 2 * x[1] <= cap, 3 * x[0] + x[1] <= 6]
+first = cp.Problem(cp.Maximize(cp.sum(x)), limits)
+for cap.value in (4, 5):
+    first.solve(solver="PURECD")
+print(missing())
+cp.Problem(cp.Maximize(x[0]), limits).solve(solver="PURECD")
+print(missing())
+"""
+
+
+def test_one_model_loads_what_it_calls_and_a_second_loads_the_rest():
+    printed = subprocess.check_output([sys.executable, "-c", SCRIPT], text=True)
+    after_one, after_two = map(int, printed.split())
+    assert after_one > 10 and after_two == 0
+
+
+def test_the_command_compiles_the_kernels_of_analysis_and_theory_too():
+    command = [sys.executable, "-m", "purecd_model", "compile"]
+    count = int(subprocess.check_output(command, text=True).split()[0])
+    assert count > len(warmup._kernels(warmup.PACKAGES))
+
 
 @pytest.fixture
-def started(monkeypatch):
-    processes = []
-
-    def start(*arguments, **options):
-        processes.append(subprocess.Popen(*arguments, **options))
-        return processes[-1]
-
-    monkeypatch.setattr(warmup, "Popen", start)
+def at_exit(monkeypatch):
+    calls = []
+    monkeypatch.setattr(warmup.atexit, "register", lambda *call: calls.append(call))
     monkeypatch.setattr(warmup.threads, "available", lambda: 2)
-    return processes
+    return calls
 
 
-def test_it_finds_the_package_and_ends_well(started):
-    with warmup._second_process():
-        assert started[0].wait(timeout=120) == 0
+def test_the_second_process_finds_the_package_and_ends_well(at_exit):
+    assert warmup._ask_for_help.__wrapped__().wait(timeout=240) == 0
 
 
-def test_it_does_not_outlive_an_interrupted_solve(started):
-    with pytest.raises(KeyboardInterrupt), warmup._second_process():
-        raise KeyboardInterrupt
-    assert started[0].poll() is not None
+def test_it_does_not_outlive_the_first(at_exit):
+    process = warmup._ask_for_help.__wrapped__()
+    [(function, *arguments)] = at_exit
+    function(*arguments)
+    assert process.poll() is not None
 
 
-def test_a_frozen_program_is_not_started_again(started, monkeypatch):
+def test_a_frozen_program_is_not_started_again(at_exit, monkeypatch):
     monkeypatch.setattr("sys.executable", "/opt/planner/planner")
-    with warmup._second_process():
-        assert not started
+    assert warmup._ask_for_help.__wrapped__() is None and not at_exit
