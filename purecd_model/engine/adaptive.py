@@ -41,13 +41,15 @@ class Adaptive:
         self.growth = Growth()
         self.anchor = self.last = start
         self.sweeps, self._warm = 0, warm
+        self.share = 1.0  # of a pass over the data that an epoch on this form is
+        self.head_start = 0  # epochs that count as done in spacing the checks
         losses = self.whole.g if self.whole.dualized else self.whole.h_star
         self._smooth = np.mean(losses.strong_convexity() > 0) > SMOOTH_SHARE
         self._skips = SKIPPED_CHECKS if self._smooth else 0
 
     @property
     def next_passes(self) -> float:
-        return self._share * self.epochs.passes
+        return self.share * self._share * self.epochs.passes
 
     def start(self) -> Iterator[Iterate]:
         start = self.anchor
@@ -93,8 +95,8 @@ class Adaptive:
             self._keep_step(self.restarts.step)
 
     def _count(self) -> int:
-        count, most = epochs_between_checks(self.epochs, self.sweeps), self.settings.max_epochs
-        if most is not None:
+        count = epochs_between_checks(self.epochs, self.sweeps + self.head_start)
+        if (most := self.settings.max_epochs) is not None:
             count = min(count, (most - self.progress.passes + PASS_ROUNDING) / self.next_passes)
         return max(int(count), 1)
 

@@ -41,6 +41,16 @@ def unscaled_epoch(form: SaddleForm) -> float:
     return entries + 10 * max(form.shape) + prox(form.g) + prox(form.h) + eigenvalues(form) + 50
 
 
+def pricing(form: SaddleForm) -> float:
+    """A'y on the form as it is given, and a look at each column."""
+    return (1.0 if sp.issparse(form.A) else 0.25) * form.A.size + 5 * sum(form.shape) + 1e5
+
+
+def setup(form: SaddleForm) -> float:
+    """Copying and scaling it."""
+    return 5 * unscaled_epoch(form) + 1e6
+
+
 def eigenvalues(form: SaddleForm) -> float:
     """Projecting onto the semidefinite cones once. A block of order n has n^2 / 2 entries."""
     groups = form.g.groups + form.h.groups

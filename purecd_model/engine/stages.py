@@ -5,15 +5,14 @@ from itertools import chain
 
 from purecd_model.form.outcome import Point
 
-from .adaptive import Adaptive
+from .first_order import first_order
 from .handover import STEPS, Handover
-from .iterate import Iterate
+from .iterate import Iterate, Method
 from .nested.method import Nested
 from .newton.stage import NewtonPlan
 from .polish import Given, newton_iterates
 from .progress import Progress
 from .rescaling import Rescaling
-from .start import first_candidate
 from .termination.optimality import Optimality
 from .workspace import Workspace
 
@@ -27,7 +26,7 @@ class Stages:
     def __init__(self, optimality: Optimality, progress: Progress, workspace: Workspace):
         self.optimality, self.progress, self.workspace = optimality, progress, workspace
         self.form, self._began = optimality.presolved.form, progress.work
-        self.adaptive: Adaptive | None = None
+        self.adaptive: Method | None = None
         self._handover = Handover(self.form) if progress.settings.polish else None
         self._plan: NewtonPlan | None = None
         self._ordered_for = 0.0
@@ -67,13 +66,12 @@ class Stages:
 
     def close(self) -> None:
         if self.adaptive is not None:
-            self.workspace.keep_step(self.adaptive.restarts.step)
+            self.adaptive.close()
 
     def _begin_epochs(self, point: Point | None) -> Iterator[Iterate]:
-        form, caps, settings = self._rescaling.form, self._rescaling.caps, self.progress.settings
+        form, caps = self._rescaling.form, self._rescaling.caps
         with self.progress.timing("presolve"):
-            first = first_candidate(form, caps, point, settings, self.workspace)
-            self.adaptive = Adaptive(first, point is not None, self.progress)
+            self.adaptive = first_order(form, caps, point, self.progress, self.workspace)
         return map(self._rescaling.seen, self.adaptive.start())
 
     def _after_epochs(self) -> Iterator[Iterate]:

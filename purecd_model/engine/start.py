@@ -27,13 +27,30 @@ def first_candidate(
     scaled, eps = WholeForm(form, workspace.plan(form, settings), caps), settings.eps
     if point is None:
         return _cold(scaled, eps)
-    Ax, ATy = Operator(form.A).products(*point) if len(scaled.plan.lifted) else point[::-1]
-    point = scaled.enter(point, ATy, Ax)
+    point = _entered(form, scaled, point)
     if workspace.step is not None:
         return Candidate(scaled, point, workspace.step, eps)
     cold = _cold(scaled, eps)
     warm = cold.on(scaled, point)
     return warm if warm.residual <= FAR * cold.residual else cold
+
+
+def continued(
+    balance: float, form: SaddleForm, caps: Array, point: Point, settings: Settings,
+    workspace: Workspace,
+) -> Candidate:  # fmt: skip
+    """From a point of a like form, whose step was `balance` times |x| / |y| in its own scaling."""
+    scaled = WholeForm(form, workspace.plan(form, settings), caps)
+    first = Candidate(scaled, _entered(form, scaled, point), 1.0, settings.eps)
+    x, y = first.norms
+    if not 0 < x * y < np.inf:
+        return first.with_step(first_step(scaled))
+    return first.with_step((balance * x / y) ** (-1 if scaled.dualized else 1))
+
+
+def _entered(form: SaddleForm, scaled: WholeForm, point: Point) -> Point:
+    Ax, ATy = Operator(form.A).products(*point) if len(scaled.plan.lifted) else point[::-1]
+    return scaled.enter(point, ATy, Ax)
 
 
 def _cold(form: ScaledForm, eps: float) -> Candidate:

@@ -9,6 +9,7 @@ from purecd_model.form.scaling.plan import Plan
 from .corners.tracker import Tracker
 from .newton import stage
 from .resume.attempt import Resumption
+from .sifting.memory import Memory
 from .task import Settings
 
 
@@ -21,7 +22,7 @@ class Workspace:
         self._plan: Plan | None = None
         self._step: float | None = None
         self._newton: stage.NewtonPlan | None = None
-        self.resumption = Resumption()
+        self.resumption, self.sifting = Resumption(), Memory()
         self._tracked: Matrix = None
         self._tracker: Tracker | None = None
         self.has_solved = False

@@ -6,3 +6,4 @@ class Memory:
 
     def __init__(self) -> None:
         self.balance: float | None = None
+        """The last round's step, as a multiple of |x| / |y| in its own scaling."""
