@@ -3,16 +3,15 @@
 import sys
 from argparse import Namespace
 from collections.abc import Mapping
-from pathlib import Path
 
 import cvxpy as cp
 
-from . import planning, profiles, public, tables
+from . import planning, profiles, public, small, tables
 from .answers import EXACT_SOLVERS, reference, verdict
 from .isolate import in_fresh_process
 from .problems import FAMILIES
 from .results import Case, Results, machine
-from .solvers import OURS, attempt, compile_kernels
+from .solvers import OURS, Source, attempt, compile_kernels
 
 
 def chosen(only: list[str] | None, names: list[str]) -> list[str]:
@@ -40,7 +39,11 @@ def run_planning(args: Namespace) -> str:
     return _run(args, {name: name for name in planning.FAMILIES})
 
 
-def _run(args: Namespace, sources: Mapping[str, str | Path]) -> str:
+def run_small(args: Namespace) -> str:
+    return _run(args, {name: name for name in small.FAMILIES})
+
+
+def _run(args: Namespace, sources: Mapping[str, Source]) -> str:
     names, solvers = chosen(args.only, list(sources)), installed(args.solvers)
     if OURS in solvers:
         in_fresh_process(compile_kernels, ["transport"])
@@ -62,7 +65,7 @@ def replay(args: Namespace) -> str:
     return _present(results, args)
 
 
-def _case(name: str, source: str | Path, results: Results) -> Case:
+def _case(name: str, source: Source, results: Results) -> Case:
     answers = {}
     for solver in results.solvers:
         options = results.options if solver == OURS else {}
@@ -76,7 +79,8 @@ def _case(name: str, source: str | Path, results: Results) -> Case:
         tight = {"eps": 1e-8, "time_limit": results.limit}
         witnesses["tight"] = attempt(OURS, source, results.size, 2 * results.limit + 5, tight)
     best = reference(witnesses)
-    floor = 1.0 if isinstance(source, Path) else 0.0  # the custom of the public collections
+    # In the public collections of LPs and QPs, an optimum below 1 counts as of size 1.
+    floor = 1.0 if isinstance(source, public.File) and not source.fit else 0.0
     return Case(best, answers, {s: verdict(answer, best, floor) for s, answer in answers.items()})
 
 

@@ -1,4 +1,4 @@
-"""A solve and `backward`, against CVXPY with diffcp: python -m benchmarks.derivatives"""
+"""A solve and `backward`, against CVXPY with diffcp."""
 
 import time
 
@@ -6,6 +6,8 @@ import cvxpy as cp
 import numpy as np
 
 import purecd_model  # noqa: F401
+
+from .tables import figure, table
 
 
 def lasso(rng, weight):
@@ -40,10 +42,13 @@ def seconds(model, solver):
     return solved - start, time.process_time() - solved
 
 
-if __name__ == "__main__":
-    print("| Model | Solve | `backward` | diffcp's solve | Its `backward` | Both, times faster |")
+def main():
+    if "DIFFCP" not in cp.installed_solvers():
+        raise SystemExit("this measurement needs diffcp: pip install diffcp")
+    rows = []
     for model in (lasso, svm, portfolio):
         seconds(model, "PURECD")  # loads the kernels
         ours, theirs = seconds(model, "PURECD"), seconds(model, "DIFFCP")
-        cells = " | ".join(f"{each:.2g} s" for each in (*ours, *theirs))
-        print(f"| {model.__name__} | {cells} | {sum(theirs) / sum(ours):.0f} |", flush=True)
+        times = [f"{figure(each)} s" for each in (*ours, *theirs)]
+        rows.append([model.__name__, *times, f"{figure(sum(theirs) / sum(ours))}x"])
+    return table(["Model", "Solve", "`backward`", "diffcp's solve", "Its `backward`", "Both"], rows)

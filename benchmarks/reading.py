@@ -60,7 +60,7 @@ def _seconds(path: Path) -> list[float]:
 def run(args: Namespace) -> str:
     with tempfile.TemporaryDirectory() as scratch:
         if args.folder:
-            paths = list(public.files(args.folder).values())
+            paths = public.programs(args.folder)
         else:
             paths = list(_written(Path(scratch), args.size))
         times = {path.name: _seconds(path) for path in paths}

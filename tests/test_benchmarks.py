@@ -5,8 +5,10 @@ import json
 import cvxpy as cp
 import numpy as np
 import pytest
+import scipy.io
+import scipy.sparse as sp
 
-from benchmarks import factor, growth, planning, problems
+from benchmarks import factor, growth, loops, planning, problems, public, small
 from benchmarks.__main__ import main
 from benchmarks.answers import Answer, measure, reference, verdict
 
@@ -64,6 +66,48 @@ def test_a_planning_model_has_an_optimum_and_grows_with_its_size(name):
         return sizes.num_scalar_variables + sizes.num_scalar_leq_constr
 
     assert rows_and_columns(2.5) / rows_and_columns(0.25) == pytest.approx(10, rel=0.1)
+
+
+@pytest.mark.parametrize("name", small.FAMILIES)
+def test_a_small_model_is_solved_as_clarabel_solves_it(name):
+    theirs, ours = (problems.generate(name, 1).solve(solver) for solver in ("CLARABEL", "PURECD"))
+    assert np.isfinite(theirs) and ours == pytest.approx(theirs, rel=1e-4)
+
+
+@pytest.mark.parametrize("name", loops.LOOPS)
+def test_each_step_of_a_loop_is_solved_as_clarabel_solves_it(name, monkeypatch):
+    monkeypatch.setattr(loops, "STEPS", 6)
+    pairs = zip(loops.answers(name, "PURECD"), loops.answers(name, "CLARABEL"), strict=True)
+    assert [verdict(ours, theirs.cost) for ours, theirs in pairs] == ["ok"] * 6
+
+
+QP = """NAME qp
+ROWS
+ N cost
+ G total
+COLUMNS
+ a total 1
+ b total 1
+RHS
+ rhs total 2
+QUADOBJ
+ a a 2
+ a b 1
+ b b 2
+ENDATA
+"""
+
+
+def test_a_folder_gives_its_programs_and_fits_to_its_samples(tmp_path):
+    (tmp_path / "text.mps").write_text(QP)
+    P, A = sp.csc_array([[2, 1], [1, 2]]), sp.csc_array([[1, 1]])
+    scipy.io.savemat(tmp_path / "stored.mat", dict(P=P, q=[0, 0], r=1, A=A, l=2, u=1e20))
+    scipy.io.savemat(tmp_path / "wide.mat", dict(X=[[1, 0, 0], [-1, 0, 0]], Y=[2, 1]))
+    (tmp_path / "notes.txt").write_text("not a problem")
+    files = public.files(tmp_path)
+    assert list(files) == ["text", "stored", "lasso_wide", "l1_logistic_wide"]
+    optima = [public.read(files[name]).solve("CLARABEL") for name in list(files)[:3]]
+    assert optima == pytest.approx([3, 4, 0.05**2 + 0.1 * 0.95], rel=1e-6)
 
 
 def test_growth_gives_a_ratio_only_between_two_finished_runs():
