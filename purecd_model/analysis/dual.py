@@ -19,6 +19,7 @@ from purecd_model.frontend.names import name_constraint
 from purecd_model.frontend.rewriting import sides, substituted, without_cumsum
 
 from . import accurate
+from .board import Board
 from .reading_off import require_plain
 
 PRINTABLE = 10_000  # entries; a larger matrix is kept sparse
@@ -93,7 +94,7 @@ def dual(problem: cp.Problem) -> cp.Problem:
                     left == side if not sign else left <= side if sign * way > 0 else left >= side
                 ).set_label(name)
             )
-    return cp.Problem((cp.Minimize if form.maximize else cp.Maximize)(objective), rows + limits)
+    return Board((cp.Minimize if form.maximize else cp.Maximize)(objective), rows + limits)
 
 
 def _not_covered(why: str) -> ValueError:

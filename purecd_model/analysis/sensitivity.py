@@ -91,8 +91,11 @@ def sensitivity(problem: cp.Problem) -> Table:
             continue
         (left, right), own = side_values(model, record, full), columns.get(constraint.id, held[:0])
         way = -1.0 if limit_is_left(constraint) else 1.0
-        activity = right if way < 0 else left if parts[1].is_constant() else left - right
         slack = np.zeros(len(own)) if parts[2] else slopes.slack(left, right)
+        if way < 0:  # a row that binds shows its limit, and not what rounding left of it
+            activity = np.where(slack == 0, left, right)
+        else:
+            activity = np.where(slack == 0, right, left) - (0 if parts[1].is_constant() else right)
         price = sign * way * slopes.prices(own, slack)
         if (bounded := bounded_entries(constraint)) is not None:
             (pick,) = layouts[bounded[0].id].entries.take(bounded[1].ravel("F")).parts

@@ -57,7 +57,7 @@ class Table:
     def __getitem__(self, item: Any) -> Any:
         if not isinstance(item, cp.Constraint | cp.Variable):
             raise TypeError(
-                "Index the table by a constraint or a variable of the problem, not by a "
+                "Index the table by a constraint or a variable of the problem, not by the type "
                 f"{type(item).__name__}. For one entry, index a field: table[x].value[3]."
             )
         if item.id not in self._parts:

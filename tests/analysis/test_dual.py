@@ -1,10 +1,13 @@
 """The dual model, against the primal as Clarabel solves it."""
 
+import re
+
 import cvxpy as cp
 import numpy as np
 import pytest
 
 from purecd_model import dual
+from purecd_model.analysis import board
 
 TIGHT = {"solver": "CLARABEL", "tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
 
@@ -50,9 +53,35 @@ def test_it_reads_as_on_the_board():
     a, b = cp.Variable(name="a", nonneg=True), cp.Variable(name="b", nonneg=True)
     rows = [(2 * a + b <= 10).set_label("wood"), a + 3 * b <= 15, a <= np.inf]
     other = dual(cp.Problem(cp.Maximize(3 * a + 5 * b), rows))
-    assert "minimize 10.0 * wood + 15.0 * y1" in str(other)
-    assert "b: 5.0 <= wood + 3.0 * y1" in str(other)
+    assert "minimize 10 wood + 15 y1" in str(other)
+    assert "b: wood + 3 y1 >= 5" in str(other)
     assert other.solve(solver="PURECD") == pytest.approx(29, 1e-5)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_what_is_printed_has_the_values_of_the_model(seed, monkeypatch):
+    monkeypatch.setattr(board, "MOST_ENTRIES", 200)
+    other, rng, values = dual(model(seed)), np.random.default_rng(0), {}
+    for y in other.variables():
+        y.value = values[y.name()] = rng.random(y.shape)
+
+    def worth(text):
+        text = re.sub(r"(?<=[\d\]]) (?=[a-z])", " * ", text).replace("^", "**")
+        return eval(text, {}, values)
+
+    objective, *lines, _ = str(other).replace("subject to", "").splitlines()
+    assert worth(objective.split(" ", 1)[1]) == pytest.approx(other.objective.value, abs=1e-3)
+    sides = [re.split(" (.)= ", line.split(":")[-1].strip()) for line in lines]
+    printed = [
+        (worth(left) - float(right)) * (-1 if way == ">" else 1) for left, way, right in sides
+    ]
+    actual = np.concatenate([np.ravel(rule.expr.value, "F") for rule in other.constraints])
+    assert printed == pytest.approx(actual, abs=1e-3)
+
+
+def test_a_large_dual_prints_its_matrices():
+    x = cp.Variable(100, nonneg=True)
+    assert "@ y0" in str(dual(cp.Problem(cp.Maximize(cp.sum(x)), [np.ones((2, 100)) @ x <= 1])))
 
 
 def test_the_dual_of_an_unbounded_model_is_infeasible():

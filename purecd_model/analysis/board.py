@@ -1,0 +1,72 @@
+"""A small LP or QP printed entry by entry, where CVXPY would print its matrices."""
+
+from collections.abc import Iterable
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+
+from purecd_model.frontend import internals as cvx
+from purecd_model.frontend.names import entry_name
+
+MOST_ENTRIES = 60  # of all variables, and of all constraints; beyond that, matrices are shorter
+Terms = Iterable[tuple[float, str]]
+
+
+class Board(cp.Problem):
+    """A problem with linear constraints, whose objective is linear terms and a `quad_form`."""
+
+    def __str__(self) -> str:
+        variables = [variable for variable in self.variables() if variable.size]
+        sizes = (sum(item.size for item in items) for items in (variables, self.constraints))
+        if not variables or max(sizes) > MOST_ENTRIES:
+            return super().__str__()
+        names = [name for v in variables for name in _entries(v, v.name())]
+        lines = [line for rule in self.constraints for line in _rows(rule, variables, names)]
+        if signed := [variable.name() for variable in variables if variable.is_nonneg()]:
+            lines.append(f"{', '.join(signed)} >= 0")
+        objective = _sum(_terms(self.objective.expr, variables, names))
+        rules = "\nsubject to " + "\n           ".join(lines) if lines else ""
+        return f"{self.objective.NAME} {objective}{rules}"
+
+
+def _entries(item: cp.Variable | cp.Constraint, name: str) -> list[str]:
+    """The names of its entries, in Fortran order."""
+    order = np.arange(item.size).reshape(item.shape).ravel("F")
+    return [entry_name(item, name, entry) for entry in order]
+
+
+def _rows(rule: cp.Constraint, variables: list[cp.Variable], names: list[str]) -> list[str]:
+    """The variables go on the left, where the model had them."""
+    flipped = rule.args[0].is_constant()
+    relation = "==" if isinstance(rule, cp.constraints.Equality) else ">=" if flipped else "<="
+    G, offset = cvx.coefficients(-rule.expr if flipped else rule.expr, variables)
+    labels = [f"{name}: " if rule.label else "" for name in _entries(rule, rule.label or "")]
+    return [
+        f"{label}{_sum(zip(row, names, strict=True))} {relation} {0.0 - side:.6g}"
+        for label, row, side in zip(labels, sp.csr_array(G).toarray(), offset, strict=True)
+    ]
+
+
+def _terms(term: cp.Expression, variables: list[cp.Variable], names: list[str]) -> Terms:
+    if term.is_affine():
+        G, offset = cvx.coefficients(term, variables)
+        return [*zip(sp.csr_array(G).toarray()[0], names, strict=True), (offset[0], "")]
+    if isinstance(term, cvx.AddExpression):
+        return [each for part in term.args for each in _terms(part, variables, names)]
+    sign, (x, P) = (1, term.args) if term.is_convex() else (-1, term.args[0].args)
+    P, own = sign * sp.csr_array(P.value).toarray(), _entries(x, x.name())
+    return [
+        (P[i, j], f"{own[i]}^2") if i == j else (2 * P[i, j], f"{own[i]} {own[j]}")
+        for i, j in zip(*np.triu_indices(x.size), strict=True)
+    ]
+
+
+def _sum(terms: Terms) -> str:
+    text = ""
+    for weight, name in terms:
+        if weight:
+            size = f"{abs(weight):.6g}"
+            product = name if size == "1" and name else f"{size} {name}".rstrip()
+            text += f" {'-' if weight < 0 else '+'} {product}"
+    return "0" if not text else text[3:] if text[1] == "+" else f"-{text[3:]}"
