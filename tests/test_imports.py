@@ -17,9 +17,9 @@ FOLDERS = {path.parent.name for path in (ROOT / PACKAGE).glob("*/__init__.py")}
 # "purecd_model" is the public interface.
 ALLOWED = {
     "purecd_atoms": "llvmlite matplotlib mpmath numba sympy",
-    "runtime": "threadpoolctl",
+    "runtime": "purecd_atoms llvmlite numba threadpoolctl",
     "form": "purecd_atoms runtime",
-    "linalg": "purecd_atoms llvmlite numba",
+    "linalg": "purecd_atoms runtime llvmlite numba",
     "engine": "purecd_atoms runtime linalg form llvmlite numba",
     "report": "purecd_atoms form matplotlib",
     "theory": "purecd_atoms form engine report numba",

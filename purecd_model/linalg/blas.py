@@ -1,39 +1,50 @@
-"""SciPy's dgemm, called from kernels by its address, which keeps them fit for Numba's cache."""
+"""SciPy's BLAS and LAPACK, called from compiled code by address, which keeps it fit to cache."""
 
 from functools import cache
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 
+from purecd_model.runtime.structs import Struct, struct
+
+N, T, L, V, S = map(np.uint8, b"NTLVS")  # the letters that choose what a routine does
+
+
+@struct
+class Blas(Struct):
+    dgemm: int
+    dgemv: int
+    dsyrk: int
+    dpotrf: int
+    dgesvd: int
+    dsyev: int
+
 
 @cache
-def dgemm_address() -> int:
-    return get_cython_function_address("scipy.linalg.cython_blas", "dgemm")
+def blas() -> Blas:
+    found = Blas()
+    for name in Blas.__annotations__:
+        library = "blas" if name in ("dgemm", "dgemv", "dsyrk") else "lapack"
+        setattr(found, name, get_cython_function_address(f"scipy.linalg.cython_{library}", name))
+    return found
 
 
 @intrinsic
-def subtract_product(
-    context: Any, dgemm: Any, m: Any, n: Any, k: Any, a: Any, lda: Any, b: Any, ldb: Any,
-    beta: Any, c: Any, ldc: Any,
-) -> Any:  # fmt: skip
-    """C = beta C - A B' for column-major A (m by k), B (n by k) and C, given as pointers."""
+def fortran(context: Any, function: Any, arguments: Any) -> Any:
+    """Call it on a tuple of letters, integers, floats and pointers. Matrices are column-major."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        dgemm, m, n, k, a, lda, b, ldb, beta, c, ldc = arguments
-        plain, transposed = (ir.Constant(ir.IntType(8), ord(letter)) for letter in "NT")
-        alpha = ir.Constant(ir.DoubleType(), -1.0)
-        # Fortran takes every argument by reference.
-        passed = [
-            value if cgutils.is_pointer(value.type) else cgutils.alloca_once_value(builder, value)
-            for value in (plain, transposed, m, n, k, alpha, a, lda, b, ldb, beta, c, ldc)
-        ]
+    def generate(context: Any, builder: Any, signature: Any, given: Any) -> None:
+        passed = []
+        for value in cgutils.unpack_tuple(builder, given[1]):
+            if value.type == ir.IntType(64):
+                value = builder.trunc(value, ir.IntType(32))
+            by_value = not cgutils.is_pointer(value.type)
+            passed.append(cgutils.alloca_once_value(builder, value) if by_value else value)
         shape = ir.FunctionType(ir.VoidType(), [value.type for value in passed])
-        builder.call(builder.inttoptr(dgemm, shape.as_pointer()), passed)
+        builder.call(builder.inttoptr(given[0], shape.as_pointer()), passed)
 
-    size = types.int32
-    return types.void(
-        types.int64, size, size, size, a, size, b, size, types.float64, c, size
-    ), generate
+    return types.void(types.int64, arguments), generate

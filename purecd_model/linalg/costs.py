@@ -27,6 +27,13 @@ def estimate(heights: Array, widths: Array, split: int, entries: int) -> tuple[f
     return float(work), float(solve)
 
 
+def dense(size: int) -> tuple[float, float]:
+    """The same for a full matrix."""
+    stored = size * (size + 1) / 2
+    work = PANEL + PANEL_ENTRY * stored + DENSE_PRODUCT * size**3 / 6
+    return work, SOLVE_COLUMN * size + SOLVE_PANEL_ENTRY * stored
+
+
 def limits(max_work: float, max_entries: float, entries: int) -> tuple[float, float]:
     """No factor within the limits has more entries, or takes more products, than these."""
     spare = max(max_work - MATRIX_ENTRY * entries, 0.0)

@@ -6,44 +6,23 @@ from typing import Any
 import numpy as np
 
 from purecd_atoms.compiled import Array
+from purecd_model.runtime.routines import Callback
 
-from . import costs
-from .blas import dgemm_address
-from .numeric import STRIP, factor_columns, factor_panels
-from .substitution import solve_and_refine
-from .supernodes import WIDEST
+from .factor import Factor
+from .numeric import factorize
+from .substitution import substitute
 from .symbolic import Symbolic, analyze
 
 __all__ = ["LDL", "Symbolic", "analyze"]
 
-CHUNK = 5e7  # modelled nanoseconds between two chances to stop
-
 
 class LDL:
-    """The factor of one matrix at a time. It owns its scratch space, so it serves one thread."""
+    """A `Factor`, for use from Python."""
 
     def __init__(self, symbolic: Symbolic, signs: Array):
         """`signs` holds +1 or -1 for each diagonal entry, in the matrix's own order."""
-        self.symbolic = plan = symbolic
-        self._size = size = len(plan.order)
-        self._signs = _vector(signs, size, "signs")[plan.order]
-        self._values, self._factored = np.empty(plan.entries), False
-        self._column_arguments = (
-            plan.targets, plan.split, plan.firsts, plan.starts, plan.offsets, plan.rows, plan.group,
-            plan.row_starts, plan.row_columns, self._signs, self._values, np.zeros(size),
-            np.empty(plan.split, np.int64),
-        )  # fmt: skip
-        self._solve_arguments = (
-            plan.indptr, plan.indices, plan.order, plan.split, plan.firsts, plan.starts,
-            plan.offsets, plan.rows, self._values, np.empty((4, size)),
-        )  # fmt: skip
-        if plan.tallest:
-            self._links = np.empty((5, size), np.int32)
-            self._panel_arguments = (
-                plan.firsts, plan.starts, plan.offsets, plan.rows, plan.group, self._signs,
-                self._values, self._links, np.empty(min(WIDEST, plan.tallest) ** 2),
-                np.empty(STRIP * plan.tallest),
-            )  # fmt: skip
+        self.symbolic, self._factored = symbolic, False
+        self._factor = Factor(symbolic, _vector(signs, len(symbolic.order), "signs"))
 
     def factor(
         self,
@@ -57,52 +36,29 @@ class LDL:
         A pivot whose product with its sign is not above `floor` becomes `replacement` with that
         sign. Returns how many did, or -1 if `stop`, polled between chunks of work, said to stop.
         """
-        plan = self.symbolic
-        data, self._factored = _vector(data, len(plan.indices), "data"), False
-        column, panel, replaced = 0, plan.split, 0
-        if plan.tallest:
-            self._links[0, panel : len(plan.firsts)] = -1
-        while True:
-            if column < self._size:
-                column, count = factor_columns(
-                    data, *self._column_arguments, floor, replacement, column,
-                    int(CHUNK / costs.SPARSE_PRODUCT),
-                )  # fmt: skip
-                replaced += count
-            if column == self._size and plan.tallest:
-                panel, count = factor_panels(
-                    *self._panel_arguments, dgemm_address(), floor, replacement, panel,
-                    int(CHUNK / costs.DENSE_PRODUCT),
-                )  # fmt: skip
-                replaced += count
-            if column == self._size and panel == len(plan.firsts) - 1:
-                self._factored = True
-                return replaced
-            if stop is not None and stop():
-                return -1
+        factor, targets = self._factor, self.symbolic.targets
+        data, self._factored = _vector(data, len(targets), "data"), False
+        factor.values.fill(0.0)
+        factor.values[targets] = data
+        factor.floor, factor.replacement = floor, replacement
+        factor.stop = None if stop is None else Callback(stop)
+        replaced = factorize(factor)
+        if factor.stop is not None:
+            factor.stop.reraise()
+        self._factored = replaced >= 0
+        return replaced
 
     def solve(self, b: Array) -> Array:
         """The solution for the matrix that was factored, replaced pivots included."""
-        return self._solve(self._values, b, 0.0, -1)[0]
-
-    def refined(self, data: Array, b: Array, tolerance: float, steps: int) -> tuple[Array, float]:
-        """Solve for the nearby matrix K with the values `data`, by up to `steps` corrections.
-
-        Ends at `tolerance` or when a correction no longer halves the residual. Returns the best x
-        and its max|b - Kx| / max|b|, which is NaN if anything was not finite.
-        """
-        data = _vector(data, len(self.symbolic.indices), "data")
-        return self._solve(data, b, tolerance, max(steps, 0))
-
-    def _solve(self, data: Array, b: Array, tolerance: float, steps: int) -> tuple[Array, float]:
         if not self._factored:
             raise RuntimeError("there is no factor to solve with: let factor() finish first")
-        b, x = _vector(b, self._size, "b"), np.empty(self._size)
-        return x, solve_and_refine(*self._solve_arguments, data, b, x, tolerance, steps)
+        x = _vector(b, self._factor.size, "b").copy()
+        substitute(self._factor, x)
+        return x
 
 
 def _vector(values: Array, size: int, name: str) -> Array:
-    """Kernels check no bounds, so every length is checked here."""
+    """Compiled code checks no bounds, so every length is checked here."""
     values = np.ascontiguousarray(values, np.float64)
     if values.shape != (size,):
         raise ValueError(f"{name} must have shape ({size},), not {values.shape}")

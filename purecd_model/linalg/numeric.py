@@ -1,39 +1,32 @@
-"""The numeric factorization. Both kernels look left: a column, or a panel, first takes the updates
-of all earlier ones and is then final. Each returns after a budget of work and can be resumed."""
+"""The numeric factorization. It looks left: a column, or a panel, first takes the updates of all
+earlier ones and is then final."""
 
-from purecd_atoms.compiled import Array, kernel
+from purecd_model.runtime.routines import call_back, reordered_routine
 
-from .blas import subtract_product
+from .blas import N, T, fortran
+from .costs import DENSE_PRODUCT, SPARSE_PRODUCT
+from .factor import STRIP, Factor
 from .pointers import at
 
 BLOCK = 4  # columns of a panel that are factored by plain loops
-STRIP = 48  # columns updated at a time near the diagonal, where half of a square would be wasted
 SCATTER = 20  # the budget counts products; placing an entry of an update costs as much as these
 
 
-@kernel(
-    "in f8[], in i8[], i8, in i4[], in i8[], in i8[], in i4[], in i4[], in i8[], in i4[], in f8[], "
-    "f8[], f8[], i8[], f8, f8, i8, i8",
-    {"contract"},
-)
-def factor_columns(
-    data: Array, targets: Array, split: int, firsts: Array, starts: Array, offsets: Array,
-    rows: Array, groups: Array, row_starts: Array, row_columns: Array, signs: Array, values: Array,
-    sums: Array, cursors: Array, floor: float, replacement: float, k: int, budget: int,
-) -> tuple[int, int]:  # fmt: skip
-    """Factor the sparse columns from k on, and subtract their updates from the panels.
-
-    `sums` is zero before and after. Returns the next column and the number of replaced pivots.
-    """
-    start, row, value, total = at(starts, 0), at(rows, 0), at(values, 0), at(sums, 0)
-    row_start, row_column, cursor = at(row_starts, 0), at(row_columns, 0), at(cursors, 0)
-    replaced = 0
-    if k == 0:
-        for p in range(values.size):
-            value[p] = 0.0
-        for p in range(data.size):
-            value[at(targets, 0)[p]] = at(data, 0)[p]
-    while k < signs.size and budget > 0:
+@reordered_routine
+def factorize(f: Factor) -> int:
+    """Turn `values` from the matrix into its factor. Returns the number of replaced pivots, or -1
+    if stopped. The sparse columns come first, and subtract their updates from the panels."""
+    start, row, value, total, signs = f.starts, f.rows, f.values, f.sums, f.signs
+    row_start, row_column, cursor = f.row_starts, f.row_columns, f.cursors
+    size, split, floor, replacement = f.size, f.split, f.floor, f.replacement
+    replaced, budget = 0, int(f.chunk / SPARSE_PRODUCT)
+    for k in range(size):
+        total[k] = 0.0
+    for k in range(size):
+        if budget < 0:
+            if f.stop and call_back(f.stop.entry):
+                return -1
+            budget = int(f.chunk / SPARSE_PRODUCT)
         diagonal = 0.0
         for q in range(row_start[k], row_start[k + 1]):
             j = row_column[q]
@@ -45,7 +38,7 @@ def factor_columns(
                 total[row[r]] += scaled * value[r]
         if k < split:
             p = cursor[k] = start[k]
-            pivot, sign = value[p] - diagonal, at(signs, 0)[k]
+            pivot, sign = value[p] - diagonal, signs[k]
             if not sign * pivot > floor:
                 pivot, replaced = sign * replacement, replaced + 1
             value[p], inverse = pivot, 1.0 / pivot
@@ -53,37 +46,29 @@ def factor_columns(
                 value[r] = (value[r] - total[row[r]]) * inverse
                 total[row[r]] = 0.0
         elif row_start[k] < row_start[k + 1]:
-            g = at(groups, 0)[k]
-            c, height = k - at(firsts, 0)[g], start[g + 1] - start[g]
-            column, own = at(value, at(offsets, 0)[g] + c * height), at(row, start[g])
+            g = f.group[k]
+            c, height = k - f.firsts[g], start[g + 1] - start[g]
+            column, own = at(value, f.offsets[g] + c * height), at(row, start[g])
             column[c] -= diagonal
             for r in range(c + 1, height):
                 column[r] -= total[own[r]]
                 total[own[r]] = 0.0
-        k += 1
-    return k, replaced
+    more = _factor_panels(f) if split < size else 0
+    return -1 if more < 0 else replaced + more
 
 
-@kernel(
-    "in i4[], in i8[], in i8[], in i4[], in i4[], in f8[], f8[], i4[][], f8[], f8[], i8, f8, f8, "
-    "i8, i8",
-    {"contract"},
-)
-def factor_panels(
-    firsts: Array, starts: Array, offsets: Array, rows: Array, groups: Array, signs: Array,
-    values: Array, links: Array, scaled_block: Array, update_block: Array, dgemm: int,
-    floor: float, replacement: float, s: int, budget: int,
-) -> tuple[int, int]:  # fmt: skip
-    """Factor the panels from s on. Returns the next one and the number of replaced pivots.
-
-    A finished panel waits in the list of the next panel that it updates. `links` starts at -1.
-    """
-    first, start, offset, group = at(firsts, 0), at(starts, 0), at(offsets, 0), at(groups, 0)
-    size, replaced = signs.size, 0
-    head, after, cursor = at(links, 0), at(links, size), at(links, 2 * size)
-    local, relative = at(links, 3 * size), at(links, 4 * size)
-    scaled, update = at(scaled_block, 0), at(update_block, 0)
-    while s < firsts.size - 1:
+@reordered_routine
+def _factor_panels(f: Factor) -> int:
+    """A finished panel waits in the list of the next panel that it updates."""
+    first, start, offset, group, rows = f.firsts, f.starts, f.offsets, f.group, f.rows
+    size, signs, values, floor, replacement = f.size, f.signs, f.values, f.floor, f.replacement
+    head, after, cursor = f.links, at(f.links, size), at(f.links, 2 * size)
+    local, relative = at(f.links, 3 * size), at(f.links, 4 * size)
+    scaled, update, dgemm = f.block, f.update, f.blas.dgemm
+    replaced, budget = 0, f.chunk / DENSE_PRODUCT
+    for s in range(f.split, f.groups):
+        head[s] = -1
+    for s in range(f.split, f.groups):
         panel, height, width = (
             at(values, offset[s]),
             start[s + 1] - start[s],
@@ -99,7 +84,9 @@ def factor_panels(
             source, row, tall = at(values, offset[d]), at(rows, start[d]), start[d + 1] - start[d]
             if d != s:
                 if budget < 0:
-                    return s, replaced
+                    if f.stop and call_back(f.stop.entry):
+                        return -1
+                    budget = f.chunk / DENSE_PRODUCT
                 head[s], low, high = after[d], 0, first[d + 1] - first[d]
                 top = bottom = cursor[d] + 0
                 while bottom < tall and row[bottom] < first[s + 1]:
@@ -145,8 +132,10 @@ def factor_panels(
                         scaled[c * n + r] = pivot * column[top + r]
                 block = at(source, low * tall + top)
                 into = at(panel, (top + shift) * (height + 1)) if aligned else update
-                subtract_product(dgemm, m, n, depth, block, tall, scaled, n, 1.0 * aligned, into,
-                                 height if aligned else m)  # fmt: skip
+                kept, stride = 1.0 * aligned, height if aligned else m
+                fortran(
+                    dgemm, (N, T, m, n, depth, -1.0, block, tall, scaled, n, kept, into, stride)
+                )
                 if not aligned:
                     for c in range(n):
                         column, change = at(panel, relative[top + c] * height), at(update, c * m)
@@ -154,5 +143,4 @@ def factor_panels(
                             column[relative[top + r]] += change[r]
                 budget -= m * n * (depth + SCATTER)
                 top += n
-        s += 1
-    return s, replaced
+    return replaced

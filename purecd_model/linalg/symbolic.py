@@ -81,6 +81,17 @@ def analyze(
     )  # fmt: skip
 
 
+def full(size: int) -> Symbolic:
+    """For a dense matrix, as one panel. The caller writes the lower triangle by columns."""
+    none, every, ends = np.empty(0, np.int32), np.arange(size, dtype=np.int32), np.array([0, size])
+    work, solve_work = costs.dense(size)
+    return Symbolic(
+        size * size, work, solve_work, none, none, every, 0, ends.astype(np.int32), ends,
+        ends * size, every, np.zeros(size, np.int32), none, np.zeros(size + 1, np.int64), none,
+        size,
+    )  # fmt: skip
+
+
 def _running_total(counts: Array) -> Array:
     totals = np.zeros(len(counts) + 1, np.int64)
     counts.cumsum(out=totals[1:])

@@ -5,7 +5,6 @@ import pytest
 import scipy.sparse as sp
 
 from benchmarks import matrices
-from purecd_model.linalg import ldl
 from purecd_model.linalg.ldl import LDL, analyze
 
 
@@ -44,7 +43,7 @@ def test_each_kind_of_matrix_and_the_same_bits_when_done_in_chunks(kind, monkeyp
     assert whole.factor(data) == 0
     assert whole.solve(K @ x) == pytest.approx(x, abs=1e-8)
 
-    monkeypatch.setattr(ldl, "CHUNK", 500)
+    monkeypatch.setattr("purecd_model.linalg.factor.CHUNK", 500)
     chunked, polls = prepared(K)[0], []
     assert chunked.factor(data, stop=lambda: polls.append(1)) == 0
     assert np.array_equal(chunked.solve(K @ x), whole.solve(K @ x))
@@ -53,7 +52,7 @@ def test_each_kind_of_matrix_and_the_same_bits_when_done_in_chunks(kind, monkeyp
 
 @pytest.mark.parametrize("polls", [1, 5, 40])
 def test_a_stopped_factor_refuses_to_solve_and_can_start_again(polls, monkeypatch):
-    monkeypatch.setattr(ldl, "CHUNK", 2000)
+    monkeypatch.setattr("purecd_model.linalg.factor.CHUNK", 2000)
     K = matrices.generate("cube", 0.1)
     factor, data = prepared(K)
     answers = iter([False] * (polls - 1) + [True])
@@ -80,30 +79,6 @@ def test_a_singular_dense_block_loses_as_many_pivots_as_it_lacks_rank(sign):
     assert K @ factor.solve(b) == pytest.approx(b, abs=1e-6)
 
 
-def test_refinement_removes_the_regularization():
-    K = random_saddle(5)
-    b = np.random.default_rng(0).normal(size=len(K))
-    factor, regularized = prepared(K + 1e-3 * np.diag(np.sign(K.diagonal())))
-    factor.factor(regularized)
-    data, errors = sp.triu(K, format="csc").data, []
-    for steps in range(3):
-        x, error = factor.refined(data, b, 0.0, steps)
-        assert error == pytest.approx(np.abs(b - K @ x).max() / np.abs(b).max(), rel=1e-3)
-        errors.append(error)
-    assert errors[0] > 1e-5 and errors[2] < 0.01 * errors[1] < 1e-4 * errors[0]
-    assert factor.refined(data, b, 1.5 * errors[1], 9)[1] == errors[1]
-    assert factor.refined(data, b, 0.0, 50)[0] == pytest.approx(np.linalg.solve(K, b), abs=1e-12)
-
-
-def test_refinement_keeps_the_best_point_and_owns_up_to_nan():
-    factor, data = prepared(np.eye(2))
-    factor.factor(data)
-    x, error = factor.refined(4 * data, np.ones(2), 0.0, 5)  # each step would triple the residual
-    assert (x.tolist(), error) == ([1, 1], 3)
-    assert factor.refined(data, np.zeros(2), 0.0, 5)[1] == 0
-    assert np.isnan(factor.refined(data, np.array([np.nan, 1]), 0.0, 5)[1])
-
-
 def test_an_empty_matrix():
     factor = LDL(analyze([0], []), [])
     assert factor.factor([]) == 0 and factor.solve([]).shape == (0,)
@@ -115,7 +90,6 @@ def test_a_wrong_length_is_named():
     for name, call in [
         ("signs", lambda: LDL(factor.symbolic, [1])),
         ("data", lambda: factor.factor(data[:2])),
-        ("data", lambda: factor.refined(data[:2], np.ones(3), 0, 1)),
         ("b", lambda: factor.solve(np.ones((3, 1)))),
     ]:
         with pytest.raises(ValueError, match=f"{name} must have shape"):

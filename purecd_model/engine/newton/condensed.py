@@ -4,138 +4,146 @@ First go the leaves, which are added nodes with one edge. Then the long side is 
 at once. The rest, which is the short side and a few added nodes, is a small dense matrix.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+import math
 
 import numpy as np
 
 from purecd_atoms.compiled import Array
-from purecd_model.linalg.ldl import LDL, Symbolic, analyze
+from purecd_model.linalg.blas import Blas, L, N, T, blas, fortran
+from purecd_model.linalg.factor import Factor
+from purecd_model.linalg.numeric import factorize
+from purecd_model.linalg.pointers import at
+from purecd_model.linalg.substitution import substitute
+from purecd_model.runtime.routines import Callback, call_back, reordered_routine, routine
+from purecd_model.runtime.structs import Floats, Longs, Struct, struct
 
-from ..costs import DENSE_FLOP
-from .graph import Graph
+from .condensing import CondensedOrdering
+from .narrow import Narrow
+from .products import Symmetric
 from .sparse import DROPPED
-from .structure import Pattern
 
-SPARE = 50  # the rest may hold twice the short side, and this many nodes more
 CHUNK = 2**17  # entries of A that are scaled at a time, so that they stay in the cache
 
 
-@dataclass(frozen=True, eq=False)
-class CondensedOrdering:
-    """Entries off A are numbered as the graph's edges, and then the cones' blocks."""
+@struct
+class CondensedFactor(Struct):
+    """The rest is one panel of `ldl`. See `CondensedOrdering` for the arrays of nodes."""
 
-    symbolic: Symbolic
-    work: float
-    solve_work: float
-    rest: Array  # its nodes, the short side first
-    place: Array  # of each node among them
-    leaves: tuple[Array, Array, Array]  # entries, their leaves and their other ends
-    border: tuple[Array, Array, Array]  # entries, their rows in A and their columns after A's
-    inner: tuple[Array, Array, Array]  # entries, and their places in the rest's lower triangle
+    ldl: Factor
+    coupling: Symmetric
+    blocks: Symmetric
+    narrow: Narrow | None
+    count: int
+    rest: Longs
+    place: Longs
+    leaf_count: int
+    leaves: Longs  # each with its parent
+    stems: Floats
+    pivots: Floats
+    border: Floats  # columns beside A's, for the added nodes of the rest
+    kept: Floats
+    height: int
+    chunk: Floats
+    blas: Blas
 
-    def factorizer(self, graph: Graph, pattern: Pattern) -> "CondensedFactor":
-        return CondensedFactor(self, graph, pattern)
-
-
-def suits(graph: Graph, pattern: Pattern) -> bool:
-    """Whether the long side is diagonal, and brings few other nodes with it."""
-    assert graph.coupling.panel is not None
-    _, second, to_leaf, rest, place = _classes(graph, pattern)
-    if pattern.narrow and (place[pattern.narrow.nodes] < 0).any():
-        return False
-    few = len(rest) <= 2 * graph.coupling.panel.values.shape[1] + SPARE
-    return few and bool((to_leaf | (place[second] >= 0)).all())
-
-
-def _classes(graph: Graph, pattern: Pattern) -> tuple[Array, ...]:
-    """The entries' ends, which of them lead to a leaf, the rest, and each node's place in it."""
-    panel, edges, size = graph.coupling.panel, graph.coupling.edges, len(pattern.signs)
-    assert panel is not None
-    first = np.concatenate([edges.first, pattern.first], dtype=int)
-    second = np.concatenate([edges.second, pattern.second], dtype=int)
-    added = np.arange(size) >= len(graph.stretch)
-    degree = np.bincount(np.concatenate([first, second]), minlength=size)
-    if pattern.narrow:
-        degree[pattern.narrow.nodes] += 2
-    to_leaf = ~added[first] & added[second] & (degree[second] == 1)
-    added[second[to_leaf]] = False
-    rest, place = (
-        np.concatenate([np.arange(size)[panel.short], added.nonzero()[0]]),
-        np.full(size, -1),
-    )
-    place[rest] = np.arange(len(rest))
-    return first, second, to_leaf, rest, place
+    def __init__(
+        self, ordering: CondensedOrdering, coupling: Symmetric, blocks: Symmetric,
+        narrow: Narrow | None, signs: Array, stop: Callback,
+    ):  # fmt: skip
+        self.ldl, self.blas = Factor(ordering.symbolic, signs[ordering.rest]), blas()
+        self.ldl.replacement, self.ldl.stop = DROPPED, stop
+        self.coupling, self.blocks, self.narrow = coupling, blocks, narrow
+        self.rest, self.place, self.leaves = ordering.rest, ordering.place, ordering.leaves
+        self.count = count = len(ordering.rest)
+        self.leaf_count = len(ordering.leaves)
+        self.stems, self.kept = np.empty(self.leaf_count), np.empty(count)
+        self.pivots = np.empty(len(signs))
+        self.border = np.zeros(coupling.tall * (count - coupling.wide))
+        self.height = min(max(CHUNK // count, count), coupling.tall)
+        self.chunk = np.empty(max(self.height * count, coupling.tall))
 
 
-def order(
-    graph: Graph, pattern: Pattern, max_work: float, max_entries: float
-) -> CondensedOrdering | None:
-    panel = graph.coupling.panel
-    assert panel is not None
-    first, second, to_leaf, rest, place = _classes(graph, pattern)
-    (tall, wide), count = panel.values.shape, len(rest)
-    work = DENSE_FLOP * tall * count * count + 2 * tall * count + 4 * count * count
-    if work > max_work or count * (count + tall) > max_entries:
-        return None
-    indptr = np.arange(count + 1).cumsum()
-    symbolic = analyze(indptr, np.nonzero(np.tri(count, dtype=bool))[1], max_work - work)
-    if symbolic is None:
-        return None
-    leaves, border, inner = map(
-        np.flatnonzero, (to_leaf, ~to_leaf & (place[first] < 0), ~to_leaf & (place[first] >= 0))
-    )
-    return CondensedOrdering(
-        symbolic, work + symbolic.work, 0.8 * tall * count + symbolic.solve_work + 2e4, rest, place,
-        (leaves, second[leaves], first[leaves]),
-        (border, first[border] - panel.long.start, place[second[border]] - wide),
-        (inner, place[second[inner]], place[first[inner]]),
-    )  # fmt: skip
+@routine
+def factor(f: CondensedFactor, diagonal: Floats) -> int:
+    """How many pivots had the wrong sign, or -1 if stopped."""
+    C, place, pivots, rest, count = f.coupling, f.place, f.pivots, f.ldl.values, f.count
+    wide, extra = C.wide, count - C.wide
+    for k in range(count * count):
+        rest[k] = 0.0
+    for k in range(C.tall):
+        pivots[C.long + k] = diagonal[C.long + k]
+    for k in range(count):
+        pivots[f.rest[k]] = diagonal[f.rest[k]]
+    leaf = 0
+    for entry in range(C.count + f.blocks.count):
+        part, k = (C, entry) if entry < C.count else (f.blocks, entry - C.count)
+        i, j, value = part.first[k], part.second[k], part.values[k]
+        if place[j] < 0:
+            pivots[j], f.stems[leaf] = diagonal[j], value / diagonal[j]
+            pivots[i] -= f.stems[leaf] * value
+            leaf += 1
+        elif place[i] < 0:
+            f.border[(i - C.long) * extra + place[j] - wide] = value
+        else:
+            rest[place[i] * count + place[j]] = value
+    sign = -math.copysign(1.0, pivots[C.long])
+    for top in range(0, C.tall, f.height):
+        if top and f.ldl.stop and call_back(f.ldl.stop.entry):
+            return -1
+        height = min(f.height, C.tall - top)
+        for i in range(top, top + height):
+            out, row = at(f.chunk, (i - top) * count), at(C.panel, i * wide)
+            scale = 1 / math.sqrt(abs(pivots[C.long + i]))
+            for j in range(wide):
+                out[j] = scale * row[j]
+            for j in range(extra):
+                out[wide + j] = scale * f.border[i * extra + j]
+        fortran(f.blas.dsyrk, (L, N, count, height, sign, f.chunk, count, 1.0, rest, count))
+    if f.narrow:
+        _add_blocks(f, f.narrow)
+    for k in range(count):
+        rest[k * (count + 1)] *= 1 + 1e-15 if f.narrow else 1.0
+        rest[k * (count + 1)] += pivots[f.rest[k]]
+    return factorize(f.ldl)
 
 
-class CondensedFactor:
-    def __init__(self, ordering: CondensedOrdering, graph: Graph, pattern: Pattern):
-        assert graph.coupling.panel is not None
-        self.ordering, self.edges = ordering, graph.coupling.edges.values
-        self.A, self.long, _ = graph.coupling.panel
-        self.narrow, self.signs = pattern.narrow, pattern.signs
-        self.ldl = LDL(ordering.symbolic, pattern.signs[ordering.rest])
-        count, (tall, wide) = len(ordering.rest), self.A.shape
-        self.border, self.lower = np.zeros((tall, count - wide)), np.tri(count, dtype=bool)
-        self.chunk = np.empty((min(max(CHUNK // count, count), tall), count))
+@routine
+def _add_blocks(f: CondensedFactor, narrow: Narrow) -> None:
+    """Add side * H to the rest."""
+    starts, root = narrow.cones.starts, narrow.roots
+    for c in range(narrow.cones.count):
+        nodes, width = at(narrow.cones.nodes, starts[c]), starts[c + 1] - starts[c]
+        for _ in range(width):
+            for i in range(width):
+                own = f.place[nodes[i]]
+                column, factor = at(f.ldl.values, own * f.count), f.ldl.signs[own] * root[i]
+                for j in range(width):
+                    column[f.place[nodes[j]]] += factor * root[j]
+            root = at(root, width)
 
-    def factor(self, diagonal: Array, blocks: Array, roots: Array, stop: Callable[[], bool]) -> int:
-        ordering, values = self.ordering, np.concatenate([self.edges, blocks])
-        entries, leaves, parents = ordering.leaves
-        self.stems = values[entries] / diagonal[leaves]
-        self.pivots = diagonal - np.bincount(parents, self.stems * values[entries], len(diagonal))
-        self.border[ordering.border[1:]] = values[ordering.border[0]]
-        long, wide = self.pivots[self.long], self.A.shape[1]
-        scale, rest = 1 / np.sqrt(np.abs(long))[:, None], np.zeros(self.lower.shape)
-        for start in range(0, len(long), len(self.chunk)):
-            rows, chunk = slice(start, start + len(self.chunk)), self.chunk[: len(long) - start]
-            np.multiply(self.A[rows], scale[rows], out=chunk[:, :wide])
-            np.multiply(self.border[rows], scale[rows], out=chunk[:, wide:])
-            rest += chunk.T @ chunk
-            if stop():
-                return -1
-        rest *= -np.sign(long[0])
-        rest[ordering.inner[1:]] += values[ordering.inner[0]]
-        if self.narrow:
-            self.narrow.add_blocks(roots, self.signs, ordering.place, rest)
-            rest.flat[:: len(rest) + 1] *= 1 + 1e-15
-        rest.flat[:: len(rest) + 1] += self.pivots[ordering.rest]
-        return self.ldl.factor(rest[self.lower], 0.0, DROPPED, stop)
 
-    def solve(self, right: Array) -> Array:
-        (_, leaves, parents), rest, wide = self.ordering.leaves, self.ordering.rest, self.A.shape[1]
-        if len(leaves):
-            right = right - np.bincount(parents, self.stems * right[leaves], len(right))
-        solution = right / self.pivots
-        long = solution[self.long]
-        solution[rest] = kept = self.ldl.solve(
-            right[rest] - np.concatenate([long @ self.A, long @ self.border])
-        )
-        long -= (self.A @ kept[:wide] + self.border @ kept[wide:]) / self.pivots[self.long]
-        solution[leaves] -= self.stems * solution[parents]
-        return solution
+@reordered_routine
+def solve(f: CondensedFactor, v: Floats) -> None:
+    C, kept, leaves = f.coupling, f.kept, f.leaves
+    long, pivots, tall, wide = at(v, C.long), at(f.pivots, C.long), C.tall, C.wide
+    dgemv, extra = f.blas.dgemv, f.count - C.wide
+    for k in range(f.leaf_count):
+        v[leaves[2 * k + 1]] -= f.stems[k] * v[leaves[2 * k]]
+    for k in range(f.count):
+        kept[k] = v[f.rest[k]]
+    for i in range(tall):
+        long[i] /= pivots[i]
+    fortran(dgemv, (N, wide, tall, -1.0, C.panel, wide, long, 1, 1.0, kept, 1))
+    if extra:
+        fortran(dgemv, (N, extra, tall, -1.0, f.border, extra, long, 1, 1.0, at(kept, wide), 1))
+    substitute(f.ldl, kept)
+    fortran(dgemv, (T, wide, tall, 1.0, C.panel, wide, kept, 1, 0.0, f.chunk, 1))
+    if extra:
+        fortran(dgemv, (T, extra, tall, 1.0, f.border, extra, at(kept, wide), 1, 1.0, f.chunk, 1))
+    for i in range(tall):
+        long[i] -= f.chunk[i] / pivots[i]
+    for k in range(f.count):
+        v[f.rest[k]] = kept[k]
+    for k in range(f.leaf_count):
+        leaf = leaves[2 * k]
+        v[leaf] = v[leaf] / f.pivots[leaf] - f.stems[k] * v[leaves[2 * k + 1]]

@@ -20,15 +20,14 @@ from purecd_atoms.families.logistic import LOGISTIC
 from purecd_atoms.families.power import POWER
 from purecd_atoms.family import Family
 
-from .graph import Builder, Curve, Derivatives
-
-Triple = tuple[Array, Array, Array]
+from . import graph
+from .graph import BINARY_ENTROPY, LOGARITHM, MONOMIAL, Builder, Curve, Derivatives, Formula
 
 
 class Piece(NamedTuple):
     """A function that is smooth inside an interval."""
 
-    derivatives: Derivatives
+    derivatives: Formula | Derivatives
     lower: float = 0.0
     upper: float = np.inf
 
@@ -73,46 +72,22 @@ def _conjugate(
         b.add_constant(value * weight)
 
 
-def _entropy(t: Array) -> Triple:
-    log = np.log(t)
-    return t * (log - 1), log, 1 / t
-
-
-def _binary_entropy(t: Array) -> Triple:
-    rest = np.maximum(1 - t, np.finfo(float).epsneg)
-    log, log_rest = np.log(t), np.log(rest)
-    return t * log + rest * log_rest, log - log_rest, 1 / (t * rest)
-
-
-def _negative_log(t: Array) -> Triple:
-    return -np.log(t), -1 / t, 1 / (t * t)
-
-
-def _negative_log_conjugate(t: Array) -> Triple:
-    return -1 - np.log(-t), -1 / t, 1 / (t * t)
-
-
-ENTROPY = Piece(_entropy)
+ENTROPY = Piece(Formula(graph.ENTROPY))
 PIECES = {
     EXPONENTIAL.dual: ENTROPY,
-    LOGISTIC.dual: Piece(_binary_entropy, 0.0, 1.0),
-    NEGATIVE_LOG.primal: Piece(_negative_log),
-    NEGATIVE_LOG.dual: Piece(_negative_log_conjugate, -np.inf, 0.0),
+    LOGISTIC.dual: Piece(Formula(BINARY_ENTROPY), 0.0, 1.0),
+    NEGATIVE_LOG.primal: Piece(Formula(LOGARITHM)),
+    NEGATIVE_LOG.dual: Piece(Formula(LOGARITHM, -1.0), -np.inf, 0.0),
 }
 
 
-def _monomial(factor: Array, p: Array, t: Array) -> Triple:
-    value = factor * np.abs(t) ** p
-    return value, p * value / t, p * (p - 1) * value / (t * t)
-
-
 def _powers(p: Array) -> Piece:
-    return Piece(partial(_monomial, np.sign(p * (p - 1)), p))
+    return Piece(Formula(MONOMIAL, np.sign(p * (p - 1)), p))
 
 
-def _conjugate_powers(p: Array) -> Derivatives:
+def _conjugate_powers(p: Array) -> Formula:
     q = p / (p - 1)
-    return partial(_monomial, np.sign(p) * np.abs(p - 1) * np.abs(p) ** -q, q)
+    return Formula(MONOMIAL, np.sign(p) * np.abs(p - 1) * np.abs(p) ** -q, q)
 
 
 def _power(b: Builder, u: Array, params: Array, weight: Array) -> None:

@@ -12,12 +12,16 @@ The second is the derivative of the identity <u, r> + total = -(the gap's residu
 value of any function, and no term ever sees tau.
 """
 
-from typing import NamedTuple
+import math
 
 import numpy as np
 
-from purecd_atoms.compiled import Array
+from purecd_model.linalg.pointers import at
+from purecd_model.runtime.routines import reordered_routine, routine
+from purecd_model.runtime.structs import Floats, Struct, struct
 
+from . import system
+from .model import Model
 from .residuals import Residuals
 from .system import System
 
@@ -26,61 +30,109 @@ STALLS = 2  # corrections in a row that do not halve the squared error
 SINGULAR = 1e-7  # a correction with so little effect lies in the matrix's null space
 
 
-class Solved(NamedTuple):
-    du: Array
+@struct
+class Directions(Struct):
+    """The solver of one step's equations, which takes `right` to `du` and `theta`."""
+
+    size: int
+    model: Model
+    system: System
+    errors: Residuals
+    right: Floats
+    du: Floats
     theta: float
+    column: Floats  # what theta multiplies
+    radial: Floats  # the solution for that
+    pivot: float
+    error: Floats
+    earlier: Floats  # for each correction its du, its image, and its theta
+    corrections: int
+
+    def __init__(self, model: Model, equations: System, errors: Residuals):
+        self.size = size = model.size
+        self.model, self.system, self.errors = model, equations, errors
+        rows = np.empty((5, size))
+        self.right, self.du, self.column = rows[0], rows[1], rows[2]
+        self.radial, self.error = rows[3], rows[4]
+        self.earlier = np.empty(CORRECTIONS * (2 * size + 1))
 
 
-class Directions:
-    """The solver of one step's equations."""
+@routine
+def prepare(d: Directions, total: float, kappa: float) -> None:
+    """After each factorization. It leaves the predictor's right side."""
+    r, pull = d.errors.r, d.model.pull
+    for i in range(d.size):
+        d.column[i] = d.radial[i] = -2 * pull[i] - r[i]
+        d.right[i] = d.column[i] + pull[i]
+    system.solve(d.system, d.radial)
+    d.pivot = max(total - _dot(d.radial, r, d.size), kappa)  # as it is, but for rounding
+    d.corrections = 0
 
-    def __init__(
-        self, system: System, residuals: Residuals, pull: Array, total: float, kappa: float
-    ):
-        self.system, self.residual, self.weights = system, residuals.r, residuals.weights
-        self.column = -2 * pull - self.residual
-        self.radial = system.solve(self.column)
-        self.pivot = max(
-            total - float(self.radial @ self.residual), kappa
-        )  # as it is, but for rounding
-        self.corrections = 0
 
-    def rough(self, right: Array) -> Solved:
-        du = self.system.solve(right)
-        theta = float(du @ self.residual / self.pivot)
-        du += theta * self.radial
-        return Solved(du, theta)
+@routine
+def find(d: Directions, refine: bool) -> None:
+    """It refines by generalized conjugate residuals, which end soon if the factor is off in few
+    ways."""
+    size, du, error, weights = d.size, d.du, d.error, d.errors.weights
+    _add(du, False, 1.0, d.right, size)
+    d.theta = _rough(d, du)
+    if not refine:
+        return
+    _image(d, du, d.theta, error)
+    for i in range(size):
+        error[i] = d.right[i] * weights[i] - error[i]
+    norm, stalls = _dot(error, error, size), 0
+    for count in range(CORRECTIONS):
+        change, largest = at(d.earlier, count * (2 * size + 1)), 0.0
+        image = at(change, size + 1)
+        for i in range(size if norm > 1 else 0):
+            change[i], largest = error[i] / weights[i], max(largest, abs(error[i]))
+        if not largest > 1 or stalls == STALLS:
+            return
+        change[size] = _rough(d, change)
+        _image(d, change, change[size], image)
+        for k in range(count):
+            old = at(d.earlier, k * (2 * size + 1))
+            _add(change, True, -_dot(at(old, size + 1), image, size), old, 2 * size + 1)
+        length = math.sqrt(_dot(image, image, size))
+        if not length > SINGULAR * math.sqrt(norm):
+            return
+        _add(change, False, 1 / length, change, 2 * size + 1)
+        share = _dot(image, error, size)
+        _add(du, True, share, change, size)
+        _add(error, True, -share, image, size)
+        d.theta, d.corrections = d.theta + share * change[size], d.corrections + 1
+        norm, before = _dot(error, error, size), norm
+        stalls = stalls + 1 if norm > 0.5 * before else 0
 
-    def refined(self, right: Array, solved: Solved) -> Solved:
-        """By generalized conjugate residuals, which end soon if the factor is off in few ways."""
-        du, theta = solved
-        error = (right - self._times(solved)) * self.weights
-        earlier: list[tuple[Solved, Array]] = []
-        norm, stalls = error @ error, 0
-        while (
-            norm > 1 and np.abs(error).max() > 1 and len(earlier) < CORRECTIONS and stalls < STALLS
-        ):
-            change, turn = correction = self.rough(error / self.weights)
-            image = self._times(correction) * self.weights
-            for old, old_image in earlier:
-                share = float(old_image @ image)
-                change -= share * old.du
-                turn -= share * old.theta
-                image -= share * old_image
-            length = float(np.sqrt(image @ image))
-            if not length > SINGULAR * np.sqrt(norm):
-                break
-            image /= length
-            earlier.append((Solved(change / length, turn / length), image))
-            share = float(image @ error)
-            du, theta = du + share / length * change, theta + share / length * turn
-            error -= share * image
-            norm, before = error @ error, norm
-            stalls = stalls + 1 if norm > 0.5 * before else 0
-        self.corrections += len(earlier)
-        return Solved(du, float(theta))
 
-    def _times(self, solved: Solved) -> Array:
-        product = self.system.times(solved.du)
-        product -= solved.theta * self.column
-        return product
+@routine
+def _rough(d: Directions, v: Floats) -> float:
+    """Replace a right side by its du, and return its theta."""
+    system.solve(d.system, v)
+    theta = _dot(v, d.errors.r, d.size) / d.pivot
+    _add(v, True, theta, d.radial, d.size)
+    return theta
+
+
+@routine
+def _image(d: Directions, du: Floats, theta: float, out: Floats) -> None:
+    """The weighted left side."""
+    system.times(d.system, d.model, du, out)
+    for i in range(d.size):
+        out[i] = (out[i] - theta * d.column[i]) * d.errors.weights[i]
+
+
+@reordered_routine
+def _dot(a: Floats, b: Floats, size: int) -> float:
+    total = 0.0
+    for i in range(size):
+        total += a[i] * b[i]
+    return total
+
+
+@routine
+def _add(out: Floats, kept: bool, factor: float, v: Floats, size: int) -> None:
+    """Add factor * v to `out`, or to zero unless that is `kept`."""
+    for i in range(size):
+        out[i] = out[i] + factor * v[i] if kept else factor * v[i]

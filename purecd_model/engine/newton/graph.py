@@ -26,13 +26,24 @@ from .coupling import Coupling, Edges, Panel
 Derivatives = Callable[[Array], tuple[Array, Array, Array]]
 """t -> the value, the slope and the curvature of a smooth function."""
 
+ENTROPY, BINARY_ENTROPY, LOGARITHM, MONOMIAL = range(1, 5)
+
+
+class Formula(NamedTuple):
+    """One that compiled code knows. By their kinds, they are t log t - t,
+    t log t + (1 - t) log(1 - t), factor - log |t|, and factor |t|^power."""
+
+    kind: int
+    factor: Array | float = 0.0
+    power: Array | float = 0.0
+
 
 class Curve(NamedTuple):
     """The function weight * f(t) on each of some nodes, on top of their rows of the table."""
 
     nodes: Array
     weight: Array
-    derivatives: Derivatives
+    derivatives: Formula | Derivatives
     lower: float
     upper: float
 

@@ -7,45 +7,33 @@ into those of the nodes after it, so the node with the most edges comes last.
 """
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from purecd_atoms.compiled import Array, kernel
+from purecd_atoms.compiled import Array
+from purecd_model.linalg.pointers import at
+from purecd_model.runtime.routines import routine
+from purecd_model.runtime.structs import Floats, Longs, Struct, struct
 
-from .terms.second_order import WIDE
+from .runs import Runs
+
+WIDE = 6  # from this width on, two more rows hold fewer entries than a dense block
 
 
-@dataclass(frozen=True, eq=False)
-class Narrow:
-    """Cone c has the next widths[c] nodes, and the next widths[c]^2 entries of the roots."""
+@struct
+class Narrow(Struct):
+    """Each cone has the next width^2 entries of `roots`, and of `T`."""
 
-    nodes: Array
-    widths: Array
+    cones: Runs
+    roots: Floats
+    T: Floats
+    R: Floats
 
-    @classmethod
-    def of(cls, blocks: list[Array]) -> "Narrow | None":
-        if not blocks:
-            return None
-        widths = [np.full(len(nodes), nodes.shape[1], np.int64) for nodes in blocks]
-        nodes = np.concatenate([nodes.ravel() for nodes in blocks], dtype=np.int64)
-        return cls(nodes, np.concatenate(widths))
-
-    @property
-    def entries(self) -> int:
-        return int(self.widths @ self.widths)
-
-    def add_product(self, roots: Array, side: Array, du: Array, out: Array) -> None:
-        """Add side * (H du)."""
-        _add_product(self.nodes, self.widths, roots, side, du, out)
-
-    def add_blocks(self, roots: Array, side: Array, place: Array, matrix: Array) -> None:
-        """Add side * H to a dense matrix, whose rows are at `place`."""
-        _add_blocks(self.nodes, self.widths, roots, side, place, matrix)
-
-    def add_diagonal(self, roots: Array, out: Array) -> None:
-        _add_diagonal(self.nodes, self.widths, roots, out)
+    def __init__(self, cones: Runs):
+        entries = int(cones.widths @ cones.widths)
+        self.cones, self.roots, self.T = cones, np.zeros(entries), np.ones(entries + 1)
+        self.R = np.empty((WIDE + 1) * WIDE)
 
 
 class Mixing(NamedTuple):
@@ -63,7 +51,7 @@ class Mixing(NamedTuple):
     right: Array
 
     @classmethod
-    def of(cls, narrow: Narrow, first: Array, second: Array, size: int) -> "Mixing":
+    def of(cls, narrow: Runs, first: Array, second: Array, size: int) -> "Mixing":
         nodes, widths = narrow.nodes, narrow.widths
         degree = np.bincount(first, minlength=size) + np.bincount(second, minlength=size)
         cone, rank = _spread(widths)
@@ -71,7 +59,7 @@ class Mixing(NamedTuple):
         members, width = nodes[order], widths[cone]
         # A node is mixed into `count` nodes, listed from `slot`, by the entries of T from `entry`.
         listed, slot = np.concatenate([np.arange(size), members]), np.arange(size)
-        count, entry = np.ones(size, int), np.full(size, narrow.entries)
+        count, entry = np.ones(size, int), np.full(size, widths @ widths)
         slot[members], count[members] = size + np.arange(len(nodes)), width - rank
         entry[members] = width.cumsum() - width + rank
         edge, along = _spread(count[first])
@@ -91,86 +79,74 @@ def _spread(counts: Array) -> tuple[Array, Array]:
     return owner, np.arange(len(owner)) - (counts.cumsum() - counts)[owner]
 
 
-@kernel("in i8[], in i8[], in f8[], in f8[], in f8[], f8[]")
-def _add_product(
-    nodes: Array, widths: Array, roots: Array, side: Array, du: Array, out: Array
-) -> None:
-    start = at = 0
-    for width in widths:
+@routine
+def add_product(narrow: Narrow, du: Floats, out: Floats) -> None:
+    """Add H du."""
+    starts, root = narrow.cones.starts, narrow.roots
+    for c in range(narrow.cones.count):
+        nodes, width = at(narrow.cones.nodes, starts[c]), starts[c + 1] - starts[c]
         for _ in range(width):
             total = 0.0
             for j in range(width):
-                total += roots[at + j] * du[nodes[start + j]]
+                total += root[j] * du[nodes[j]]
             for j in range(width):
-                out[nodes[start + j]] += side[nodes[start]] * roots[at + j] * total
-            at += width
-        start += width
+                out[nodes[j]] += root[j] * total
+            root = at(root, width)
 
 
-@kernel("in i8[], in i8[], in f8[], in f8[], in i8[], f8[][]")
-def _add_blocks(
-    nodes: Array, widths: Array, roots: Array, side: Array, place: Array, matrix: Array
-) -> None:
-    start = at = 0
-    for width in widths:
-        for _ in range(width):
-            for i in range(width):
-                row, factor = place[nodes[start + i]], side[nodes[start]] * roots[at + i]
-                for j in range(width):
-                    matrix[row, place[nodes[start + j]]] += factor * roots[at + j]
-            at += width
-        start += width
-
-
-@kernel("in i8[], in i8[], in f8[], f8[]")
-def _add_diagonal(nodes: Array, widths: Array, roots: Array, out: Array) -> None:
-    start = at = 0
-    for width in widths:
-        for _ in range(width):
-            for j in range(width):
-                out[nodes[start + j]] += roots[at + j] ** 2
-            at += width
-        start += width
-
-
-@kernel("in i8[], in i8[], in i8[], in f8[], f8[], f8[], f8[][]")
-def triangulate(
-    members: Array, columns: Array, widths: Array, roots: Array, pivots: Array, T: Array, R: Array
-) -> None:
-    """T = R^-1, where R'R = B'B + |pivots|, by Givens rotations. The pivots become +1 or -1."""
-    start = at = 0
-    for width in widths:
+@routine
+def add_diagonal(narrow: Narrow, out: Floats, sizes: Floats, factor: float) -> None:
+    """Add that of H, and multiply the cones' `sizes` by the factor."""
+    starts, root = narrow.cones.starts, narrow.roots
+    for c in range(narrow.cones.count):
+        nodes, width = at(narrow.cones.nodes, starts[c]), starts[c + 1] - starts[c]
         for i in range(width):
+            sizes[nodes[i]] *= factor
             for j in range(width):
-                R[i, j] = math.sqrt(abs(pivots[members[start + i]])) if i == j else 0.0
-            pivots[members[start + i]] = math.copysign(1.0, pivots[members[start + i]])
-        for row in range(width):
+                out[nodes[j]] += root[j] * root[j]
+            root = at(root, width)
+
+
+@routine
+def triangulate(narrow: Narrow, members: Longs, columns: Longs, pivots: Floats) -> None:
+    """T = R^-1, where R'R = B'B + |pivots|, by Givens rotations. The pivots become +1 or -1."""
+    starts, root, T, R = narrow.cones.starts, narrow.roots, narrow.T, narrow.R
+    new = at(R, WIDE * WIDE)
+    for cone in range(narrow.cones.count):
+        start, width = starts[cone], starts[cone + 1] - starts[cone]
+        for i in range(width):
+            pivot = pivots[members[start + i]]
             for j in range(width):
-                R[WIDE, j] = roots[at + row * width + columns[start + j]]
+                R[i * WIDE + j] = math.sqrt(abs(pivot)) if i == j else 0.0
+            pivots[members[start + i]] = math.copysign(1.0, pivot)
+        for _ in range(width):
+            for j in range(width):
+                new[j] = root[columns[start + j]]
             for i in range(width):
-                inverse = 1 / math.sqrt(R[i, i] ** 2 + R[WIDE, i] ** 2)
-                c, s = R[i, i] * inverse, R[WIDE, i] * inverse
+                row = at(R, i * WIDE)
+                inverse = 1 / math.sqrt(row[i] * row[i] + new[i] * new[i])
+                c, s = row[i] * inverse, new[i] * inverse
                 for j in range(i, width):
-                    R[i, j], R[WIDE, j] = c * R[i, j] + s * R[WIDE, j], c * R[WIDE, j] - s * R[i, j]
+                    row[j], new[j] = c * row[j] + s * new[j], c * new[j] - s * row[j]
+            root = at(root, width)
         for i in range(width):
             for j in range(i, width):
                 total = 1.0 if i == j else 0.0
                 for k in range(i, j):
-                    total -= T[at + i * width + k] * R[k, j]
-                T[at + i * width + j] = total / R[j, j]
-        start, at = start + width, at + width * width
+                    total -= T[k] * R[k * WIDE + j]
+                T[j] = total / R[j * WIDE + j]
+            T = at(T, width)
 
 
-@kernel("in i8[], in i8[], in f8[], ?, f8[]")
-def turn(members: Array, widths: Array, T: Array, transposed: bool, v: Array) -> None:
+@routine
+def turn(narrow: Narrow, members: Longs, transposed: bool, v: Floats) -> None:
     """Replace v by T v or T'v."""
-    start = at = 0
-    for width in widths:
+    starts, T = narrow.cones.starts, narrow.T
+    for c in range(narrow.cones.count):
+        nodes, width = at(members, starts[c]), starts[c + 1] - starts[c]
         for step in range(width):
             i, total = width - 1 - step if transposed else step, 0.0
             for j in range(0 if transposed else i, i + 1 if transposed else width):
-                total += (
-                    T[at + (j * width + i if transposed else i * width + j)] * v[members[start + j]]
-                )
-            v[members[start + i]] = total
-        start, at = start + width, at + width * width
+                total += T[j * width + i if transposed else i * width + j] * v[nodes[j]]
+            v[nodes[i]] = total
+        T = at(T, width * width)

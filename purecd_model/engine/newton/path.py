@@ -1,20 +1,18 @@
 """Following the central path, by Mehrotra's predictor and corrector (1992)."""
 
-from collections.abc import Callable
-from typing import NamedTuple
-
 import numpy as np
 
-from purecd_atoms.compiled import Array
-from purecd_atoms.piecewise import CURVATURE, LOWER, UPPER
+from purecd_atoms.piecewise import CURVATURE
+from purecd_model.runtime.routines import routine
+from purecd_model.runtime.structs import Floats, Struct, struct
 
-from . import start
+from . import direction, system, terms
 from .direction import Directions
-from .graph import Graph
-from .residuals import Residuals
+from .model import Model
+from .residuals import Residuals, measure
+from .start import estimate
 from .system import System
-from .terms import terms_of
-from .terms.term import HELD, Model
+from .terms import Terms, piecewise
 
 FRACTION, CLOSEST = 0.98, 1e-4  # of the way to the boundary; the gap left to a flat one is sigma
 TRUSTED = 0.3  # a shorter predictor says little about the second-order terms
@@ -24,138 +22,144 @@ AMBITION, GAIN, AMPLE = 0.3, 0.02, 0.9  # what Gondzio's corrector asks for, nee
 KAPPA = 10.0  # times mu, at the start: a small kappa would hold back the fall of tau
 
 
-class Move(NamedTuple):
-    """A direction, and the longest steps along it for the primal and the dual unknowns."""
-
-    du: Array
-    theta: float
-    dkappa: float
-    primal: float
-    dual: float
-
-    @property
-    def reach(self) -> float:
-        return 0.5 * (min(self.primal, 1.0) + min(self.dual, 1.0))
-
-
-class Path:
+@struct
+class Path(Struct):
     """The iterate, with tau kept at 1 (see `direction`); `tau` records what it would have been."""
 
-    def __init__(
-        self, graph: Graph, units: Array, system: System, correctors: int, stop: Callable[[], bool]
-    ):
-        self.graph, self.system, self.stop, table = graph, system, stop, graph.table
-        self.residuals = Residuals(graph, np.flatnonzero(table[:, LOWER] == table[:, UPPER]))
-        self.model = Model(np.empty(len(table)), system.diagonal, np.empty(len(table)))
-        self.piecewise, self.terms = terms_of(graph, units, system.blocks, system.roots)
-        self.degree = 1 + sum(term.degree for term in self.terms)
-        self.flat = len(self.terms) == 1
-        self.correctors = correctors if self.flat else 0
-        # Only in a linear program can x and y take steps of different lengths.
-        self.linear = self.flat and not table[:, CURVATURE].any()
-        self.careful, self.tau = False, 1.0
+    model: Model
+    terms: Terms
+    system: System
+    errors: Residuals
+    directions: Directions
+    correctors: int
+    linear: bool  # only in a linear program can x and y take steps of different lengths
+    careful: bool  # whether the predictor is refined too
+    tau: float
+    kappa: float
+    first_kappa: float
+    mu: float
+    dkappa: float
+    primal: float  # the longest step along the direction for the primal unknowns
+    dual: float
+    reach: float  # the mean of the two, each up to 1
+    base: Floats  # the right side before the terms aim
+    kept: Floats
 
-    def start(self) -> bool:
-        barriers = np.zeros(len(self.graph.side))
-        for term in self.terms:
-            barriers[term.nodes] = 1.0
-        guess = start.estimate(self.graph, barriers, self.system, self.residuals, self.stop)
-        if guess is None:
-            return False
-        self.u, slope, ratio, mu, self.scales = guess
-        for term in reversed(self.terms):
-            term.start(self.u, slope, ratio, mu)
-        self.kappa = self.first_kappa = KAPPA * mu
-        return self._linearize()
+    def __init__(self, model: Model, all_terms: Terms, equations: System, correctors: int):
+        self.model, self.terms, self.system = model, all_terms, equations
+        self.errors = Residuals(model.size)
+        self.directions = Directions(model, equations, self.errors)
+        self.base, self.kept = np.zeros(model.size), np.empty(model.size)
+        self.correctors, self.tau = correctors if all_terms.flat else 0, 1.0
+        self.linear = all_terms.flat and not np.count_nonzero(model.table[:, CURVATURE])
 
-    def advance(self) -> bool:
-        """Take a step. False if there is none to take."""
-        if not self.system.factor(self.residuals.natural, self.stop):
-            return False
-        pull, total = self.model.pull, self.products + self.kappa
-        self.mu = total / self.degree
-        self.directions = Directions(self.system, self.residuals, pull, total, self.kappa)
 
-        predictor = self._move(self.directions.column + pull, 1.0, 0.0, self.careful)
-        sigma, second = (1 - predictor.reach) ** 3, min(1.0, predictor.reach / TRUSTED) ** 2
-        move = self._correct(sigma, second, predictor.theta)
-        if min(move.primal, move.dual) < JAMMED:
-            move = self._correct(max(sigma, CENTER), 0.0, 0.0)
-        self.careful = self.directions.corrections > 0
+@routine
+def start(p: Path) -> bool:
+    terms.mark(p.terms, p.model, p.base)
+    mu = estimate(p.model, p.base, p.system, p.errors, p.directions)
+    if not mu > 0:
+        return False
+    terms.start(p.terms, p.model, mu)
+    p.kappa = p.first_kappa = KAPPA * mu
+    return _linearize(p)
 
-        self._take(move)
-        return max(move.primal, move.dual) > SHORTEST and self._linearize()
 
-    def _linearize(self) -> bool:
-        self.products = value = 0.0
-        for term in self.terms:
-            products, part = term.linearize(self.u, self.model)
-            self.products, value = self.products + products, value + part
-        self.model.diagonal[self.residuals.fixed] = HELD
-        self.errors = self.residuals.measure(
-            self.u, self.model, value, self.products, self.kappa, self.scales
-        )
-        return 0 <= self.errors.gap < np.inf
+@routine
+def advance(p: Path) -> bool:
+    """Take a step. False if there is none to take."""
+    model, d = p.model, p.directions
+    if not system.factor(p.system, model):
+        return False
+    p.mu = (model.products + p.kappa) / (p.terms.degree + 1)
+    direction.prepare(d, model.products + p.kappa, p.kappa)
+    _move(p, 1.0, 0.0, p.careful)
+    sigma, second = (1 - p.reach) * (1 - p.reach) * (1 - p.reach), min(1.0, p.reach / TRUSTED)
+    _correct(p, sigma, second * second, d.theta)
+    if min(p.primal, p.dual) < JAMMED:
+        _correct(p, max(sigma, CENTER), 0.0, 0.0)
+    p.careful = d.corrections > 0
 
-    def _correct(self, sigma: float, second: float, theta: float) -> Move:
-        """Aim at sigma * mu, allowing for this share of the predictor's second-order terms."""
-        target, shrink = sigma * self.mu, 1 - second * theta * (1 + theta)
-        base = (sigma - 1) * self.residuals.r - shrink * self.model.pull
-        right = base.copy()
-        for term in self.terms:
-            term.aim(target, second, right)
-        move = self._move(right, shrink, target, True)
-        for _ in range(self.correctors):
-            if (better := self._recenter(move, base, shrink, target)) is None:
-                break
-            move = better
-        return self._shorten(move, sigma)
+    # Dividing the new iterate by its tau turns a step a into a / (1 + a theta) along du.
+    p.tau *= 1 + min(p.primal, p.dual) * d.theta
+    primal, dual = p.primal / (1 + p.primal * d.theta), p.dual / (1 + p.dual * d.theta)
+    for i in range(model.size):
+        model.u[i] += d.du[i] * (primal if model.side[i] > 0 else dual)
+    p.kappa += min(primal, dual) * p.dkappa
+    terms.move(p.terms, model, primal, dual)
+    return max(p.primal, p.dual) > SHORTEST and _linearize(p)
 
-    def _recenter(self, move: Move, base: Array, shrink: float, target: float) -> Move | None:
-        """Gondzio's corrector (1996): mend the products that a longer step would leave astray."""
-        longer = [min(1.0, length + AMBITION) for length in (move.primal, move.dual)]
-        if move.reach > AMPLE or max(longer) * move.theta < -FRACTION:
-            return None
-        right, (primal, dual) = base.copy(), (step / (1 + step * move.theta) for step in longer)
-        self.piecewise.recenter(target, primal, dual, right)
-        trial = self._move(right, shrink, target, True)
-        if trial.reach >= move.reach + GAIN:
-            return trial
-        self.piecewise.forget()
-        self.piecewise.follow(move.du, shrink + 2 * move.theta)
-        return None
 
-    def _move(self, right: Array, shrink: float, target: float, refine: bool) -> Move:
-        solved = self.directions.rough(right)
-        du, theta = self.directions.refined(right, solved) if refine else solved
-        dkappa = target - (shrink + 2 * theta) * self.kappa
-        primal = dual = max(0.0, -dkappa / self.kappa)
-        for term in self.terms:
-            inverses = term.follow(du, shrink + 2 * theta)
-            primal, dual = max(primal, inverses[0]), max(dual, inverses[1])
-        if not self.linear:
-            primal = dual = max(primal, dual)
-        return Move(du, theta, dkappa, 1 / max(primal - theta, 1e-9), 1 / max(dual - theta, 1e-9))
+@routine
+def _linearize(p: Path) -> bool:
+    terms.linearize(p.terms, p.model)
+    measure(p.errors, p.model, p.kappa)
+    return 0 <= p.errors.gap < np.inf
 
-    def _shorten(self, move: Move, sigma: float) -> Move:
-        """The steps to take: inside the boundary, and near enough to the path for every term."""
-        fraction = max(FRACTION, 1 - max(sigma, CLOSEST)) if self.flat else FRACTION
-        primal, dual = min(1.0, fraction * move.primal), min(1.0, fraction * move.dual)
-        while primal > SHORTEST and not self.flat:
-            tau = 1 + primal * move.theta
-            mu = self.mu * (1 - primal * (1 - sigma)) / tau**2
-            if all(term.accepts(primal / tau, mu) for term in self.terms):
-                break
-            primal = dual = BACKTRACK * primal
-        return move._replace(primal=primal, dual=dual)
 
-    def _take(self, move: Move) -> None:
-        """Dividing the new iterate by its tau turns a step a into a / (1 + a theta) along du."""
-        du, theta, dkappa, primal, dual = move
-        self.tau *= 1 + min(primal, dual) * theta
-        primal, dual = primal / (1 + primal * theta), dual / (1 + dual * theta)
-        du *= primal if primal == dual else np.where(self.graph.side > 0, primal, dual)
-        self.u = np.add(du, self.u, out=du)  # a new array, since earlier steps keep the old one
-        self.kappa += min(primal, dual) * dkappa
-        for term in self.terms:
-            term.move(primal, dual)
+@routine
+def _correct(p: Path, sigma: float, second: float, theta: float) -> None:
+    """Aim at sigma * mu, allowing for this share of the predictor's second-order terms. The steps
+    become those to take: inside the boundary, and near enough to the path for every term."""
+    d, target, shrink = p.directions, sigma * p.mu, 1 - second * theta * (1 + theta)
+    for i in range(d.size):
+        p.base[i] = d.right[i] = (sigma - 1) * p.errors.r[i] - shrink * p.model.pull[i]
+    terms.aim(p.terms, target, second, d.right)
+    _move(p, shrink, target, True)
+    for _ in range(p.correctors):
+        if not _recenter(p, shrink, target):
+            break
+    fraction = max(FRACTION, 1 - max(sigma, CLOSEST)) if p.terms.flat else FRACTION
+    p.primal, p.dual = min(1.0, fraction * p.primal), min(1.0, fraction * p.dual)
+    while p.primal > SHORTEST:
+        tau = 1 + p.primal * d.theta
+        mu = p.mu * (1 - p.primal * (1 - sigma)) / (tau * tau)
+        if terms.accepts(p.terms, p.model, d.du, p.primal / tau, mu):
+            break
+        p.primal = p.dual = BACKTRACK * p.primal
+
+
+@routine
+def _recenter(p: Path, shrink: float, target: float) -> bool:
+    """Gondzio's corrector (1996): mend the products that a longer step would leave astray."""
+    d, reach, theta = p.directions, p.reach, p.directions.theta
+    primal, dual = min(1.0, p.primal + AMBITION), min(1.0, p.dual + AMBITION)
+    if reach > AMPLE or max(primal, dual) * theta < -FRACTION:
+        return False
+    for i in range(d.size):
+        p.kept[i], d.right[i] = d.du[i], p.base[i]
+    pairs, primal, dual = (
+        p.terms.piecewise,
+        primal / (1 + primal * theta),
+        dual / (1 + dual * theta),
+    )
+    piecewise.aim(pairs, target, 0.0, primal, dual, d.right)
+    _move(p, shrink, target, True)
+    if p.reach >= reach + GAIN:
+        return True
+    for k in range(pairs.count):
+        pairs.aim[k] = pairs.kept[k]
+    for i in range(d.size):
+        d.du[i] = p.kept[i]
+    d.theta = theta
+    _follow(p, shrink, target)
+    return False
+
+
+@routine
+def _move(p: Path, shrink: float, target: float, refine: bool) -> None:
+    direction.find(p.directions, refine)
+    _follow(p, shrink, target)
+
+
+@routine
+def _follow(p: Path, shrink: float, target: float) -> None:
+    theta = p.directions.theta
+    p.dkappa = target - (shrink + 2 * theta) * p.kappa
+    common = terms.follow(p.terms, p.directions.du, shrink + 2 * theta)
+    common = max(common, -p.dkappa / p.kappa)
+    primal, dual = max(common, p.terms.piecewise.primal), max(common, p.terms.piecewise.dual)
+    if not p.linear:
+        primal = dual = max(primal, dual)
+    p.primal, p.dual = 1 / max(primal - theta, 1e-9), 1 / max(dual - theta, 1e-9)
+    p.reach = 0.5 * (min(p.primal, 1.0) + min(p.dual, 1.0))

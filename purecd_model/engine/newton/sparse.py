@@ -1,17 +1,21 @@
 """Newton's matrix factored whole, in a minimum-degree order."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from purecd_atoms.compiled import Array
-from purecd_model.linalg.ldl import LDL, Symbolic, analyze
+from purecd_model.linalg.factor import Factor
+from purecd_model.linalg.numeric import factorize
+from purecd_model.linalg.substitution import substitute
+from purecd_model.linalg.symbolic import Symbolic, analyze
+from purecd_model.runtime.routines import Callback, routine
+from purecd_model.runtime.structs import Floats, Longs, Struct, struct
 
 from .graph import Graph
-from .narrow import Mixing, triangulate, turn
+from .narrow import Mixing, Narrow, triangulate, turn
+from .products import Symmetric
 from .structure import Pattern
-from .terms.second_order import WIDE
 
 DROPPED = 1e50  # in place of a pivot with the wrong sign, so that its unknown stays at zero
 
@@ -21,13 +25,10 @@ class SparseOrdering:
     symbolic: Symbolic
     work: float
     solve_work: float
-    edges: Array  # where the edges go among the entries of the upper triangle,
+    edges: Array  # where the edges go among the factor's values,
     blocks: Array  # where the cones' blocks go,
     diagonal: Array  # and the diagonal
     mixing: Mixing | None  # if there is one, `edges` has the places of its entries
-
-    def factorizer(self, graph: Graph, pattern: Pattern) -> "SparseFactor":
-        return (SparseFactor if self.mixing is None else MixedFactor)(self, graph, pattern)
 
 
 def order(
@@ -44,51 +45,73 @@ def order(
     keys, places, new = keys[by_column], np.empty(len(rows), int), np.ones(len(rows), bool)
     new[1:] = keys[1:] != keys[:-1]
     places[by_column] = new.cumsum() - 1
-    edges, blocks, diagonal = places[: len(first)], places[len(first) : -size], places[-size:]
-    indptr = np.concatenate([[0], diagonal + 1])
+    indptr = np.concatenate([[0], places[-size:] + 1])
     symbolic = analyze(indptr, rows[by_column[new]], max_work, max_entries)
     if symbolic is None:
         return None
+    places = symbolic.targets[places]
+    edges, blocks, diagonal = places[: len(first)], places[len(first) : -size], places[-size:]
     work, solve_work = symbolic.work, symbolic.solve_work
     return SparseOrdering(symbolic, work, solve_work, edges, blocks, diagonal, mixing)
 
 
-class SparseFactor:
-    def __init__(self, ordering: SparseOrdering, graph: Graph, pattern: Pattern):
-        self.ordering, self.ldl = ordering, LDL(ordering.symbolic, pattern.signs)
-        self.data = np.empty(len(ordering.symbolic.indices))
-        if ordering.mixing is None:
-            self.data[ordering.edges] = graph.coupling.edges.values
+@struct
+class SparseFactor(Struct):
+    """With narrow cones, it is a factor in their unknowns (see `Mixing`)."""
 
-    def factor(self, diagonal: Array, blocks: Array, roots: Array, stop: Callable[[], bool]) -> int:
-        self.data[self.ordering.diagonal], self.data[self.ordering.blocks] = diagonal, blocks
-        return self.ldl.factor(self.data, 0.0, DROPPED, stop)
+    ldl: Factor
+    coupling: Symmetric
+    blocks: Symmetric
+    narrow: Narrow | None
+    count: int
+    edge_places: Longs
+    block_places: Longs
+    diagonal_places: Longs
+    members: Longs
+    columns: Longs
+    source: Longs
+    left: Longs
+    right: Longs
 
-    def solve(self, right: Array) -> Array:
-        return self.ldl.solve(right)
+    def __init__(
+        self, ordering: SparseOrdering, coupling: Symmetric, blocks: Symmetric,
+        narrow: Narrow | None, signs: Array, stop: Callback,
+    ):  # fmt: skip
+        self.ldl, self.coupling = Factor(ordering.symbolic, signs), coupling
+        self.ldl.replacement, self.ldl.stop = DROPPED, stop
+        self.blocks, self.narrow, self.count = blocks, narrow, len(ordering.edges)
+        self.edge_places, self.block_places = ordering.edges, ordering.blocks
+        self.diagonal_places = ordering.diagonal
+        if mixing := ordering.mixing:
+            self.members, self.columns = mixing.members, mixing.columns
+            self.source, self.left, self.right = mixing.source, mixing.left, mixing.right
 
 
-class MixedFactor(SparseFactor):
-    """The same in the unknowns of `narrow`."""
+@routine
+def factor(f: SparseFactor, pivots: Floats) -> int:
+    """How many pivots had the wrong sign, or -1 if stopped."""
+    values, edges, places = f.ldl.values, f.coupling.values, f.edge_places
+    for k in range(f.ldl.entries):
+        values[k] = 0.0
+    if f.narrow:
+        triangulate(f.narrow, f.members, f.columns, pivots)
+        T = f.narrow.T
+        for k in range(f.count):
+            values[places[k]] += edges[f.source[k]] * T[f.left[k]] * T[f.right[k]]
+    else:
+        for k in range(f.count):
+            values[places[k]] = edges[k]
+    for k in range(f.blocks.count):
+        values[f.block_places[k]] = f.blocks.values[k]
+    for k in range(f.ldl.size):
+        values[f.diagonal_places[k]] = pivots[k]
+    return factorize(f.ldl)
 
-    def __init__(self, ordering: SparseOrdering, graph: Graph, pattern: Pattern):
-        super().__init__(ordering, graph, pattern)
-        assert ordering.mixing is not None and pattern.narrow is not None
-        self.mixing, self.widths = ordering.mixing, pattern.narrow.widths
-        self.values = graph.coupling.edges.values[self.mixing.source]
-        self.T, self.scratch = np.ones(pattern.narrow.entries + 1), np.empty((WIDE + 1, WIDE))
 
-    def factor(self, diagonal: Array, blocks: Array, roots: Array, stop: Callable[[], bool]) -> int:
-        mixing, T = self.mixing, self.T
-        triangulate(mixing.members, mixing.columns, self.widths, roots, diagonal, T, self.scratch)
-        mixed = self.values * T[mixing.left] * T[mixing.right]
-        self.data = np.bincount(self.ordering.edges, mixed, len(self.data)).astype(
-            float, copy=False
-        )
-        return super().factor(diagonal, blocks, roots, stop)
-
-    def solve(self, right: Array) -> Array:
-        turn(self.mixing.members, self.widths, self.T, True, right)
-        solution = self.ldl.solve(right)
-        turn(self.mixing.members, self.widths, self.T, False, solution)
-        return solution
+@routine
+def solve(f: SparseFactor, v: Floats) -> None:
+    if f.narrow:
+        turn(f.narrow, f.members, True, v)
+    substitute(f.ldl, v)
+    if f.narrow:
+        turn(f.narrow, f.members, False, v)

@@ -9,14 +9,18 @@ from purecd_atoms.compiled import Array
 from purecd_atoms.families.semidefinite import SEMIDEFINITE_CONE
 from purecd_model.form.outcome import Point
 from purecd_model.form.saddle import SaddleForm
+from purecd_model.runtime.routines import Callback
 
-from . import condensed, sparse
+from . import condensing, path, sparse
+from .condensing import CondensedOrdering
 from .graph import Graph
 from .lifts import lift
 from .path import Path
 from .scaling import equilibrate
-from .structure import Ordering, Pattern
+from .sparse import SparseOrdering
+from .structure import Pattern
 from .system import System
+from .terms import Terms
 
 MOST_STEPS = 120
 PATIENCE, NEARLY = 5, 1e-6  # steps without progress, after an error this small, that end the stage
@@ -37,7 +41,7 @@ class NewtonPlan:
     _form: SaddleForm
     _graph: Graph
     _pattern: Pattern
-    _ordering: Ordering
+    _ordering: SparseOrdering | CondensedOrdering
     _correctors: int
 
     def fits(self, form: SaddleForm) -> bool:
@@ -65,6 +69,7 @@ class Step:
     infeasible: bool
     unbounded: bool
     _graph: Graph
+    _stretch: Array
     _u: Array
 
     @property
@@ -80,7 +85,7 @@ class Step:
 
     def _split(self, offset: Array | float) -> Point:
         m, n = self._graph.shape
-        whole = self._graph.stretch * self._u[: n + m] + offset
+        whole = self._stretch * self._u[: n + m] + offset
         return Point(whole[:n], whole[n:])
 
 
@@ -92,9 +97,10 @@ def plan(form: SaddleForm, max_work: float, max_entries: float) -> NewtonPlan | 
     if not _may_fit(form, max_work, max_entries) or (graph := lift(form)) is None:
         return None
     pattern, panel = Pattern.of(graph), graph.coupling.panel
-    ordering: Ordering | None = None
-    if panel is not None and panel.values.size >= SMALL and condensed.suits(graph, pattern):
-        ordering = condensed.order(graph, pattern, max_work, max_entries)
+    ordering: SparseOrdering | CondensedOrdering | None = None
+    large = panel is not None and panel.values.size >= SMALL
+    if panel is not None and large and (classes := condensing.classes(graph, pattern)):
+        ordering = condensing.order(len(panel.values), *classes, max_work, max_entries)
     elif EDGE * form.A.size <= max_work:
         graph, panel = graph.as_sparse(), None
         ordering = sparse.order(graph, pattern, max_work, max_entries)
@@ -115,34 +121,43 @@ def steps(plan: NewtonPlan, form: SaddleForm, stop: Callable[[], bool]) -> Itera
     graph = plan._graph_of(form)
     assert graph is not None
     with np.errstate(all="ignore"):
-        graph, units = equilibrate(graph)
-        path = Path(
-            graph, units, System(graph, plan._pattern, plan._ordering), plan._correctors, stop
-        )
-        if not path.start():
-            return
+        model, stretch = equilibrate(graph)
+    system = System(model, plan._pattern, plan._ordering, stopping := Callback(stop))
+    terms = Terms(graph, model, system)
+    state = Path(model, terms, system, plan._correctors)
+    errors, others = state.errors, terms.smooth and terms.smooth.others
+
+    def run(routine: Callable[[Path], bool]) -> bool:
+        done = routine(state)
+        stopping.reraise()
+        if others:
+            others.reraise()
+        return done
+
+    if not run(path.start):
+        return
     best, waited = np.inf, 0
     for _ in range(MOST_STEPS):
-        with np.errstate(all="ignore"):
-            if stop() or not path.advance():
-                return
-        yield (step := Step(*path.errors, *_hints(path), graph, path.u))
-        if step.error < 1e-14 or path.tau < 1e-30:
+        if stop() or not run(path.advance):
+            return
+        figures = errors.objective, errors.dual_objective, errors.primal, errors.dual, errors.gap
+        yield (step := Step(*figures, *_hints(state), graph, stretch, model.u.copy()))
+        if step.error < 1e-14 or state.tau < 1e-30:
             return
         best, waited = (step.error, 0) if step.error < 0.9 * best else (best, waited + 1)
         if waited > PATIENCE and best < NEARLY:
             return
 
 
-def _hints(path: Path) -> tuple[bool, bool]:
+def _hints(state: Path) -> tuple[bool, bool]:
     """When tau vanishes, the dual objective rises without end or the primal one falls."""
-    constant, kappa = path.graph.constant, path.kappa
-    primal, dual = path.errors.objective - constant, path.errors.dual_objective - constant
-    if kappa < 10 * path.first_kappa:
+    constant, kappa = state.model.constant, state.kappa
+    primal, dual = state.errors.objective - constant, state.errors.dual_objective - constant
+    if kappa < 10 * state.first_kappa:
         return False, False
-    if path.tau < 1e-3 and dual - primal > 0.9 * kappa:
+    if state.tau < 1e-3 and dual - primal > 0.9 * kappa:
         return dual > 0.1 * kappa, primal < -0.1 * kappa
-    late = path.tau < 1e-8
+    late = state.tau < 1e-8
     return late and max(primal, dual) > 0, late and min(primal, dual) < 0
 
 

@@ -1,16 +1,14 @@
-"""The pattern of Newton's matrix, and the choice of how to factor it."""
+"""The pattern of Newton's matrix."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
 from purecd_atoms.compiled import Array
 
 from .graph import Graph
-from .narrow import Narrow
-from .terms.second_order import WIDE
+from .narrow import WIDE
+from .runs import Runs
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,11 +21,13 @@ class Pattern:
     signs: Array  # of the pivots
     first: Array  # the entries of the wide second-order cones, and then of the semidefinite ones
     second: Array
-    narrow: Narrow | None  # the other second-order cones, and then the nonsymmetric ones
+    narrow: Runs | None  # the other second-order cones, and then the nonsymmetric ones
 
     @classmethod
     def of(cls, graph: Graph) -> "Pattern":
-        cones, signs, none = graph.cones, graph.side, np.empty(0, np.uint32)
+        cones, signs, none = graph.cones, graph.side, np.empty(0, np.int32)
+        if not cones.blocks:
+            return cls(signs, none, none, None)
         entries: list[tuple[Array, Array]] = [(none, none)]
         narrow = []
         for nodes in cones.second_order:
@@ -38,27 +38,9 @@ class Pattern:
             entries.append((nodes.repeat(2, axis=0).ravel(), added.repeat(nodes.shape[1])))
             signs = np.concatenate([signs, (graph.side[nodes[:, :1]] * [-1, 1]).ravel()])
         for nodes in cones.semidefinite:
-            i, j = np.nonzero(~np.tri(nodes.shape[1], dtype=bool))
+            j, i = np.nonzero(np.tri(nodes.shape[1], k=-1, dtype=bool))
             entries.append((nodes[:, i].ravel(), nodes[:, j].ravel()))
-        one, other = (np.concatenate(end).astype(np.uint32) for end in zip(*entries, strict=True))
+        narrow += cones.nonsymmetric
+        one, other = (np.concatenate(end).astype(np.int32) for end in zip(*entries, strict=True))
         first, second = np.minimum(one, other), np.maximum(one, other)
-        return cls(signs, first, second, Narrow.of(narrow + cones.nonsymmetric))
-
-
-class Factor(Protocol):
-    def factor(self, diagonal: Array, blocks: Array, roots: Array, stop: Callable[[], bool]) -> int:
-        """How many pivots had the wrong sign, or -1 if stopped."""
-
-    def solve(self, right: Array) -> Array: ...
-
-
-class Ordering(Protocol):
-    """A way to factor matrices of one pattern, and its modelled costs."""
-
-    @property
-    def work(self) -> float: ...
-
-    @property
-    def solve_work(self) -> float: ...
-
-    def factorizer(self, graph: Graph, pattern: Pattern) -> Factor: ...
+        return cls(signs, first, second, Runs(narrow) if narrow else None)

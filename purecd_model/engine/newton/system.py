@@ -5,15 +5,20 @@ is quasi-definite, and has a factor in any order (Vanderbei, 1995). So small ent
 raised, each in its own units, and `direction` takes the effect out again.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
-from purecd_atoms.compiled import Array, kernel
+from purecd_model.runtime.routines import Callback, routine
+from purecd_model.runtime.structs import Floats, Struct, struct
 
+from . import condensed, narrow, sparse
+from .condensed import CondensedFactor
+from .condensing import CondensedOrdering
 from .coupling import Edges
-from .graph import Graph
-from .structure import Ordering, Pattern
+from .model import Model
+from .narrow import Narrow
+from .products import Symmetric, add_product
+from .sparse import SparseFactor, SparseOrdering
+from .structure import Pattern
 
 SWAMP = 1e-12  # a pivot this large against its neighbours' a^2 / H leaves them four digits
 FREE = 1e-8  # the root of rounding: the most that a zero is raised to, against H's natural size
@@ -23,71 +28,92 @@ ROUNDING = 1e-15  # added to every entry, relatively, so that a cone's block sta
 TRIES, BOOST, DECAY = 3, 30, 3  # when a pivot has the wrong sign, the raises grow for a while
 
 
-class System:
-    """The terms write H to `diagonal`, `blocks` and `roots`."""
+@struct
+class System(Struct):
+    """The terms write H to the model's diagonal, to `blocks` times its side, and to `narrow`."""
 
-    def __init__(self, graph: Graph, pattern: Pattern, ordering: Ordering):
-        self.coupling, self.side, self.signs = graph.coupling, graph.side, pattern.signs
-        self.diagonal, self.blocks = np.empty(len(self.side)), np.zeros(len(pattern.first))
-        self.narrow, self.roots = (
-            pattern.narrow,
-            np.zeros(pattern.narrow.entries if pattern.narrow else 0),
-        )
-        self._signed = Edges(pattern.first, pattern.second, self.blocks.copy())
-        self._block_sides = self.side[pattern.first]
-        self._factor, self._boost = ordering.factorizer(graph, pattern), 1.0
-        self._pivots, self._right = self.signs.copy(), np.zeros(len(self.signs))
+    size: int
+    rows: int  # those of the nodes, and then those that wide cones add
+    signs: Floats
+    blocks: Symmetric
+    narrow: Narrow | None
+    sparse: SparseFactor | None
+    condensed: CondensedFactor | None
+    boost: float
+    pivots: Floats
+    whole: Floats
+    product: Floats
 
-    def factor(self, natural: Array, stop: Callable[[], bool]) -> bool:
-        """False if stopped. `natural` is the size of each node's slope over that of its value."""
-        whole = self.diagonal + 1e-100
-        if self.narrow:
-            self.narrow.add_diagonal(self.roots, whole)
-            natural[self.narrow.nodes] *= ROOTED
-        neighbours = self.coupling.sizes(1 / whole)
-        np.multiply(self.blocks, self._block_sides, out=self._signed.values)
-        self._boost = max(1.0, self._boost / DECAY)
-        for attempt in range(TRIES):
-            self._boost *= BOOST if attempt else 1
-            _raise(self.diagonal, self.side, neighbours, natural, self._boost, self._pivots)
-            wrong = self._factor.factor(self._pivots, self._signed.values, self.roots, stop)
-            if wrong <= 0:
-                break
-        return wrong >= 0
-
-    def solve(self, right: Array) -> Array:
-        """With the raised diagonal."""
-        np.multiply(right, self.side, out=self._right[: len(right)])
-        return self._factor.solve(self._right)[: len(right)]
-
-    def times(self, du: Array) -> Array:
-        """M du."""
-        size, product = len(du), np.zeros(len(self.signs))
-        if len(product) > size:  # the added rows' unknowns follow from their own equations
-            whole = np.concatenate([du, product[size:]])
-            self._signed.add_product(whole, product)
-            whole[size:], product[:] = -product[size:] * self.signs[size:], 0.0
-            self._signed.add_product(whole, product)
-        elif len(self.blocks):
-            self._signed.add_product(du, product)
-        if self.narrow:
-            self.narrow.add_product(self.roots, self.side, du, product)
-        self.coupling.add_product(du, product)
-        _finish(self.diagonal, self.side, du, product)
-        return product[:size]
+    def __init__(
+        self, model: Model, pattern: Pattern, ordering: SparseOrdering | CondensedOrdering,
+        stop: Callback,
+    ):  # fmt: skip
+        self.size, self.rows, self.signs = model.size, len(pattern.signs), pattern.signs
+        self.blocks = Symmetric(Edges(pattern.first, pattern.second, np.zeros(len(pattern.first))))
+        self.narrow = pattern.narrow and Narrow(pattern.narrow)
+        self.pivots, self.whole, self.product = map(np.empty, [self.rows] * 3)
+        parts = model.coupling, self.blocks, self.narrow, pattern.signs, stop
+        if isinstance(ordering, SparseOrdering):
+            self.sparse = SparseFactor(ordering, *parts)
+        else:
+            self.condensed = CondensedFactor(ordering, *parts)
 
 
-@kernel("in f8[], in f8[], in f8[], in f8[], f8, f8[]")
-def _raise(
-    diagonal: Array, side: Array, neighbours: Array, natural: Array, boost: float, pivots: Array
-) -> None:
-    for i in range(len(side)):
-        most = (CURVED if diagonal[i] > 0 else FREE) * natural[i]
-        least = min(SWAMP * (neighbours[i] + 1e-3 * natural[i]), most)
-        pivots[i] = side[i] * max(diagonal[i] * (1 + boost * ROUNDING), boost * least)
+@routine
+def factor(s: System, model: Model) -> bool:
+    """False if stopped."""
+    diagonal, natural, inverse, neighbours = model.diagonal, model.natural, s.whole, s.product
+    for i in range(s.size):
+        inverse[i], neighbours[i] = diagonal[i] + 1e-100, 0.0
+    if s.narrow:
+        narrow.add_diagonal(s.narrow, inverse, natural, ROOTED)
+    for i in range(s.size):
+        inverse[i] = 1 / inverse[i]
+    add_product(model.coupling, inverse, neighbours, True)
+    s.boost, wrong = max(1.0, s.boost / DECAY), 0
+    for attempt in range(TRIES):
+        s.boost = boost = s.boost * (BOOST if attempt else 1)
+        for i in range(s.size):
+            most = (CURVED if diagonal[i] > 0 else FREE) * natural[i]
+            least = min(SWAMP * (neighbours[i] + 1e-3 * natural[i]), most)
+            s.pivots[i] = s.signs[i] * max(diagonal[i] * (1 + boost * ROUNDING), boost * least)
+        for i in range(s.size, s.rows):
+            s.pivots[i] = s.signs[i]
+        if s.sparse:
+            wrong = sparse.factor(s.sparse, s.pivots)
+        elif s.condensed:
+            wrong = condensed.factor(s.condensed, s.pivots)
+        if wrong <= 0:
+            break
+    return wrong >= 0
 
 
-@kernel("in f8[], in f8[], in f8[], f8[]")
-def _finish(diagonal: Array, side: Array, du: Array, product: Array) -> None:
-    for i in range(len(du)):
-        product[i] = diagonal[i] * du[i] + side[i] * product[i]
+@routine
+def solve(s: System, v: Floats) -> None:
+    """Replace a right side by its du, for the raised diagonal."""
+    for i in range(s.rows):
+        s.whole[i] = v[i] * s.signs[i] if i < s.size else 0.0
+    if s.sparse:
+        sparse.solve(s.sparse, s.whole)
+    elif s.condensed:
+        condensed.solve(s.condensed, s.whole)
+    for i in range(s.size):
+        v[i] = s.whole[i]
+
+
+@routine
+def times(s: System, model: Model, du: Floats, out: Floats) -> None:
+    """out = M du."""
+    whole, product = s.whole, s.product
+    for i in range(s.rows):
+        whole[i], product[i] = du[i] if i < s.size else 0.0, 0.0
+    add_product(s.blocks, whole, product, False)
+    if s.rows > s.size:  # the added rows' unknowns follow from their own equations
+        for i in range(s.rows):
+            whole[i] = 0.0 if i < s.size else -product[i] * s.signs[i]
+        add_product(s.blocks, whole, product, False)
+    add_product(model.coupling, du, product, False)
+    for i in range(s.size):
+        out[i] = model.diagonal[i] * du[i] + s.signs[i] * product[i]
+    if s.narrow:
+        narrow.add_product(s.narrow, du, out)

@@ -1,6 +1,6 @@
-"""Semidefinite cones of one order, with Nesterov and Todd's scaling.
+"""Semidefinite cones, with Nesterov and Todd's scaling.
 
-The scaling R has R U R' = diag(lambda) and R' diag(lambda) R = Z. With G = R'R, H takes dU to
+The scaling R has R' U R = diag(lambda) and R diag(lambda) R' = Z. With G = R R', H takes dU to
 G dU G. See Todd, Toh and Tutuncu, "On the Nesterov-Todd direction in semidefinite programming"
 (1998).
 """
@@ -9,90 +9,223 @@ import math
 
 import numpy as np
 
-from purecd_atoms.compiled import Array, kernel
+from purecd_atoms.compiled import Array
+from purecd_atoms.families.logarithm import positive_root
+from purecd_model.linalg.blas import Blas, L, N, S, T, V, blas, fortran
+from purecd_model.linalg.pointers import at
+from purecd_model.runtime.routines import routine
+from purecd_model.runtime.structs import Floats, Ints, Longs, Struct, struct
 
-from .term import Model, Term
+from ..model import Model
+
+Z, R, WANTED, DU, DZ, VALUES, A, B, C = range(9)  # a cone's matrices; the last three are scratch
+WORK = 70  # times the order: enough for LAPACK's blocked methods
+ROOT_TWO = math.sqrt(2.0)
 
 
-class Semidefinite(Term):
-    def __init__(self, nodes: Array, block: Array):
-        order, self.block = math.isqrt(2 * nodes.shape[1]), block
-        self.nodes, self.degree = np.ascontiguousarray(nodes, np.int64), len(nodes) * order
-        self.i, self.j = (np.ascontiguousarray(part) for part in np.triu_indices(order))
-        self.factor, self.identity = np.where(self.i == self.j, 1.0, math.sqrt(2)), np.eye(order)
-        place = np.empty((order, order), int)
-        place[self.i, self.j] = place[self.j, self.i] = np.arange(len(self.i))
-        self.square_nodes, self.square_factor = nodes[:, place], 1 / self.factor[place]
+@struct
+class Semidefinite(Struct):
+    """The cone in hand has the order `n`, and starts at `first` among the nodes and `offset` in
+    the state. DU, DZ and WANTED are scaled like lambda."""
 
-    def start(self, u: Array, slope: Array, ratio: Array, mu: float) -> None:
-        """The prox of the barrier acts on the eigenvalues of u + ratio * slope."""
-        values, vectors = np.linalg.eigh(self._matrices(u + ratio * slope))
-        spread = mu * ratio[self.nodes[:, :1]]
-        larger = 0.5 * (np.abs(values) + np.sqrt(values**2 + 4 * spread))
-        values = np.where(values > 0, larger, spread / larger)
-        values = np.maximum(values, 1e-6 * values[:, -1:])[:, None]
-        u[self.nodes] = self._vectors(vectors * values @ _transposed(vectors))
-        self.Z = vectors * (mu / values) @ _transposed(vectors)
+    count: int
+    orders: Longs
+    nodes: Longs
+    state: Floats
+    block: Floats
+    shrink: float
+    n: int
+    first: int
+    offset: int
+    work: Floats
+    info: Ints
+    blas: Blas
 
-    def linearize(self, u: Array, model: Model) -> tuple[float, float]:
-        try:
-            of_u, of_z = np.linalg.cholesky(np.stack([self._matrices(u), self.Z]))
-            left, self.values, _ = np.linalg.svd(_transposed(of_z) @ of_u)
-        except np.linalg.LinAlgError:
-            return np.nan, 0.0
-        self.RT = of_z @ left / np.sqrt(self.values)[:, None]
-        self.R, self.wanted = _transposed(self.RT), 0.0 * self.identity
-        z = self._vectors(self.Z)
-        model.slope[self.nodes] -= z
-        model.pull[self.nodes] += z
-        _hessian(
-            self.RT @ self.R, self.nodes, self.i, self.j, self.factor, model.diagonal, self.block
+    def __init__(self, blocks: list[Array], entries: Array):
+        orders = [math.isqrt(2 * nodes.shape[1]) for nodes in blocks]
+        self.orders = np.repeat(orders, [len(nodes) for nodes in blocks])
+        self.count, self.nodes = len(self.orders), np.concatenate(blocks, None, dtype=np.int64)
+        self.state = np.zeros(9 * int(self.orders @ self.orders))
+        own = sum(nodes.size * (nodes.shape[1] - 1) // 2 for nodes in blocks)
+        self.block, self.blas = entries[len(entries) - own :], blas()
+        self.work, self.info = np.empty(WORK * max(orders)), np.zeros(1, np.int32)
+
+
+@routine
+def _enter(s: Semidefinite, cone: int) -> int:
+    """Cones are entered in turn. Returns the order."""
+    s.first = s.first + s.n * (s.n + 1) // 2 if cone else 0
+    s.offset = s.offset + 9 * s.n * s.n if cone else 0
+    s.n = s.orders[cone]
+    return s.n
+
+
+@routine
+def _matrix(s: Semidefinite, which: int) -> Floats:
+    return at(s.state, s.offset + which * s.n * s.n)
+
+
+@routine
+def _unpack(s: Semidefinite, v: Floats, which: int) -> None:
+    out, n, k = _matrix(s, which), s.n, s.first
+    for i in range(n):
+        for j in range(i, n):
+            out[i * n + j] = out[j * n + i] = v[s.nodes[k]] / (1.0 if i == j else ROOT_TWO)
+            k += 1
+
+
+@routine
+def _add_packed(s: Semidefinite, factor: float, which: int, v: Floats) -> None:
+    matrix, n, k = _matrix(s, which), s.n, s.first
+    for i in range(n):
+        for j in range(i, n):
+            v[s.nodes[k]] += factor * matrix[i * n + j] * (1.0 if i == j else ROOT_TWO)
+            k += 1
+
+
+@routine
+def _multiply(s: Semidefinite, a: int, turn_a: bool, b: int, turn_b: bool, out: int) -> None:
+    n, left, right, to = s.n, _matrix(s, a), _matrix(s, b), _matrix(s, out)
+    one, other = T if turn_a else N, T if turn_b else N
+    fortran(s.blas.dgemm, (one, other, n, n, n, 1.0, left, n, right, n, 0.0, to, n))
+
+
+@routine
+def _congruence(s: Semidefinite, inward: bool, which: int, out: int) -> None:
+    """R' X R if `inward`, and else R X R'. It overwrites C."""
+    _multiply(s, R, inward, which, False, C)
+    _multiply(s, C, False, R, not inward, out)
+
+
+@routine
+def _eigenvalues(s: Semidefinite, which: int, vectors: bool) -> Floats:
+    """They rise, and are in C. The matrix is overwritten, by the eigenvectors if asked."""
+    n, values, job = s.n, _matrix(s, C), V if vectors else N
+    fortran(s.blas.dsyev, (job, L, n, _matrix(s, which), n, values, s.work, WORK * n, s.info))
+    return values
+
+
+@routine
+def start(s: Semidefinite, model: Model, mu: float) -> None:
+    """The prox of the barrier acts on the eigenvalues of u + ratio * slope."""
+    for cone in range(s.count):
+        n = _enter(s, cone)
+        for k in range(s.first, s.first + n * (n + 1) // 2):
+            i = s.nodes[k]
+            model.pull[i], model.u[i] = model.u[i] + model.ratio[i] * model.slope[i], 0.0
+        _unpack(s, model.pull, R)
+        values, spread = _eigenvalues(s, R, True), mu * model.ratio[s.nodes[s.first]]
+        least, of_u, of_z = (
+            1e-6 * positive_root(values[n - 1], spread),
+            _matrix(s, A),
+            _matrix(s, Z),
         )
-        return float(np.vdot(self.values, self.values)), 0.0
-
-    def aim(self, target: float, second: float, right: Array) -> None:
-        product = second * (self.dU @ self.dZ)
-        wanted = 2 * target * self.identity - product - _transposed(product)
-        self.wanted = wanted / (self.values[:, None] + self.values[:, :, None])
-        right[self.nodes] += self._vectors(self.RT @ self.wanted @ self.R)
-
-    def follow(self, du: Array, shrink: float) -> tuple[float, float]:
-        """dU and dZ are scaled like lambda."""
-        self.dU, self.shrink = self.R @ self._matrices(du) @ self.RT, shrink
-        self.dZ = self.wanted - (shrink * self.values)[:, None] * self.identity - self.dU
-        root = np.sqrt(self.values)
-        relative = np.stack([self.dU, self.dZ]) / (root[:, None] * root[:, :, None])
-        inverse = -np.linalg.eigvalsh(relative).min() if np.isfinite(relative).all() else np.inf
-        return inverse, inverse
-
-    def move(self, primal: float, dual: float) -> None:
-        change = self.RT @ (self.wanted - self.dU) @ self.R - self.shrink * self.Z
-        self.Z += 0.5 * primal * (change + _transposed(change))
-
-    def _matrices(self, u: Array) -> Array:
-        return u[self.square_nodes] * self.square_factor
-
-    def _vectors(self, matrices: Array) -> Array:
-        return matrices[:, self.i, self.j] * self.factor
+        for i in range(n):
+            value = max(positive_root(values[i], spread), least)
+            of_u[i * (n + 1)], of_z[i * (n + 1)] = value, mu / value
+        _congruence(s, False, A, A)
+        _congruence(s, False, Z, Z)
+        _add_packed(s, 1.0, A, model.u)
 
 
-def _transposed(matrices: Array) -> Array:
-    return matrices.swapaxes(1, 2)
+@routine
+def linearize(s: Semidefinite, model: Model) -> float:
+    products, block = 0.0, s.block
+    for cone in range(s.count):
+        n = _enter(s, cone)
+        of_u, of_z, left, values = _matrix(s, A), _matrix(s, B), _matrix(s, DU), _matrix(s, VALUES)
+        z, wanted, product = _matrix(s, Z), _matrix(s, WANTED), _matrix(s, C)
+        _unpack(s, model.u, A)
+        for i in range(n):
+            for j in range(n):
+                k = j * n + i
+                of_u[k], of_z[k], wanted[k] = of_u[k] * (i >= j), z[k] * (i >= j), 0.0
+        for which in range(A, B + 1):
+            fortran(s.blas.dpotrf, (L, n, _matrix(s, which), n, s.info))
+            if s.info[0] or not _matrix(s, which)[n * n - 1] < np.inf:
+                return np.nan
+        _multiply(s, B, True, A, False, C)
+        work, size = s.work, WORK * n
+        fortran(
+            s.blas.dgesvd, (S, N, n, n, product, n, values, left, n, of_u, n, work, size, s.info)
+        )
+        if s.info[0]:
+            return np.nan
+        for j in range(n):
+            products += values[j] * values[j]
+            for i in range(n):
+                left[j * n + i] /= math.sqrt(values[j])
+        _multiply(s, B, False, DU, False, R)
+        _add_packed(s, -1.0, Z, model.slope)
+        _add_packed(s, 1.0, Z, model.pull)
+        _multiply(s, R, False, R, True, C)
+        block = _hessian(s, product, model, block)
+    return products
 
 
-@kernel("in f8[][][], in i8[][], in i8[], in i8[], in f8[], f8[], f8[]")
-def _hessian(
-    G: Array, nodes: Array, i: Array, j: Array, factor: Array, diagonal: Array, block: Array
-) -> None:
-    at = 0
-    for c in range(len(G)):
-        for a in range(len(i)):
-            one, other = G[c, i[a]], G[c, j[a]]
-            for b in range(a, len(i)):
-                entry = one[i[b]] * other[j[b]] + one[j[b]] * other[i[b]]
-                entry *= 0.5 * factor[a] * factor[b]
-                if a == b:
-                    diagonal[nodes[c, a]] += entry
-                else:
-                    block[at] = entry
-                    at += 1
+@routine
+def _hessian(s: Semidefinite, G: Floats, model: Model, block: Floats) -> Floats:
+    """Column by column, above the diagonal. Returns where the next cone's entries go."""
+    n, side, column = s.n, model.side[s.nodes[s.first]], 0
+    for i in range(n):
+        for j in range(i, n):
+            one, other = at(G, i * n), at(G, j * n)
+            factor, row = side * (ROOT_TWO / 2 if i == j else 1.0), 0
+            for a in range(i + 1):
+                for b in range(a, n if a < i else j):
+                    entry = factor * (one[a] * other[b] + one[b] * other[a])
+                    block[row] = entry * (ROOT_TWO / 2 if a == b else 1.0)
+                    row += 1
+            entry = one[i] * other[j] + (0.0 if i == j else one[j] * other[i])
+            model.diagonal[s.nodes[s.first + column]] += entry
+            block, column = at(block, row), column + 1
+    return block
+
+
+@routine
+def aim(s: Semidefinite, target: float, second: float, right: Floats) -> None:
+    for cone in range(s.count):
+        n = _enter(s, cone)
+        product, wanted, values = _matrix(s, A), _matrix(s, WANTED), _matrix(s, VALUES)
+        _multiply(s, DU, False, DZ, False, A)
+        for i in range(n):
+            for j in range(n):
+                entry = 2 * target * (i == j) - second * (product[i * n + j] + product[j * n + i])
+                wanted[i * n + j] = entry / (values[i] + values[j])
+        _congruence(s, False, WANTED, A)
+        _add_packed(s, 1.0, A, right)
+
+
+@routine
+def follow(s: Semidefinite, change: Floats, shrink: float) -> float:
+    inverse, s.shrink = 0.0, shrink
+    for cone in range(s.count):
+        n = _enter(s, cone)
+        du, dz, wanted = _matrix(s, DU), _matrix(s, DZ), _matrix(s, WANTED)
+        of_u, of_z, values = _matrix(s, A), _matrix(s, B), _matrix(s, VALUES)
+        _unpack(s, change, DU)
+        _congruence(s, True, DU, DU)
+        for i in range(n):
+            for j in range(n):
+                k, scale = i * n + j, 1 / math.sqrt(values[i] * values[j])
+                dz[k] = wanted[k] - shrink * values[i] * (i == j) - du[k]
+                of_u[k], of_z[k] = du[k] * scale, dz[k] * scale
+                if not abs(of_u[k]) + abs(of_z[k]) < np.inf:
+                    return np.inf
+        for which in range(A, B + 1):
+            inverse = max(inverse, -_eigenvalues(s, which, False)[0])
+    return inverse
+
+
+@routine
+def move(s: Semidefinite, step: float) -> None:
+    for cone in range(s.count):
+        n = _enter(s, cone)
+        z, change, du, wanted = _matrix(s, Z), _matrix(s, A), _matrix(s, DU), _matrix(s, WANTED)
+        for k in range(n * n):
+            change[k] = wanted[k] - du[k]
+        _congruence(s, False, A, A)
+        for i in range(n):
+            for j in range(i, n):
+                both = 0.5 * (change[i * n + j] + change[j * n + i]) - s.shrink * z[i * n + j]
+                z[j * n + i] = z[i * n + j] = z[i * n + j] + step * both

@@ -1,77 +1,153 @@
 """A smooth function of each of some nodes. The barriers of its interval belong to `piecewise`."""
 
+import math
+from functools import partial
+
 import numpy as np
 
-from purecd_atoms.compiled import Array
+from purecd_atoms.compiled import Array, clip
 from purecd_atoms.piecewise import LOWER, UPPER
+from purecd_model.runtime.routines import Callback, call_back, routine
+from purecd_model.runtime.structs import Floats, Longs, Struct, struct
 
-from ..graph import Curve, Graph
-from .piecewise import Piecewise
-from .term import Model, Term
+from ..graph import BINARY_ENTROPY, ENTROPY, LOGARITHM, MONOMIAL, Curve, Derivatives, Formula
+from ..model import Model
 
 TRUST = 3.0  # how far a slope may overshoot its prediction, against the predicted change
 STEEP = 100.0  # times mu: the most that a function may rise on the way to the starting point
+HALVINGS = 60  # of the way there
+BELOW_ONE = float(np.finfo(float).epsneg)
 
 
-class Smooth(Term):
-    def __init__(self, curve: Curve, units: Array, graph: Graph, piecewise: Piecewise):
-        self.nodes, self.derivatives = curve.nodes, curve.derivatives
-        self.unit, self.piecewise = units[curve.nodes], piecewise
-        self.weights = graph.side[curve.nodes] * curve.weight
-        self.slopes, self.curvatures = curve.weight * self.unit, curve.weight * self.unit**2
-        self.lower, self.upper = graph.table[curve.nodes, LOWER], graph.table[curve.nodes, UPPER]
-        self.inside = np.nextafter(curve.lower, np.inf), np.nextafter(curve.upper, -np.inf)
+@struct
+class Smooth(Struct):
+    """Each array has an entry for each node of each curve."""
 
-    def start(self, u: Array, slope: Array, ratio: Array, mu: float) -> None:
-        """Keep the start out of the steep parts of a function such as cosh."""
-        center, guess = np.clip(0.0, self.lower, self.upper), u[self.nodes]
-        reach = np.sqrt(mu * ratio[self.nodes]) + np.abs(guess - center)
-        energy, shrunk = self._energy(center, reach), np.zeros(len(center), bool)
-        for _ in range(60):
-            if not (steep := ~(energy < STEEP * mu)).any():
-                break
-            less = self._energy(center, reach / 2)
-            if not (steep := steep & ~(less > energy / 3)).any():
-                break
-            reach, energy = np.where(steep, reach / 2, reach), np.where(steep, less, energy)
-            shrunk |= steep
-        at, reach = self.nodes[shrunk], reach[shrunk] / 2
-        u[at] = center[shrunk] + np.clip((guess - center)[shrunk], -reach, reach)
-        slope[at], ratio[at] = 0.0, np.minimum(ratio[at], reach**2 / mu)
+    count: int
+    nodes: Longs
+    weight: Floats
+    kind: Floats  # of its `Formula`, or 0 for a function that `others` evaluates
+    factor: Floats
+    power: Floats
+    least: Floats  # the ends of its open interval
+    most: Floats
+    t: Floats  # a point, and the function there
+    value: Floats
+    slope: Floats
+    curvature: Floats
+    last_slope: Floats  # at u, in the model's units
+    last_curvature: Floats
+    others: Callback | None
 
-    def _energy(self, center: Array, reach: Array) -> Array:
-        """The distance from the center times the slope there, on the steeper side."""
-        most = np.zeros(len(center))
-        for t in (center - reach, center + reach):
-            slope = np.abs(self.slopes * self._at(t)[1])
-            most = np.maximum(most, np.where((self.lower < t) & (t < self.upper), slope, 0.0))
-        return most * reach
+    def __init__(self, curves: list[Curve]):
+        self.nodes = np.concatenate([curve.nodes for curve in curves], dtype=np.int64)
+        self.count, end, others = len(self.nodes), 0, []
+        rows = np.zeros((12, self.count))
+        self.weight, self.kind, self.factor, self.power, self.least, self.most = rows[:6]
+        self.t, self.value, self.slope, self.curvature = rows[6:10]
+        self.last_slope, self.last_curvature = rows[10:]
+        for nodes, weight, derivatives, lower, upper in curves:
+            own = rows[:, end : (end := end + len(nodes))]
+            own[0], own[4], own[5] = weight, np.nextafter(lower, upper), np.nextafter(upper, lower)
+            if isinstance(derivatives, Formula):
+                own[1], own[2], own[3] = derivatives
+            else:
+                others.append((derivatives, own[6:10]))
+        if others:
+            self.others = Callback(partial(_evaluate_others, others))
 
-    def linearize(self, u: Array, model: Model) -> tuple[float, float]:
-        self.u = u[self.nodes]
-        value, slope, curvature = self._at(self.u)
-        self.slope, self.curvature = self.slopes * slope, self.curvatures * curvature
-        model.slope[self.nodes] += self.slope
-        model.diagonal[self.nodes] += self.curvature
-        self.excess = 0 * slope
-        self.diagonal = model.diagonal[self.nodes]
-        return 0.0, float(self.weights @ value)
 
-    def follow(self, du: Array, shrink: float) -> tuple[float, float]:
-        self.du = du[self.nodes]
-        return 0.0, 0.0
+def _evaluate_others(others: list[tuple[Derivatives, Array]]) -> None:
+    with np.errstate(all="ignore"):
+        for derivatives, rows in others:
+            rows[1], rows[2], rows[3] = derivatives(rows[0])
 
-    def accepts(self, step: float, mu: float) -> bool:
-        change = step * self.du
-        slope = self.slopes * self._at(self.u + change)[1]
-        self.excess = slope - self.slope - self.curvature * change
-        return bool(np.all((self.excess - TRUST * self.diagonal * change) * change <= mu))
 
-    def move(self, primal: float, dual: float) -> None:
-        """The slope is not linear in the step. That error would stay in the residual."""
-        self.piecewise.absorb(self.nodes, self.excess)
+@routine
+def _evaluate(s: Smooth, units: Floats) -> None:
+    """At t, which it overwrites. The point and the results are in the model's units."""
+    for k in range(s.count):
+        t = s.t[k] = clip(units[s.nodes[k]] * s.t[k], s.least[k], s.most[k])
+        if s.kind[k] == ENTROPY:
+            log = math.log(t)
+            s.value[k], s.slope[k], s.curvature[k] = t * (log - 1), log, 1 / t
+        elif s.kind[k] == BINARY_ENTROPY:
+            rest = max(1 - t, BELOW_ONE)
+            log, log_rest = math.log(t), math.log(rest)
+            s.value[k], s.slope[k] = t * log + rest * log_rest, log - log_rest
+            s.curvature[k] = 1 / (t * rest)
+        elif s.kind[k] == LOGARITHM:
+            s.value[k] = s.factor[k] - math.log(abs(t))
+            s.slope[k], s.curvature[k] = -1 / t, 1 / (t * t)
+        elif s.kind[k] == MONOMIAL:
+            p = s.power[k]
+            value = s.value[k] = s.factor[k] * math.pow(abs(t), p)
+            s.slope[k], s.curvature[k] = p * value / t, p * (p - 1) * value / (t * t)
+    if s.others:
+        call_back(s.others.entry)
+    for k in range(s.count):
+        unit = units[s.nodes[k]]
+        s.slope[k] *= s.weight[k] * unit
+        s.curvature[k] *= s.weight[k] * unit * unit
 
-    def _at(self, u: Array) -> tuple[Array, Array, Array]:
-        return self.derivatives(
-            np.minimum(np.maximum(self.unit * u, self.inside[0]), self.inside[1])
-        )
+
+@routine
+def start(s: Smooth, model: Model, mu: float) -> None:
+    """Keep the start out of the steep parts of a function such as cosh."""
+    f, u, reach, energy = model.table, model.u, s.last_slope, s.last_curvature
+    trial, less, shrunk = model.natural, model.pull, model.excess  # none is in use yet
+    for k in range(s.count):
+        i = s.nodes[k]
+        trial[k] = math.sqrt(mu * model.ratio[i]) + abs(u[i] - clip(0.0, f[i, LOWER], f[i, UPPER]))
+    for turn in range(HALVINGS + 1):
+        # The energy is the distance from the center times the slope there, on the steeper side.
+        for side in range(2):
+            for k in range(s.count):
+                i = s.nodes[k]
+                t = clip(0.0, f[i, LOWER], f[i, UPPER]) + (2 * side - 1) * trial[k]
+                s.t[k], model.diagonal[k] = t, f[i, LOWER] < t < f[i, UPPER]
+            _evaluate(s, model.units)
+            for k in range(s.count):
+                rise = abs(s.slope[k]) * trial[k] if model.diagonal[k] else 0.0
+                less[k] = max(less[k] if side else 0.0, rise if rise < np.inf else np.inf)
+        steep = False
+        for k in range(s.count):
+            if not turn or (energy[k] >= STEEP * mu and not less[k] > energy[k] / 3):
+                reach[k], energy[k], shrunk[k] = trial[k], less[k], turn
+                trial[k], steep = trial[k] / 2, steep or energy[k] >= STEEP * mu
+        if not steep:
+            break
+    for k in range(s.count):
+        if shrunk[k]:
+            i, half = s.nodes[k], reach[k] / 2
+            center = clip(0.0, f[i, LOWER], f[i, UPPER])
+            u[i], model.slope[i] = center + clip(u[i] - center, -half, half), 0.0
+            model.ratio[i], shrunk[k] = min(model.ratio[i], half * half / mu), 0.0
+
+
+@routine
+def linearize(s: Smooth, model: Model) -> None:
+    for k in range(s.count):
+        s.t[k] = model.u[s.nodes[k]]
+    _evaluate(s, model.units)
+    for k in range(s.count):
+        i, s.last_slope[k], s.last_curvature[k] = s.nodes[k], s.slope[k], s.curvature[k]
+        model.slope[i] += s.slope[k]
+        model.diagonal[i] += s.curvature[k]
+        model.value += model.side[i] * s.weight[k] * s.value[k]
+        model.excess[i] = 0.0
+
+
+@routine
+def accepts(s: Smooth, model: Model, du: Floats, step: float, mu: float) -> bool:
+    """The slope is not linear in the step. That `excess` would stay in the residual."""
+    for k in range(s.count):
+        s.t[k] = model.u[s.nodes[k]] + step * du[s.nodes[k]]
+    _evaluate(s, model.units)
+    near = True
+    for k in range(s.count):
+        i = s.nodes[k]
+        change = step * du[i]
+        model.excess[i] = s.slope[k] - s.last_slope[k] - s.last_curvature[k] * change
+        near &= (model.excess[i] - TRUST * model.diagonal[i] * change) * change <= mu
+    return near

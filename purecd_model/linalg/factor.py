@@ -1,0 +1,61 @@
+"""A factor as compiled code sees it. `symbolic` explains the layout."""
+
+import numpy as np
+
+from purecd_atoms.compiled import Array
+from purecd_model.runtime.routines import Callback
+from purecd_model.runtime.structs import Floats, Ints, Longs, Struct, struct
+
+from .blas import Blas, blas
+from .symbolic import Symbolic
+
+CHUNK = 5e7  # modelled nanoseconds between two chances to stop
+STRIP = 48  # columns updated at a time near the diagonal, where half of a square would be wasted
+
+
+@struct
+class Factor(Struct):
+    """The factor of one matrix at a time. It owns its scratch space, so it serves one thread.
+
+    A pivot whose product with its sign is not above `floor` becomes `replacement` with that sign.
+    """
+
+    size: int
+    split: int
+    groups: int
+    entries: int
+    floor: float
+    replacement: float
+    chunk: float
+    order: Ints
+    firsts: Ints
+    starts: Longs
+    offsets: Longs
+    rows: Ints
+    group: Ints
+    row_starts: Longs
+    row_columns: Ints
+    signs: Floats
+    values: Floats
+    sums: Floats
+    cursors: Longs
+    links: Ints
+    block: Floats
+    update: Floats
+    blas: Blas
+    stop: Callback | None
+
+    def __init__(self, plan: Symbolic, signs: Array):
+        """`signs` holds +1 or -1 for each diagonal entry, in the matrix's own order."""
+        self.size = size = len(plan.order)
+        self.split, self.groups, self.entries = plan.split, len(plan.firsts) - 1, plan.entries
+        self.order, self.firsts, self.starts = plan.order, plan.firsts, plan.starts
+        self.offsets, self.rows, self.group = plan.offsets, plan.rows, plan.group
+        self.row_starts, self.row_columns = plan.row_starts, plan.row_columns
+        self.signs, self.values = signs.take(plan.order), np.empty(plan.entries)
+        self.sums, self.cursors = np.empty(2 * size), np.empty(plan.split, np.int64)
+        self.chunk = CHUNK
+        if plan.tallest:
+            self.links, self.blas = np.empty(5 * size, np.int32), blas()
+            self.block = np.empty(int((plan.firsts[1:] - plan.firsts[:-1]).max()) ** 2)
+            self.update = np.empty(STRIP * plan.tallest)

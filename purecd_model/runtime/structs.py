@@ -1,0 +1,169 @@
+"""C structs of numbers, arrays and other structs, which Python fills and compiled code works on.
+
+A whole solver's state then passes as one pointer. In compiled code an array is a bare pointer, so
+it has no length and no bounds, and a struct that is None is false.
+"""
+
+import ctypes
+import hashlib
+import operator
+from typing import Annotated, Any, ClassVar, TypeVar, get_args, get_origin
+
+import numpy as np
+from llvmlite import ir
+from numba import from_dtype, types
+from numba.core import imputils
+from numba.core.typing import signature, templates
+from numba.extending import models, register_model
+
+Floats = Annotated[Any, np.dtype(np.float64)]
+Longs = Annotated[Any, np.dtype(np.int64)]
+Ints = Annotated[Any, np.dtype(np.int32)]
+Table = Annotated[Any, np.dtype(np.float64), 7]  # rows of piecewise functions, read as f[i, KINK]
+
+SCALARS: dict[Any, tuple[Any, Any]] = {
+    int: (ctypes.c_int64, types.int64),
+    float: (ctypes.c_double, types.float64),
+    bool: (ctypes.c_int64, types.int64),
+}
+WORD = 8  # bytes: every field takes one
+_BYTES = ctypes.c_char * 0
+
+
+class Struct(ctypes.Structure):
+    """The annotated attributes of a subclass marked `@struct` are its fields. They start as zero.
+
+    It keeps its arrays and structs alive. Compiled code can assign only to numbers.
+    """
+
+    numba_type: ClassVar["StructType"]
+    _pointers: ClassVar[dict[str, tuple[str, Any]]]
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if pointer := self._pointers.get(name):
+            field, dtype = pointer
+            if dtype is not None:
+                _store(self, field, address(value, dtype))
+            else:
+                _store(self, field, 0 if value is None else ctypes.addressof(value))
+        _store(self, name, value)
+
+
+_store = ctypes.Structure.__setattr__
+S = TypeVar("S", bound=type[Struct])
+
+
+def struct(cls: S) -> S:
+    fields, cls._pointers = [], {}
+    for name, kind in cls.__annotations__.items():
+        if kind in SCALARS:
+            fields.append((name, SCALARS[kind][0]))
+        else:
+            fields.append((f"_{name}", ctypes.c_uint64))
+            cls._pointers[name] = f"_{name}", dtype_of(kind)
+            setattr(cls, name, None)
+    cls._fields_ = fields
+    members = {name: numba_type(kind) for name, kind in cls.__annotations__.items()}
+    cls.numba_type = StructType(cls.__name__, members)
+    return cls
+
+
+def address(array: Any, dtype: Any) -> int:
+    if array.dtype != dtype or not (flags := array.flags).c_contiguous:
+        raise TypeError(f"compiled code needs a C-ordered array of {dtype}, not of {array.dtype}")
+    # The first way takes a third of the time.
+    return ctypes.addressof(_BYTES.from_buffer(array)) if flags.writeable else array.ctypes.data
+
+
+def dtype_of(kind: Any) -> Any:
+    """Of an array's annotation; None for any other."""
+    return kind.__metadata__[0] if get_origin(kind) is Annotated else None
+
+
+def numba_type(kind: Any) -> Any:
+    if kind in SCALARS:
+        return SCALARS[kind][1]
+    if get_origin(kind) is Annotated:
+        dtype, *width = kind.__metadata__
+        return TableType(*width) if width else types.CPointer(from_dtype(dtype))
+    return (get_args(kind) or [kind])[0].numba_type  # a struct, or one that may be None
+
+
+class StructType(types.Type):
+    """Its name spells out its layout, so code that was cached for another one is not loaded."""
+
+    def __init__(self, name: str, members: dict[str, Any]):
+        self.members = members
+        layout = hashlib.sha256(repr(members).encode()).hexdigest()[:10]
+        super().__init__(f"{name}_{layout}")
+
+
+class TableType(types.Type):
+    def __init__(self, width: int):
+        self.width = width
+        super().__init__(f"rows of {width}")
+
+
+register_model(StructType)(models.OpaqueModel)
+
+
+@register_model(TableType)
+class _TableModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: TableType):
+        super().__init__(manager, kind, ir.DoubleType().as_pointer())
+
+
+@templates.infer_getattr
+class _Fields(templates.AttributeTemplate):
+    key = StructType
+
+    def generic_resolve(self, kind: StructType, name: str) -> Any:
+        return kind.members.get(name)
+
+
+@templates.infer_global(bool)
+class _Truth(templates.AbstractTemplate):
+    def generic(self, arguments: Any, _: Any) -> Any:
+        fits = len(arguments) == 1 and isinstance(arguments[0], StructType)
+        return signature(types.boolean, *arguments) if fits else None
+
+
+@templates.infer_global(operator.getitem)
+class _Entry(templates.AbstractTemplate):
+    def generic(self, arguments: Any, _: Any) -> Any:
+        fits, index = isinstance(arguments[0], TableType), types.UniTuple(types.int64, 2)
+        return signature(types.float64, arguments[0], index) if fits else None
+
+
+def _field(context: Any, builder: Any, kind: StructType, pointer: Any, name: str) -> Any:
+    place = builder.gep(pointer, [ir.IntType(64)(WORD * list(kind.members).index(name))])
+    return builder.bitcast(place, context.get_value_type(kind.members[name]).as_pointer())
+
+
+@imputils.lower_getattr_generic(StructType)
+def _get(context: Any, builder: Any, kind: StructType, pointer: Any, name: str) -> Any:
+    value = builder.load(_field(context, builder, kind, pointer, name))
+    if not isinstance(kind.members[name], types.Number):  # so that it is read once for a loop
+        value.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return value
+
+
+@imputils.lower_setattr_generic(StructType)
+def _set(context: Any, builder: Any, types_: Any, arguments: Any, name: str) -> None:
+    kind, given = types_.args
+    if not isinstance(kind.members[name], types.Number):
+        raise TypeError(f"compiled code cannot assign to {name}, which is a pointer")
+    value = context.cast(builder, arguments[1], given, kind.members[name])
+    builder.store(value, _field(context, builder, kind, arguments[0], name))
+
+
+@imputils.lower_builtin(bool, StructType)
+def _is_there(context: Any, builder: Any, types_: Any, arguments: Any) -> Any:
+    return builder.icmp_unsigned("!=", arguments[0], arguments[0].type(None))
+
+
+@imputils.lower_builtin(operator.getitem, TableType, types.UniTuple)
+def _entry(context: Any, builder: Any, types_: Any, arguments: Any) -> Any:
+    row, column = (builder.extract_value(arguments[1], k) for k in range(2))
+    place = builder.add(builder.mul(row, row.type(types_.args[0].width)), column)
+    return builder.load(builder.gep(arguments[0], [place]))
