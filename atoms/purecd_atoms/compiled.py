@@ -10,7 +10,7 @@ from collections.abc import Callable
 from contextlib import ContextDecorator
 from functools import cache, cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numba
 import numpy as np
@@ -50,8 +50,14 @@ class _Compiling(ContextDecorator):
                 self.seconds += time.perf_counter() - self.since
 
 
+class Loadable(Protocol):
+    function: Callable[..., Any]
+
+    def load(self) -> None: ...
+
+
 compiling = _Compiling()
-defined: list["Kernel | Prox"] = []  # all that the imported modules can keep on disk
+defined: list[Loadable] = []  # all that the imported modules can keep on disk
 after_compiling: list[Callable[[], object]] = []  # called once a kernel was missing from the disk
 
 

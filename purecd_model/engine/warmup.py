@@ -55,7 +55,7 @@ def compile_backwards() -> None:
         kernel.load()
 
 
-def _kernels(packages: tuple[str, ...]) -> list[compiled.Kernel | compiled.Prox]:
+def _kernels(packages: tuple[str, ...]) -> list[compiled.Loadable]:
     """Those of the imported modules, in the same order in every process."""
     chosen = [each for each in compiled.defined if each.function.__module__.startswith(packages)]
     return sorted(chosen, key=lambda each: each.function.__module__, reverse=True)

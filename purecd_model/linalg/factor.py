@@ -14,6 +14,21 @@ STRIP = 48  # columns updated at a time near the diagonal, where half of a squar
 
 
 @struct
+class Panels(Struct):
+    """Scratch space for the supernodes."""
+
+    links: Ints
+    block: Floats
+    update: Floats
+    blas: Blas
+
+    def __init__(self, plan: Symbolic):
+        self.links, self.blas = np.empty(5 * len(plan.order), np.int32), blas()
+        self.block = np.empty(int((plan.firsts[1:] - plan.firsts[:-1]).max()) ** 2)
+        self.update = np.empty(STRIP * plan.tallest)
+
+
+@struct
 class Factor(Struct):
     """The factor of one matrix at a time. It owns its scratch space, so it serves one thread.
 
@@ -39,10 +54,7 @@ class Factor(Struct):
     values: Floats
     sums: Floats
     cursors: Longs
-    links: Ints
-    block: Floats
-    update: Floats
-    blas: Blas
+    panels: Panels | None
     stop: Callback | None
 
     def __init__(self, plan: Symbolic, signs: Array):
@@ -56,6 +68,4 @@ class Factor(Struct):
         self.sums, self.cursors = np.empty(2 * size), np.empty(plan.split, np.int64)
         self.chunk = CHUNK
         if plan.tallest:
-            self.links, self.blas = np.empty(5 * size, np.int32), blas()
-            self.block = np.empty(int((plan.firsts[1:] - plan.firsts[:-1]).max()) ** 2)
-            self.update = np.empty(STRIP * plan.tallest)
+            self.panels = Panels(plan)

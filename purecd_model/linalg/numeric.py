@@ -5,7 +5,7 @@ from purecd_model.runtime.routines import call_back, reordered_routine
 
 from .blas import N, T, fortran
 from .costs import DENSE_PRODUCT, SPARSE_PRODUCT
-from .factor import STRIP, Factor
+from .factor import STRIP, Factor, Panels
 from .pointers import at
 
 BLOCK = 4  # columns of a panel that are factored by plain loops
@@ -53,18 +53,18 @@ def factorize(f: Factor) -> int:
             for r in range(c + 1, height):
                 column[r] -= total[own[r]]
                 total[own[r]] = 0.0
-    more = _factor_panels(f) if split < size else 0
+    more = _factor_panels(f.panels, f) if f.panels else 0
     return -1 if more < 0 else replaced + more
 
 
 @reordered_routine
-def _factor_panels(f: Factor) -> int:
+def _factor_panels(space: Panels, f: Factor) -> int:
     """A finished panel waits in the list of the next panel that it updates."""
     first, start, offset, group, rows = f.firsts, f.starts, f.offsets, f.group, f.rows
     size, signs, values, floor, replacement = f.size, f.signs, f.values, f.floor, f.replacement
-    head, after, cursor = f.links, at(f.links, size), at(f.links, 2 * size)
-    local, relative = at(f.links, 3 * size), at(f.links, 4 * size)
-    scaled, update, dgemm = f.block, f.update, f.blas.dgemm
+    head, after, cursor = space.links, at(space.links, size), at(space.links, 2 * size)
+    local, relative = at(space.links, 3 * size), at(space.links, 4 * size)
+    scaled, update, dgemm = space.block, space.update, space.blas.dgemm
     replaced, budget = 0, f.chunk / DENSE_PRODUCT
     for s in range(f.split, f.groups):
         head[s] = -1

@@ -1,7 +1,10 @@
 """Compiled functions that call one another, and Python, through the C convention.
 
 Numba compiles a helper again inside each function that calls it. A routine is compiled once, is
-cached by itself, and is found by its callers through a symbol.
+cached by itself, and is found by its callers through a named slot that holds its address.
+
+A routine belongs to the struct that it takes first, and is loaded when the first such struct is
+made, since nothing can call it sooner. So a linear program never compiles the cones' routines.
 """
 
 import ctypes
@@ -14,13 +17,17 @@ from typing import Any, TypeVar, cast
 import llvmlite.binding as llvm
 from llvmlite import ir
 from numba import types
+from numba.core import imputils
+from numba.core.typing import templates
 from numba.extending import intrinsic, typeof_impl
 
-from purecd_atoms.compiled import REORDER, _cached, compiling
+from purecd_atoms.compiled import REORDER, _cached, _read, after_compiling, compiling, defined
 
-from .structs import SCALARS, Struct, address, dtype_of, numba_type, struct
+from . import structs
+from .structs import SCALARS, Struct, address, dtype_of, is_struct, numba_type, struct
 
 F = TypeVar("F", bound=Callable[..., Any])
+_LINKAGE = hashlib.sha256(_read(__file__) + _read(structs.__file__)).hexdigest()
 
 
 def routine(function: F) -> F:
@@ -37,7 +44,14 @@ class Routine:
     def __init__(self, function: Callable[..., Any], fastmath: set[str] | bool):
         self.function, self.fastmath, self.__doc__ = function, fastmath, function.__doc__
         *self._parameters, self._result = function.__annotations__.values()
-        self.symbol = f"{function.__module__}.{function.__name__}"
+        self.symbol, self._slot = f"{function.__module__}.{function.__name__}", ctypes.c_size_t()
+        self._owner = first if is_struct(first := self._parameters[0]) else None
+        if self._owner is not None:
+            self._owner.before_first_use.append(self.load)
+        defined.append(self)
+
+    def load(self) -> None:
+        _ = self.compiled
 
     def __call__(self, *arguments: Any) -> Any:
         return self._from_python(*arguments)
@@ -57,14 +71,41 @@ class Routine:
             signature = self.signature.args, self.signature.return_type
             return CFunc(function, signature, locals={}, options=options)
 
+        callees = _callees(self.function)
+        for callee in callees:
+            llvm.add_symbol(callee.symbol, ctypes.addressof(callee._slot))
+            if callee._owner is None:
+                callee.load()
         # The cache's entry is named after all that the code assumes of other routines.
-        callees = [callee for callee in _callees(self.function) if callee.address]
-        assumed = repr([(each.symbol, each.signature) for each in (self, *callees)])
-        self.function.__name__ += "_" + hashlib.sha256(assumed.encode()).hexdigest()[:10]
+        assumed = repr([_LINKAGE, *((each.symbol, each.signature) for each in (self, *callees))])
+        name = self.symbol.rpartition(".")[2]
+        self.function.__name__ = f"{name}_{hashlib.sha256(assumed.encode()).hexdigest()[:10]}"
         compiled = _cached(wrap, self.function)
         compiled.compile()
-        llvm.add_symbol(self.symbol, compiled.address)
+        self._slot.value = compiled.address
+        if not compiled.cache_hits:
+            for listener in after_compiling:
+                listener()
         return compiled
+
+    @cached_property
+    def numba_type(self) -> Any:
+        """How a caller sees it."""
+
+        @imputils.lower_builtin(self.function, *self.signature.args)
+        def call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            result = context.get_value_type(signature.return_type)
+            shape = ir.FunctionType(
+                ir.VoidType() if self._result is None else result, [a.type for a in arguments]
+            )
+            slot = builder.module.globals.get(self.symbol) or ir.GlobalVariable(
+                builder.module, shape.as_pointer(), self.symbol
+            )
+            value = builder.call(builder.load(slot), arguments)
+            return context.get_dummy_value() if self._result is None else value
+
+        cases = [self.signature]
+        return types.Function(templates.make_concrete_template(self.symbol, self.function, cases))
 
     @property
     def address(self) -> int:
@@ -80,7 +121,7 @@ class Routine:
 
 @typeof_impl.register(Routine)
 def _type_of(callee: Routine, context: Any) -> Any:
-    return types.ExternalFunction(callee.symbol, callee.signature)
+    return callee.numba_type
 
 
 def _callees(function: Callable[..., Any]) -> list[Routine]:

@@ -7,6 +7,7 @@ it has no length and no bounds, and a struct that is None is false.
 import ctypes
 import hashlib
 import operator
+from collections.abc import Callable
 from typing import Annotated, Any, ClassVar, TypeVar, get_args, get_origin
 
 import numpy as np
@@ -37,6 +38,7 @@ class Struct(ctypes.Structure):
     """
 
     numba_type: ClassVar["StructType"]
+    before_first_use: ClassVar[list[Callable[[], None]]]
     _pointers: ClassVar[dict[str, tuple[str, Any]]]
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -65,7 +67,20 @@ def struct(cls: S) -> S:
     cls._fields_ = fields
     members = {name: numba_type(kind) for name, kind in cls.__annotations__.items()}
     cls.numba_type = StructType(cls.__name__, members)
+    cls.before_first_use, initialize = [], cls.__init__
+
+    def first_time(self: Struct, *arguments: Any) -> None:
+        for prepare in cls.before_first_use:
+            prepare()
+        cls.__init__ = initialize  # type: ignore[method-assign]
+        initialize(self, *arguments)
+
+    cls.__init__ = first_time  # type: ignore[method-assign, assignment]
     return cls
+
+
+def is_struct(kind: Any) -> bool:
+    return isinstance(kind, type) and issubclass(kind, Struct)
 
 
 def address(array: Any, dtype: Any) -> int:

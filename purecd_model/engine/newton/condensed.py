@@ -100,7 +100,7 @@ def factor(f: CondensedFactor, diagonal: Floats) -> int:
                 out[wide + j] = scale * f.border[i * extra + j]
         fortran(f.blas.dsyrk, (L, N, count, height, sign, f.chunk, count, 1.0, rest, count))
     if f.narrow:
-        _add_blocks(f, f.narrow)
+        _add_blocks(f.narrow, f)
     for k in range(count):
         rest[k * (count + 1)] *= 1 + 1e-15 if f.narrow else 1.0
         rest[k * (count + 1)] += pivots[f.rest[k]]
@@ -108,7 +108,7 @@ def factor(f: CondensedFactor, diagonal: Floats) -> int:
 
 
 @routine
-def _add_blocks(f: CondensedFactor, narrow: Narrow) -> None:
+def _add_blocks(narrow: Narrow, f: CondensedFactor) -> None:
     """Add side * H to the rest."""
     starts, root = narrow.cones.starts, narrow.roots
     for c in range(narrow.cones.count):

@@ -15,6 +15,7 @@ from purecd_model.runtime.structs import Floats
 from .graph import Graph
 from .model import Model
 from .products import Symmetric, add_product
+from .runs import Runs
 
 SWEEPS = 3  # over the rows and then the columns; more change the count of steps by under 2%
 
@@ -44,10 +45,12 @@ def _balance(model: Model) -> None:
     for i in range(model.size):
         counts[i] += C.wide * (0 <= i - C.long < C.tall) + C.tall * (0 <= i - C.short < C.wide)
         units[i] = 1.0
-    _pool(model, counts)
+    if model.cones:
+        _pool(model.cones, counts)
     for turn in range(2 * SWEEPS):
         add_product(C, units, sums, True)
-        _pool(model, sums)
+        if model.cones:
+            _pool(model.cones, sums)
         for i in range(model.size):
             if (model.side[i] > 0) == (turn & 1) and sums[i] > 0:
                 units[i] = counts[i] / sums[i]
@@ -56,16 +59,14 @@ def _balance(model: Model) -> None:
 
 
 @routine
-def _pool(model: Model, v: Floats) -> None:
+def _pool(cones: Runs, v: Floats) -> None:
     """Each node of a cone gets the cone's sum."""
-    cones = model.cones
-    if cones:
-        for c in range(cones.count):
-            total = 0.0
-            for k in range(cones.starts[c], cones.starts[c + 1]):
-                total += v[cones.nodes[k]]
-            for k in range(cones.starts[c], cones.starts[c + 1]):
-                v[cones.nodes[k]] = total
+    for c in range(cones.count):
+        total = 0.0
+        for k in range(cones.starts[c], cones.starts[c + 1]):
+            total += v[cones.nodes[k]]
+        for k in range(cones.starts[c], cones.starts[c + 1]):
+            v[cones.nodes[k]] = total
 
 
 @routine
