@@ -50,7 +50,7 @@ class System(Struct):
     ):  # fmt: skip
         self.size, self.rows, self.signs = model.size, len(pattern.signs), pattern.signs
         self.blocks = Symmetric(Edges(pattern.first, pattern.second, np.zeros(len(pattern.first))))
-        self.narrow = pattern.narrow and Narrow(pattern.narrow)
+        self.narrow = Narrow(pattern.narrow) if pattern.narrow else None
         self.pivots, self.whole, self.product = map(np.empty, [self.rows] * 3)
         parts = model.coupling, self.blocks, self.narrow, pattern.signs, stop
         if isinstance(ordering, SparseOrdering):
