@@ -148,10 +148,7 @@ class Separable(Notation):
 
     def times(self, weight: ArrayLike) -> "Separable":
         """weight * f. Weights are positive, and equal within a block."""
-        weight, table = self._vector(weight), self.table.copy()
-        for column in (CURVATURE, LEFT, RIGHT, LEVEL):
-            table[:, column] *= weight
-        return Separable(table, tuple(g.times(weight[g.index[:, 0]]) for g in self.groups))
+        return weigh(Separable(self.table.copy(), self.groups), self._vector(weight))
 
     def tilt(self, slope: ArrayLike) -> "Separable":
         """f(t) + <slope, t>."""
@@ -219,3 +216,11 @@ class Separable(Notation):
         if vector.size == 1:
             return np.full(self.size, vector.item())
         raise ValueError(f"expected a scalar or {self.size} values, but got shape {vector.shape}")
+
+
+def weigh(f: Separable, weight: Array) -> Separable:
+    """`f.times(weight)` for a function that nothing else holds, whose table it overwrites."""
+    if sum(group.index.size for group in f.groups) < f.size:
+        for column in (CURVATURE, LEFT, RIGHT, LEVEL):
+            f.table[:, column] *= weight
+    return Separable(f.table, tuple(g.times(weight[g.index[:, 0]]) for g in f.groups))

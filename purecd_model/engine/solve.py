@@ -36,7 +36,8 @@ def solve(
             progress = earlier or Progress(task)
             progress.begin_form()
             with progress.timing("presolve"):
-                optimality = Optimality(form, task, presolve(uncrossed(form), progress.out_of_time))
+                reduced = presolve(uncrossed(form), progress.out_of_time, task.settings.polish)
+                optimality = Optimality(form, task, reduced)
                 history = History(progress, optimality.restore, task.observe)
                 termination = Termination(optimality, progress, history)
             try:

@@ -43,6 +43,9 @@ class Options:
     """Not an option of the user's: a bisection has no use for the conflict at each level."""
 
 
+DEFAULTS = Options(Settings())
+
+
 def _number(value: Any, kind: type = Real) -> bool:
     return isinstance(value, kind) and not isinstance(value, bool)
 
@@ -79,8 +82,10 @@ RULES: dict[str, tuple[str, Callable[[Any], bool], Callable[[Any], Any]]] = {
 
 def check_options(given: Mapping[str, Any] | None) -> Options:
     """An option that is None keeps its default."""
+    if not given:
+        return DEFAULTS
     checked = {}
-    for name, value in (given or {}).items():
+    for name, value in given.items():
         if name in CVXPY_OPTIONS:
             continue
         if name not in RULES:

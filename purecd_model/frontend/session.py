@@ -162,7 +162,8 @@ class Session:
                 raise TooLargeError(str(error)) from error
         result = observer.finish(solution, started)
         has_point = solution.status in ("optimal", "user_limit")
-        self._last = Last(model, replace(options, callback=None), solution) if has_point else None
+        options = options if options.callback is None else replace(options, callback=None)
+        self._last = Last(model, options, solution) if has_point else None
         return result
 
     def prepare_shortcut(self, arguments: dict[str, Any]) -> None:

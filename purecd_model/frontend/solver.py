@@ -140,12 +140,14 @@ def _solve(problem: Any, solver: Any = None, *args: Any, **kwargs: Any) -> Any:
     if bisects and not problem.is_dcp() and problem.is_dqcp():
         return solve_quasiconvex(problem, configured, given)
     given = configured | given
-    limit = check_options({"time_limit": given.get("time_limit")}).settings.time_limit
+    if (limit := given.get("time_limit")) is not None:
+        limit = check_options({"time_limit": limit}).settings.time_limit
     arguments = dict(given)
     differentiates = gradients.requested(given)
     token = _call.set(Call(problem, started, limit))
     try:
-        value = cvx.SOLVE(problem, NAME, **given)  # by name, so all instances share one cache
+        with single_threaded_blas():  # once for all stages, since setting it takes time
+            value = cvx.SOLVE(problem, NAME, **given)  # by name, so all instances share one cache
     finally:
         _call.reset(token)
     if differentiates:
@@ -175,12 +177,14 @@ def _unpack_results(problem: Any, solution: Any, chain: Any, *args: Any, **kwarg
     if not isinstance(getattr(chain, "solver", None), PURECD):
         return cvx.UNPACK_RESULTS(problem, solution, chain, *args, **kwargs)
     report = solution.attr[cp.settings.EXTRA_STATS]
-    with contextlib.ExitStack() as stack:
-        stack.enter_context(np.errstate(all="ignore"))
-        stack.enter_context(single_threaded_blas())  # or its threads spin through the next solve
-        if solution.attr[FRAGILE]:
-            stack.enter_context(cvx.known_value(problem, report.objective))
-        cvx.UNPACK_RESULTS(problem, solution, chain, *args, **kwargs)
+    # Left free, the threads of BLAS would spin through the next solve.
+    with np.errstate(all="ignore"), single_threaded_blas():
+        if solution.status == "optimal":
+            cvx.store_optimum(problem, solution, NAME, evaluate=not solution.attr[FRAGILE])
+        else:
+            known = cvx.known_value(problem, report.objective)
+            with known if solution.attr[FRAGILE] else contextlib.nullcontext():
+                cvx.UNPACK_RESULTS(problem, solution, chain, *args, **kwargs)
     if problem.value is None or not math.isfinite(problem.value):
         # CVXPY evaluates the objective itself, and gets NaN a rounding error outside a domain.
         cvx.set_value(problem, report.objective)

@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from purecd_atoms.compiled import Array
 
 from ..saddle import Matrix
+from ..sparse import compressed
 from .tables import cancel
 
 
@@ -86,4 +86,4 @@ class Entries(NamedTuple):
         starts = np.zeros(shape[0] + 1, index)
         np.cumsum(np.bincount(self.line, minlength=len(rows))[rows], out=starts[1:])
         number = np.cumsum(columns, dtype=index) - 1
-        return sp.csr_array((self.value, number[self.cross], starts), shape=shape)
+        return compressed(self.value, number[self.cross], starts, shape)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..saddle import SaddleForm
 from .activities import bounded_rows, empty_rows
+from .census import little_to_remove
 from .chain import chained
 from .cone_heads import cone_heads
 from .dense import trim
@@ -16,7 +17,7 @@ from .envelopes import envelopes
 from .named_residuals import named_residuals
 from .presolved import Presolved
 from .reducer import Clash, Reducer
-from .screen import promising
+from .screen import SMALL, promising
 from .singleton_columns import singleton_columns, slacks
 from .singleton_rows import singleton_rows
 from .substitution import substitutions
@@ -45,15 +46,20 @@ WHEN_STUCK = (duplicate_rows, duplicate_columns)
 AT_THE_END = (singleton_rows, fixed_columns, empty_rows, empty_columns)
 
 
-def presolve(form: SaddleForm, out_of_time: Callable[[], bool] = lambda: False) -> Presolved:
-    """Remove what can be solved for by inspection. The form itself is never changed."""
+def presolve(
+    form: SaddleForm, out_of_time: Callable[[], bool] = lambda: False, thrifty: bool = False
+) -> Presolved:
+    """Remove what can be solved for by inspection. The form itself is never changed.
+
+    With `thrifty`, a small form keeps a few such lines, which the Newton stage hardly notices.
+    """
     done = cone_heads(form)
     done = chained(done, implied_by_totals(done.form))
-    return chained(done, _in_rounds(done.form, out_of_time))
+    return chained(done, _in_rounds(done.form, out_of_time, thrifty))
 
 
-def _in_rounds(form: SaddleForm, out_of_time: Callable[[], bool]) -> Presolved:
-    if out_of_time():
+def _in_rounds(form: SaddleForm, out_of_time: Callable[[], bool], thrifty: bool) -> Presolved:
+    if out_of_time() or (thrifty and 0 < form.A.size <= SMALL and little_to_remove(form)):
         return Presolved.unchanged(form)
     if not promising(form):
         return trim(form) if isinstance(form.A, np.ndarray) else Presolved.unchanged(form)

@@ -26,8 +26,6 @@ from .inputs import Inputs
 from .lifted import MOST_ENTRIES, require
 from .template import Template, template
 
-NEAR_ZERO = 1e-6  # of its terms: below this, an objective is evaluated as the user wrote it
-
 
 class Repeater:
     """Every number is worked out anew from the Parameters. Only the start comes from before."""
@@ -114,7 +112,7 @@ class Repeater:
         x = point.x + 0.0
         values = {layout.variable.id: layout.value(x) for layout in own.layouts}
         solution = cvx.Solution("optimal", objective, values, duals, reporting.attributes(report))
-        return solution, abs(objective) > NEAR_ZERO * residuals.magnitude
+        return solution, abs(objective) > reporting.NEAR_ZERO * residuals.magnitude
 
     def _check(self, form: SaddleForm, point: Point) -> tuple[Point, Residuals]:
         """The full check. It is first tried without its allowances for a trivial solution."""

@@ -6,10 +6,11 @@ from typing import cast
 
 import numpy as np
 
-from purecd_atoms import Separable, piecewise
+from purecd_atoms import Separable
 from purecd_atoms.compiled import Array
 from purecd_atoms.piecewise import LOWER, UPPER
 from purecd_model.form.saddle import Matrix
+from purecd_model.form.sparse import take_rows
 from purecd_model.form.tiled import Tiled
 
 from .affine.function import Affine, placed
@@ -44,17 +45,17 @@ class Assembly:
 
 def assemble(builder: Builder, memory: Memory, variables: list[slice]) -> Assembly:
     """`variables` are the columns of each of the user's variables."""
-    needed = builder.needed[: builder.width]
-    kept, names = np.flatnonzero(needed), np.cumsum(needed) - 1
-    width = len(kept)
+    kept = builder.needed[: builder.width].nonzero()[0]
+    width, names = len(kept), np.zeros(builder.width, np.intp)
+    names[kept] = np.arange(width)
 
     def renamed(argument: Affine) -> Affine:
         return argument.renamed(names) if argument.auxiliary else argument
 
-    lower, upper = np.full(builder.width, -np.inf), np.full(builder.width, np.inf)
+    lower, upper = bounds = _unbounded(builder.width)
     for columns, low, high in builder.boxes:
         lower[columns], upper[columns] = low, high
-    lower, upper = lower[kept], upper[kept]
+    lower, upper = bounds = bounds.take(kept, axis=1)
 
     limits = Limits.of(builder.limits)
     limit_rows, limit_arguments = _single_columns(
@@ -82,16 +83,17 @@ def assemble(builder: Builder, memory: Memory, variables: list[slice]) -> Assemb
     for term in row_terms:
         term.slots, term.scale = np.arange(start, start + term.argument.size), scale
         start += term.argument.size
-    lower = np.concatenate([lower, np.full(A.shape[0], -np.inf)])
-    upper = np.concatenate([upper, np.full(A.shape[0], np.inf)])
+    lower, upper = np.concatenate([bounds, _unbounded(A.shape[0])], axis=1)
     setters = limits.tighten(lower, upper)
-    ranges = piecewise.table(lower=lower[start:], upper=upper[start:], size=len(lower) - start)
     h = [weighted(row_terms, scale)] if row_terms else []
-    h += [Separable(ranges)] if len(ranges) or not h else []
+    if start < len(lower) or not h:
+        ranges = np.zeros((len(lower) - start, 7))
+        ranges[:, LOWER], ranges[:, UPPER] = lower[start:], upper[start:]
+        h.append(Separable(ranges))
     losses = Separable.stack(h)
     cost = denoiser.cost(lower[:width], upper[:width], A, losses)
     g = folder.finish(cost, lower[:width], upper[:width])
-    if limits.limits:  # a function's own domain may have taken a bound's place
+    if limits.limits and folder.has_terms:  # a function's domain may have taken a bound's place
         for setter, end, bound in zip(setters, (LOWER, UPPER), (lower, upper), strict=True):
             setter[:width][g.table[:, end] != bound[:width]] = -1
 
@@ -99,22 +101,19 @@ def assemble(builder: Builder, memory: Memory, variables: list[slice]) -> Assemb
     if row_terms:
         offsets = np.concatenate([term.argument.offset for term in row_terms])
         sizes[:first] = (1 + np.abs(offsets)) / np.abs(scale)
-    rows = np.flatnonzero(limits.slot >= width)
-    np.minimum.at(sizes, limits.slot[rows] - width, limits.sizes[rows] / np.abs(limits.scale[rows]))
+    if limit_rows.size:
+        rows = (limits.slot >= width).nonzero()[0]
+        own = limits.sizes[rows] / np.abs(limits.scale[rows])
+        np.minimum.at(sizes, limits.slot[rows] - width, own)
     constant = builder.constant + folder.constant
-    return Assembly(
-        A,
-        g,
-        losses,
-        constant,
-        kept,
-        cost,
-        sizes,
-        terms,
-        row_terms,
-        limits,
-        setters,
-    )
+    return Assembly(A, g, losses, constant, kept, cost, sizes, terms, row_terms, limits, setters)
+
+
+def _unbounded(size: int) -> Array:
+    """A row of lower bounds and a row of upper ones."""
+    bounds = np.empty((2, size))
+    bounds[0], bounds[1] = -np.inf, np.inf
+    return bounds
 
 
 def _pick(builder: Builder, item: Term | Limit, argument: Affine) -> Pick | None:
@@ -127,23 +126,18 @@ def _single_columns(
 ) -> tuple[Array, list[Affine]]:
     """Give the rows that read one column that column's slot. Returns the other rows."""
     picks = [_pick(builder, *pair) for pair in zip(limits.limits, arguments, strict=True)]
-    single = np.repeat(np.array([pick is not None for pick in picks], bool), limits.lengths)
-    rows = np.flatnonzero(~single)
+    if not any(picks):
+        return np.arange(len(limits.slot)), arguments
+    single = np.array([pick is not None for pick in picks]).repeat(limits.lengths)
+    rows = (~single).nonzero()[0]
     others = [argument for argument, pick in zip(arguments, picks, strict=True) if pick is None]
-    if single.any():
-        limits.slot[single], limits.scale[single] = side_by_side(
-            [p for p in picks if p is not None]
-        )
-        limits.require(np.isfinite(limits.scale), "NaN or an infinite coefficient")
-        empty = np.flatnonzero(limits.scale == 0)
+    limits.slot[single], limits.scale[single] = side_by_side([p for p in picks if p is not None])
+    limits.require(np.isfinite(limits.scale), "NaN or an infinite coefficient")
+    limits.slot[limits.offset == -np.inf] = -1
+    if (empty := (limits.scale == 0).nonzero()[0]).size:
         limits.slot[empty], limits.scale[empty] = -1, 1.0
-        limits.slot[limits.offset == -np.inf] = -1
-        broken = empty[~limits.hold_at_zero(empty)]
-        if broken.size:
-            rows, others = (
-                np.concatenate([rows, broken]),
-                [*others, Affine((), limits.offset[broken])],
-            )
+        if (broken := empty[~limits.hold_at_zero(empty)]).size:
+            return np.concatenate([rows, broken]), [*others, Affine((), limits.offset[broken])]
     return rows, others
 
 
@@ -175,9 +169,11 @@ def _common_scale(arguments: list[Affine], row_terms: list[Term]) -> Scale:
         return 1.0
     parts = cast(tuple[Part, ...], arguments[0].parts)
     scale = parts[0].scale
-    if not all(np.all(part.scale == scale) for part in parts[1:]):
+    if any(np.count_nonzero(part.scale != scale) for part in parts[1:]):
         return 1.0
-    if not (np.all(scale) and np.isfinite(scale).all()):
+    if not (
+        0 < abs(scale) < np.inf if uniform(scale) else scale.all() and np.isfinite(scale).all()
+    ):
         return 1.0
     if row_terms and row_terms[0].function.widest > 1 and not uniform(scale):
         return 1.0
@@ -193,31 +189,36 @@ def _place_limits(
     The rows of limits in `empty` are noise, and hold at zero.
     """
     height, width = A.shape
-    finite = np.ones(len(limits.slot), bool)
-    finite[rows] = np.isfinite(prints[first:])
-    limits.require(finite, "NaN or an infinite coefficient")
+    if np.count_nonzero(finite := np.isfinite(prints[first:])) < len(rows):
+        limits.require(
+            ~np.isin(np.arange(len(limits.slot)), rows[~finite]), "NaN or an infinite coefficient"
+        )
     keep = np.ones(height, bool)
-    keep[first:] = (limits.offset[rows] > -np.inf) & ~np.isin(rows, empty)
+    keep[first:] = limits.offset[rows] > -np.inf
+    if empty.size:
+        keep[first:] &= ~np.isin(rows, empty)
 
     below_tile = isinstance(A, Tiled) and A.tile.rows.max() < first
     short, columns, values = short_rows(A.rest if below_tile else A, first)
-    keep[short[(values == 0) & limits.hold_at_zero(rows[short - first])]] = False
-    folds = keep[short] & (values != 0)
-    folds[folds] = ~grouped[columns[folds]]
-    limits.slot[rows[short[folds] - first]] = columns[folds]
-    limits.scale[rows[short[folds] - first]] *= values[folds]
-    keep[short[folds]] = False
+    if short.size:
+        keep[short[(values == 0) & limits.hold_at_zero(rows[short - first])]] = False
+        folds = keep[short] & (values != 0)
+        folds[folds] = ~grouped[columns[folds]]
+        limits.slot[rows[short[folds] - first]] = columns[folds]
+        limits.scale[rows[short[folds] - first]] *= values[folds]
+        keep[short[folds]] = False
 
-    candidates = first + np.flatnonzero(keep[first:] & (prints[first:] != 0))
+    candidates = first + (keep[first:] & (prints[first:] != 0)).nonzero()[0]
     repeated, leaders, signs = repeats(A, candidates, prints)
     keep[repeated] = False
+    if np.count_nonzero(keep) == height:
+        limits.slot[rows] = np.arange(width + first, width + height)
+        return A
     slots = width + np.cumsum(keep) - 1
     limits.slot[rows[keep[first:]]] = slots[first:][keep[first:]]
     limits.slot[rows[repeated - first]] = slots[leaders]
     limits.scale[rows[repeated - first]] *= signs
-    if keep.all():
-        return A
-    A = A[np.flatnonzero(keep)]
+    A = take_rows(A, np.flatnonzero(keep))
     if not isinstance(A, np.ndarray) and A.nnz >= DENSIFY * A.shape[0] * width > 0:
         return A.toarray()
     return A

@@ -1,5 +1,6 @@
 """The model as a list of terms and limits on affine functions, before it is one matrix."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,6 +16,7 @@ from .affine.parts import Pick, Scale
 OBJECTIVE, ATTRIBUTE = -1, -2  # the sources that are not a constraint's number
 CANCELLED, ROWS, SIDES, COSTS = "terms that cancel", "the coefficients", "the bound", "the cost"
 SHARED = "variable"  # the route of a subexpression that was given its own columns
+ROOM = 1000  # columns at first, so that a small model never grows its arrays
 
 
 @dataclass(slots=True, eq=False)
@@ -61,10 +63,10 @@ class Builder:
     """
 
     width: int = 0
-    cost: Array = field(default_factory=lambda: np.zeros(0))
-    cost_sizes: Array = field(default_factory=lambda: np.zeros(0))
+    cost: Array = field(default_factory=lambda: np.zeros(ROOM))
+    cost_sizes: Array = field(default_factory=lambda: np.zeros(ROOM))
     """The sum of the magnitudes of the terms of each cost."""
-    needed: Array = field(default_factory=lambda: np.zeros(0, bool))
+    needed: Array = field(default_factory=lambda: np.zeros(ROOM, bool))
     constant: float = 0.0
     terms: list[Term] = field(default_factory=list)
     limits: list[Limit] = field(default_factory=list)
@@ -81,22 +83,23 @@ class Builder:
         self.width = columns.stop
         if self.width > len(self.cost):
             check_size(0, self.width, 0, False)
-            room = max(self.width, 2 * len(self.cost)) - len(self.cost)
-            self.cost = np.concatenate([self.cost, np.zeros(room)])
-            self.cost_sizes = np.concatenate([self.cost_sizes, np.zeros(room)])
-            self.needed = np.concatenate([self.needed, np.zeros(room, bool)])
+            room = max(self.width + ROOM, 2 * len(self.cost))
+            self.cost, self.cost_sizes, self.needed = (
+                _grown(old[: columns.start], room)
+                for old in (self.cost, self.cost_sizes, self.needed)
+            )
         self.needed[columns] = needed
         return columns
 
     def add_cost(self, argument: Affine, weight: Array) -> None:
         """Add <weight, argument> to the objective."""
         amount = float(weight @ argument.offset)
-        finite = np.isfinite(amount)
+        finite = math.isfinite(amount)
         for part in argument.parts:
             columns, coefficients = part.pull(weight)
             np.add.at(self.cost, columns, coefficients)
             np.add.at(self.cost_sizes, columns, np.abs(coefficients))
-            finite = finite and np.isfinite(coefficients).all()
+            finite = finite and np.count_nonzero(np.isfinite(coefficients)) == len(coefficients)
         if not finite:
             raise BadData(self.origin.source, "NaN or an infinite number")
         self.constant += amount
@@ -121,6 +124,12 @@ class Builder:
         if argument.auxiliary:
             for part in argument.parts:
                 self.needed[part.columns] = True
+
+
+def _grown(old: Array, size: int) -> Array:
+    new = np.zeros(size, old.dtype)  # the system supplies its pages only when they are used
+    new[: len(old)] = old
+    return new
 
 
 def identity(columns: slice, auxiliary: bool = False) -> Affine:

@@ -13,7 +13,7 @@ from purecd_atoms.piecewise import CURVATURE, LEFT, RIGHT
 from purecd_model.form.saddle import Matrix
 
 from . import noise
-from .affine.rounding import LARGEST_NOISE, ROUNDING, remains
+from .affine.rounding import LARGEST_NOISE, ROUNDING, extent, may_cancel, peak, remains
 from .builder import ATTRIBUTE, CANCELLED, COSTS, OBJECTIVE, ROWS, SIDES, Builder, Term
 from .fold import Folder
 from .limits import Limits
@@ -48,11 +48,13 @@ class Denoiser:
         `rows` are the rows of limits that end A, and `prints` are their fingerprints.
         """
         limits, (height, width) = self.limits, self.A.shape
+        if not limits.limits:
+            return rows
         scaled = limits.scale.copy()
         scaled[rows] *= prints / (2 * max(width, 1))  # now at most the row's largest magnitude
-        faint, tiny = noise.is_tiny(scaled), noise.is_tiny(limits.offset)
-        if not (faint.any() or tiny.any()):
+        if not (_has_tiny(scaled) or _has_tiny(limits.offset)):
             return rows[:0]
+        faint, tiny = noise.is_tiny(scaled), noise.is_tiny(limits.offset)
         dropped, place = [rows[:0]], np.full(len(scaled), -1)
         place[rows] = np.arange(height - len(rows), height)
         for own, is_complex in self._constraints(np.flatnonzero(faint | tiny)):
@@ -76,7 +78,7 @@ class Denoiser:
     def clean_bounds(self, lower: Array, upper: Array) -> None:
         """The same for the bounds that variables declare."""
         for bound, sign in ((lower, 1.0), (upper, -1.0)):
-            for block in self.variables if noise.is_tiny(bound).any() else ():
+            for block in self.variables if _has_tiny(bound) else ():
                 if _spans_rounding(own := bound[block]):
                     matrix = sp.eye_array(len(own), len(bound), k=block.start, format="csr")
                     found = self._noisy_sides(matrix, sign * own, np.zeros(len(own), bool))
@@ -87,9 +89,11 @@ class Denoiser:
     def cost(self, lower: Array, upper: Array, A: Matrix, h: Separable) -> Array:
         """The linear cost of the kept columns, without its noise."""
         builder, cost = self.builder, self.builder.cost[self.kept]
-        if (columns := np.flatnonzero(remains(cost, builder.cost_sizes[self.kept]))).size:
-            cost[columns] = 0.0
-            builder.note(OBJECTIVE, CANCELLED, columns)
+        if may_cancel(cost, peak(builder.cost_sizes[: builder.width])):
+            columns = np.flatnonzero(remains(cost, builder.cost_sizes[self.kept]))
+            if columns.size:
+                cost[columns] = 0.0
+                builder.note(OBJECTIVE, CANCELLED, columns)
         if not _spans_rounding(cost):
             return cost
         g = self.folder.without_cost(lower, upper)
@@ -167,9 +171,9 @@ class Denoiser:
 
 def _spans_rounding(values: Array, margin: float = 1.0) -> bool:
     """Whether some value is tiny, and small enough beside the largest to be its rounding."""
-    sizes = np.abs(values)
-    least = sizes.min(where=sizes > 0, initial=np.inf)
-    return bool(
-        least < LARGEST_NOISE
-        and least <= margin * ROUNDING * sizes.max(where=sizes < np.inf, initial=0.0)
-    )
+    least, most = extent(values)
+    return least < LARGEST_NOISE and least <= margin * ROUNDING * most
+
+
+def _has_tiny(values: Array) -> bool:
+    return extent(values)[0] < LARGEST_NOISE

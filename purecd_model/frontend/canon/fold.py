@@ -8,10 +8,11 @@ import numpy as np
 from purecd_atoms import Separable, piecewise, sums
 from purecd_atoms.compiled import Array
 from purecd_atoms.piecewise import KINK, LEFT, LEVEL, LOWER, RIGHT, UPPER
+from purecd_atoms.separable import weigh
 
 from ..errors import BadData
 from .affine.function import Affine
-from .affine.parts import Block, Pick, distinct, uniform
+from .affine.parts import Block, Pick, distinct, increasing, uniform
 from .builder import Term
 from .limits import side_by_side
 
@@ -24,14 +25,12 @@ def weighted(terms: list[Term], scale: Array | float) -> Separable:
     weights = [np.full(t.argument.size, t.weight) if uniform(t.weight) else t.weight for t in terms]
     require_finite(terms, offset)
     function = Separable.stack([term.function for term in terms])
-    if offset.any() or np.any(scale != 1):
-        function = function.compose(scale, offset)
-    weight = np.concatenate(weights)
-    return function if (weight == 1).all() else function.times(weight)
+    function, weight = function.compose(scale, offset), np.concatenate(weights)
+    return weigh(function, weight) if np.count_nonzero(weight != 1) else function
 
 
 def require_finite(terms: list[Term], values: Array) -> None:
-    if not (finite := np.isfinite(values)).all():
+    if np.count_nonzero(finite := np.isfinite(values)) < len(values):
         ends = np.cumsum([term.argument.size for term in terms])
         origin = terms[np.searchsorted(ends, finite.argmin(), "right")].origin
         raise BadData(origin.source, f"NaN or an infinite number in its {origin.what}")
@@ -73,27 +72,34 @@ class Folder:
         self.grouped = np.zeros(width, bool)
         self.constant = 0.0
 
+    @property
+    def has_terms(self) -> bool:
+        return self.table is not None or bool(self.groups)
+
     def add_piecewise(self, terms: list[Term], picks: list[Pick]) -> list[Term]:
         """Add table functions. A column has room for one kink."""
         if not terms:
             return []
         columns, scale = side_by_side(picks)
         require_finite(terms, scale)
-        live = scale != 0
+        live, width = scale != 0, len(self.curved)
         pieces = weighted(terms, np.where(live, scale, 1.0)).table
+        if np.count_nonzero(live) == len(live) and distinct(columns):
+            if len(columns) == width and increasing(columns):
+                self.table = pieces
+            else:
+                self.table = piecewise.table(size=width)
+                self.table[columns] = pieces
+            self.curved[columns] = True
+            return []
         joins = live.copy()
         if not live.all():  # constants, unless they lie outside their function's domain
             nearest, values = Separable(pieces[~live]).evaluate(0.0)
             self.constant += float(values[nearest == 0].sum())
             joins[~live] = nearest == 0
-        width = len(self.curved)
-        if live.all() and distinct(columns):
-            self.table = np.tile(piecewise.table(), (width, 1))
-            self.table[columns] = pieces
-        else:
-            joins[live] = sums.addable(pieces[live], columns[live], width)
-            added = live & joins
-            self.table = sums.add(pieces[added], columns[added], width)
+        joins[live] = sums.addable(pieces[live], columns[live], width)
+        added = live & joins
+        self.table = sums.add(pieces[added], columns[added], width)
         self.curved[columns[live]] = True
         if joins.all():
             return []
@@ -140,18 +146,25 @@ class Folder:
         """g, with the linear cost and the bounds of the columns that are in the table."""
         table = self.table
         if table is None:
-            table = piecewise.table(0.0, 0.0, cost, cost, lower, upper, size=len(cost))
+            table = np.zeros((len(cost), 7))
+            table[:, LEFT], table[:, RIGHT], table[:, LOWER], table[:, UPPER] = (
+                cost,
+                cost,
+                lower,
+                upper,
+            )
         else:
             table[:, LOWER] = np.maximum(table[:, LOWER], lower)
             table[:, UPPER] = np.minimum(table[:, UPPER], upper)
-            if cost.any():
+            if np.count_nonzero(cost):
                 table[:, LEFT] += cost
                 table[:, RIGHT] += cost
                 table[:, LEVEL] += cost * table[:, KINK]
         if not self.groups:
             return Separable(table)
         columns, scale = side_by_side([pick for _, pick in self.groups])
-        function = weighted([term for term, _ in self.groups], scale).tilt(cost[columns])
+        function = weighted([term for term, _ in self.groups], scale)
+        function = function.tilt(cost[columns]) if np.count_nonzero(cost[columns]) else function
         table[columns] = function.table
         return Separable(table, tuple(replace(g, index=columns[g.index]) for g in function.groups))
 

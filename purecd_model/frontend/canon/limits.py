@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from purecd_atoms.compiled import Array
+from purecd_atoms.compiled import Array, kernel
 from purecd_atoms.piecewise import LOWER, UPPER, subgradients
 
 from ..errors import BadData
@@ -21,7 +21,7 @@ def side_by_side(picks: list[Pick]) -> tuple[Array, Array]:
     """The columns and scales of many picks."""
     columns, scales = np.concatenate([p.columns for p in picks]), [p.scale for p in picks]
     if all(map(uniform, scales)):
-        return columns, np.repeat(scales, [len(p.columns) for p in picks])
+        return columns, np.array(scales).repeat([len(p.columns) for p in picks])
     full = [np.full(len(p.columns), p.scale) if uniform(p.scale) else p.scale for p in picks]
     return columns, np.concatenate(full)
 
@@ -40,18 +40,17 @@ class Limits:
 
     @classmethod
     def of(cls, limits: list[Limit]) -> "Limits":
-        lengths = np.array([len(limit.side) for limit in limits], np.intp)
-        offset = np.concatenate([np.zeros(0), *(limit.argument.offset for limit in limits)])
-        equal = np.repeat(np.array([limit.equal for limit in limits], bool), lengths)
-        sizes = 1 + np.abs(np.concatenate([np.zeros(0), *(limit.side for limit in limits)]))
-        rows = cls(
-            limits, lengths, offset, equal, sizes, np.full(len(offset), -1), np.ones(len(offset))
-        )
-        rows.require(~np.isnan(offset), "NaN")
-        rows.require(
-            np.where(equal, np.isfinite(offset), offset < np.inf),
-            "an infinity that no point can meet",
-        )
+        lengths, none = np.array([len(limit.side) for limit in limits], np.intp), np.zeros(0)
+        offset = np.concatenate([none] + [limit.argument.offset for limit in limits])
+        equal = np.array([limit.equal for limit in limits], bool).repeat(lengths)
+        sizes = 1 + np.abs(np.concatenate([none] + [limit.side for limit in limits]))
+        slot, scale = np.full(len(offset), -1, np.int64), np.ones(len(offset))
+        rows = cls(limits, lengths, offset, equal, sizes, slot, scale)
+        if np.count_nonzero(finite := np.isfinite(offset)) < len(offset):
+            rows.require(~np.isnan(offset), "NaN")
+            rows.require(
+                np.where(equal, finite, offset < np.inf), "an infinity that no point can meet"
+            )
         return rows
 
     def holders(self, rows: Any) -> Any:
@@ -63,7 +62,7 @@ class Limits:
         return [k for k in np.unique(self.holders(rows)) if self.limits[k].origin.route != SHARED]
 
     def require(self, good: Array, problem: str) -> None:
-        if not good.all():
+        if np.count_nonzero(good) < len(good):
             raise BadData(self.limits[self.holders(good.argmin())].origin.source, problem)
 
     def hold_at_zero(self, rows: Array) -> Array:
@@ -71,27 +70,11 @@ class Limits:
         excess = np.where(self.equal[rows], np.abs(self.offset[rows]), self.offset[rows])
         return excess <= ROUNDING * self.sizes[rows].clip(max=1e300)
 
-    def ends(self) -> tuple[Array, Array, Array, Array]:
-        """The rows that have a slot, the bound that each sets, and whether below and above."""
-        rows = np.flatnonzero(self.slot >= 0)
-        scale, equal = self.scale[rows], self.equal[rows]
-        return rows, -self.offset[rows] / scale + 0.0, equal | (scale < 0), equal | (scale > 0)
-
     def tighten(self, lower: Array, upper: Array) -> tuple[Array, Array]:
         """Tighten the slots' bounds. Returns the first row that sets each one, or -1."""
-        rows, end, below, above = self.ends()
-        setters = []
-        for bound, side, tightest in ((lower, below, np.maximum), (upper, above, np.minimum)):
-            slots, ends, setter = self.slot[rows[side]], end[side], np.full(len(bound), -1)
-            tightest.at(bound, slots, ends)
-            tight = np.flatnonzero(ends == bound[slots])[::-1]
-            setter[slots[tight]] = rows[side][tight]
-            setters.append(setter)
-        # 3x <= 0.3 and x >= 0.1 cross only by rounding.
-        crossed = np.flatnonzero(lower > upper)
-        crossed = crossed[lower[crossed] - upper[crossed] <= 1e-12 * np.abs(lower[crossed])]
-        upper[crossed] = lower[crossed]
-        return setters[0], setters[1]
+        below, above = np.empty((2, len(lower)), np.int64)
+        _tighten(self.slot, self.scale, self.offset, self.equal, lower, upper, below, above)
+        return below, above
 
     def excess(self, slots: Array) -> Array:
         """By how much each row is violated."""
@@ -99,6 +82,26 @@ class Limits:
             return np.zeros(len(self.slot))
         residual = np.where(self.slot >= 0, self.scale * slots[self.slot] + self.offset, 0.0)
         return np.where(self.equal, np.abs(residual), np.maximum(residual, 0))
+
+
+@kernel("in i8[], in f8[], in f8[], in ?[], f8[], f8[], i8[], i8[]")
+def _tighten(
+    slot: Array, scale: Array, offset: Array, equal: Array, lower: Array, upper: Array,
+    below: Array, above: Array,
+) -> None:  # fmt: skip
+    for i in range(len(lower)):
+        below[i] = above[i] = -1
+    for row in range(len(slot)):
+        i, end = slot[row], -offset[row] / scale[row] + 0.0
+        if i < 0:
+            continue
+        if (equal[row] or scale[row] < 0) and (end >= lower[i] if below[i] < 0 else end > lower[i]):
+            lower[i], below[i] = end, row
+        if (equal[row] or scale[row] > 0) and (end <= upper[i] if above[i] < 0 else end < upper[i]):
+            upper[i], above[i] = end, row
+    for i in range(len(lower)):
+        if 0 < lower[i] - upper[i] <= 1e-12 * abs(lower[i]):  # as 3x <= 0.3 and x >= 0.1 do
+            upper[i] = lower[i]
 
 
 def beyond(table: Array, slope: Array) -> Array:

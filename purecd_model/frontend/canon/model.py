@@ -70,8 +70,10 @@ class Model:
 
     def in_user_units(self, objective: float) -> float:
         value = -objective if self.form.maximize else objective
+        if not self.gp:
+            return float(value) + 0.0
         with np.errstate(over="ignore"):
-            return float(np.exp(value)) if self.gp else float(value) + 0.0
+            return float(np.exp(value))
 
 
 @single_threaded_blas()

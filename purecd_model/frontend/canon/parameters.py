@@ -1,5 +1,6 @@
 """What has been read already, and which of it a change of parameters spoils."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -65,6 +66,16 @@ class Memory:
             A, noisy = write_with_noisy_rows(parts, shape)
             self.written = parts, A, fingerprints(A), noisy
         return self.written[1:]
+
+    def ask(self, question: Callable[[], bool]) -> bool:
+        """The answer to a question about signs or curvature, however deep the expression."""
+        try:
+            return question()
+        except RecursionError:  # CVXPY remembers its answers, so ask from the leaves upwards
+            for _, _, node in list(self.nodes.values()):
+                node.is_nonneg(), node.is_nonpos(), node.is_convex(), node.is_concave()
+                node.is_affine()
+            return question()
 
     def changes(self) -> dict[int, Any]:
         """The parameters whose values differ from the copies, with the new values."""

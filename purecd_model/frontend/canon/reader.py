@@ -94,7 +94,7 @@ class Reader:
             if waiting:
                 todo += reversed(waiting)
                 continue
-            if isinstance(node, cvx.Leaf):
+            if cvx.is_a(node, cvx.Leaf):
                 operand, depends = self._leaf(node)
             else:
                 operands, depends = [], VOLATILE if self.expanding else 0
@@ -155,14 +155,14 @@ class Reader:
         return np.asarray(dense(bound) if sp.issparse(bound) else bound, float)
 
     def _leaf(self, node: Any) -> tuple[Any, int]:
-        if isinstance(node, cp.Variable):
+        if cvx.is_a(node, cp.Variable):
             if not self.expanding:  # another object for a variable that is declared
                 return self.layouts[node.id].entries, 0
             layout = lay_out(self.builder, node, True)
             if node.num_attributes:
                 self.restrict(layout)
             return (layout.entries if node.size else np.zeros(node.shape)), VOLATILE
-        if isinstance(node, cp.Parameter):
+        if cvx.is_a(node, cp.Parameter):
             value, depends = self.memory.parameter(node)
         else:
             value, depends = node.value, VOLATILE if self.expanding else 0
@@ -180,10 +180,10 @@ class Reader:
             check_size(math.prod(shape), 0, 0, False)
         if kind in LINEAR and (result := LINEAR[kind](node, operands)) is not None:
             return result
-        linear = isinstance(node, cvx.AffAtom) and kind not in cvx.EXPANSIONS
+        linear = cvx.is_a(node, cvx.AffAtom) and kind not in cvx.EXPANSIONS
         if linear and node.is_atom_convex() and node.is_atom_concave():
             return by_backend(node, operands)
-        if isinstance(node, cvx.Power) and node.p_used in (0, 1):
+        if cvx.is_a(node, cvx.Power) and node.p_used in (0, 1):
             return operands[0] if node.p_used else np.ones(shape)
         if kind is cvx.QuadForm and cvx.is_private(node.args[1]):
             self._settle_curvature(node.args[1], operands[1])

@@ -21,6 +21,8 @@ from .reader import Atom, Reader
 from .rules import RULES
 from .rules.use import Rule, Use
 
+NO_RULE = Rule()
+
 NAMES = {"PowerApprox": "power", "Power": "power", "PnormApprox": "pnorm", "Pnorm": "pnorm"}
 NAMES |= {"QuadForm": "quad_form", "GeoMeanApprox": "geo_mean", "GeoMean": "geo_mean"}
 NAMES |= {"MatrixFrac": "matrix_frac", "SuppFuncAtom": "suppfunc"}
@@ -43,7 +45,7 @@ def atom_name(node: Any) -> str:
         return str(node.title)
     if kind is cp.quad_over_lin and node.args[1].is_constant():
         return "sum_squares"
-    if isinstance(node, cvx.Power) and node.p_used == 2:
+    if cvx.is_a(node, cvx.Power) and node.p_used == 2:
         return "square"
     return NAMES.get(kind.__name__, kind.__name__)
 
@@ -54,12 +56,12 @@ def resolve(reader: Reader) -> bool:
     while reader.pending:
         check_time()
         atom = reader.pending.pop()
-        node, rule = atom.node, RULES.get(type(atom.node), Rule())
+        node, rule = atom.node, RULES.get(type(atom.node), NO_RULE)
         origin = builder.origin = atom.inner or Origin(atom.source, atom_name(node), "own prox")
         weights, needed = builder.cost[atom.columns].copy(), builder.needed[atom.columns]
-        nested, used = bool(needed.any()), needed | (weights != 0)
+        nested, used = bool(np.count_nonzero(needed)), needed | (weights != 0)
         if rule.prox or rule.epigraph:
-            entries = None if used.all() else np.flatnonzero(used)
+            entries = None if np.count_nonzero(used) == len(used) else np.flatnonzero(used)
             use = Use(reader, atom, entries, 1.0 if node.is_atom_convex() else -1.0)
             if entries is not None:
                 _keep_domain(use, rule)
@@ -121,7 +123,7 @@ def _expand(reader: Reader, atom: Atom, weights: Array, nested: bool) -> None:
     """Replace one atom by CVXPY's cones. Its arguments keep their own routes."""
     builder, node, origin = reader.builder, atom.node, reader.builder.origin
     value, constraints = _expansion(reader, atom)
-    if any(isinstance(constraint, cvx.Cone) for constraint in constraints):
+    if any(cvx.is_a(constraint, cvx.Cone) for constraint in constraints):
         origin.route = "cone"
     elif atom.inner is None:
         origin.route = "epigraph"
@@ -134,7 +136,7 @@ def _expand(reader: Reader, atom: Atom, weights: Array, nested: bool) -> None:
     else:
         same_size = value.size == own.size
         entries = spread(reader.read(value), value.shape, value.shape if same_size else node.shape)
-        if nested or isinstance(node, TRUSTED):
+        if nested or type(node) in TRUSTED:
             builder.limit(entries - own, equal=True)
         else:
             builder.add_cost(entries, weights)

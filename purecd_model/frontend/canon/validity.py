@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
@@ -13,29 +14,45 @@ from .parameters import Memory, current
 
 
 def reads_atoms(item: Any, memory: Memory) -> bool:
-    """Whether a side holds an atom: one read earlier, or one that was never given columns."""
-    for arg in item.args:
-        entry = memory.nodes.get(id(arg))
-        if entry is None or (isinstance(entry[0], Affine) and entry[0].auxiliary):
-            return True
-    return False
+    return not all(_is_affine(arg, memory) for arg in item.args)
 
 
 def require_dcp(problem: Any, item: Any, memory: Memory) -> None:
-    try:
-        obeys = item.is_dcp()
-    except RecursionError:  # CVXPY remembers its answers, so ask from the leaves upwards
-        for _, _, node in list(memory.nodes.values()):
-            (
-                node.is_nonneg(),
-                node.is_nonpos(),
-                node.is_convex(),
-                node.is_concave(),
-                node.is_affine(),
-            )
-        obeys = item.is_dcp()
-    if not obeys:
+    if not memory.ask(lambda: _plainly_dcp(item, memory) or item.is_dcp()):
         cvx.check_rules(problem, False)
+
+
+def _plainly_dcp(item: Any, memory: Memory) -> bool:
+    """CVXPY's composition rule, which need not look inside what was read as affine.
+
+    False leaves the question to CVXPY.
+    """
+    kind = type(item)
+    if kind not in (cp.Minimize, cp.Maximize, cvx.Inequality):
+        return False
+    todo, seen = list(zip(item.args, (kind is not cp.Maximize, False), strict=False)), set()
+    while todo:
+        node, convex = todo.pop()
+        if _is_affine(node, memory) or (id(node), convex) in seen:
+            continue
+        seen.add((id(node), convex))
+        if not (
+            cvx.composes(node) and (node.is_atom_convex() if convex else node.is_atom_concave())
+        ):
+            return False
+        for number, arg in enumerate(node.args):
+            if _is_affine(arg, memory):
+                continue
+            if not ((rises := node.is_incr(number)) or node.is_decr(number)):
+                return False
+            todo.append((arg, convex if rises else not convex))
+    return True
+
+
+def _is_affine(node: Any, memory: Memory) -> bool:
+    """False for a node that holds an atom, or that was never given columns."""
+    entry = memory.nodes.get(id(node))
+    return entry is not None and not (isinstance(entry[0], Affine) and entry[0].auxiliary)
 
 
 def require_finite_complex(problem: Any) -> None:

@@ -37,6 +37,8 @@ from cvxpy.utilities.power_tools import is_power2
 
 from .nodes import (
     coefficients,
+    composes,
+    is_a,
     is_private,
     jacobians,
     next_id,
@@ -101,12 +103,14 @@ __all__ = [
     "bisection_level",
     "check_rules",
     "coefficients",
+    "composes",
     "cone_form",
     "constraint_origins",
     "diag_vec",
     "index",
     "indicator",
     "install",
+    "is_a",
     "is_power2",
     "is_private",
     "jacobians",

@@ -5,10 +5,22 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
+from cvxpy.atoms.atom import Atom
 from cvxpy.constraints import Equality, Inequality
 from cvxpy.cvxcore.python import canonInterface
 from cvxpy.lin_ops.lin_op import CONSTANT_ID
 from cvxpy.lin_ops.lin_utils import ID_COUNTER
+
+
+def is_a(node: Any, kind: type) -> bool:
+    """`isinstance`, without the search of all subclasses that an abstract class begins with."""
+    return kind in type(node).__mro__
+
+
+def composes(node: Any) -> bool:
+    """Whether CVXPY finds the node's curvature by the composition rule and nothing else."""
+    kind = type(node)
+    return kind.is_convex is Atom.is_convex and kind.is_concave is Atom.is_concave
 
 
 def jacobians(node: Any, values: list[Any]) -> list[Any]:

@@ -41,7 +41,8 @@ def store_optimum(problem: Any, solution: Any, solver: str, evaluate: bool) -> N
     for variable in problem.variables():
         variable.save_value(solution.primal_vars[variable.id])
     for constraint in problem._constraints:
-        constraint.save_dual_value(solution.dual_vars[constraint.id])
+        if constraint.id in solution.dual_vars:
+            constraint.save_dual_value(solution.dual_vars[constraint.id])
     problem._value = problem.objective.value if evaluate else np.float64(solution.opt_val)
     problem._status, problem._solution = solution.status, solution
     problem._solver_stats = stats = SolverStats.from_dict(solution.attr, solver)

@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from purecd_atoms.compiled import Array
+from purecd_atoms.compiled import Array, kernel
+from purecd_atoms.piecewise import LOWER, UPPER, subdifferential
+from purecd_model.form.sparse import transposed
 
 from ..canon.affine.function import Affine
 from ..canon.builder import Term
 from ..canon.constraints import Record
-from ..canon.limits import beyond
 from ..canon.model import Model
 from .evaluation import excess
 
@@ -25,22 +26,33 @@ def slopes(model: Model, y: Array) -> Array:
     """The subgradients of g and h that a dual point stands for. Those of g only if they count."""
     width, slot = model.form.g.size, model.assembly.limits.slot
     cones = [record.cone.slots[0] for record in model.records if record.cone is not None]
-    in_g = ((slot >= 0) & (slot < width)).any() or min(cones, default=width) < width
-    return np.concatenate([-(y @ model.form.A) if in_g else np.zeros(width), y])
+    in_g = np.count_nonzero((slot >= 0) & (slot < width)) or min(cones, default=width) < width
+    return np.concatenate([-(transposed(model.form.A) @ y) if in_g else np.zeros(width), y])
 
 
 def multipliers(model: Model, slope: Array, ray: bool) -> Array:
     """The multiplier of each row of a limit. A ray ignores costs, so bounds take all of it."""
-    form, limits = model.form, model.assembly.limits
-    result, width = np.zeros(len(limits.slot)), form.g.size
-    for setter, sign in zip(model.assembly.setters, (-1, 1), strict=True):
-        slots = np.flatnonzero(setter >= 0)
-        force, columns = slope[slots], slots[: np.searchsorted(slots, width)]
-        if not ray:
-            force[: len(columns)] = beyond(form.g.table[columns], force[: len(columns)])
-        rows = setter[slots]
-        result[rows] += np.where(sign * force > 0, force, 0.0) / limits.scale[rows]
+    parts, table = model.assembly, model.form.g.table
+    result = np.zeros(len(parts.limits.slot))
+    if result.size:
+        _share(*parts.setters, slope, table[:0] if ray else table, parts.limits.scale, result)
     return result
+
+
+@kernel("in i8[], in i8[], in f8[], in f8[][], in f8[], f8[]")
+def _share(below: Array, above: Array, slope: Array, g: Array, scale: Array, result: Array) -> None:
+    """Give the row that sets a bound the part of the slope that only this bound can explain."""
+    for i in range(len(slope)):
+        least = most = 0.0
+        if i < len(g):
+            least, _, bend = subdifferential(g[i, LOWER], 0.0, False, g, i)
+            least = least + bend if g[i, LOWER] > -np.inf else -np.inf
+            _, most, bend = subdifferential(g[i, UPPER], 0.0, False, g, i)
+            most = most + bend if g[i, UPPER] < np.inf else np.inf
+        force = slope[i] - min(max(slope[i], least), most)
+        row = below[i] if force < 0 else above[i] if force > 0 else -1
+        if row >= 0:
+            result[row] += force / scale[row]
 
 
 def cone_dual(model: Model, term: Term, slope: Array, ray: bool) -> Array:
@@ -113,7 +125,8 @@ def violations(model: Model, x: Array, full: Array) -> tuple[float, ...]:
     by_start: dict[int, float] = {}
     if limits.limits:
         starts = [limit.start for limit in limits.limits]
-        rows = limits.excess(np.concatenate([x, model.form.A @ x]))
+        in_h = limits.slot.max() >= len(x)
+        rows = limits.excess(np.concatenate([x, model.form.A @ x]) if in_h else x)
         by_start = dict(zip(starts, np.maximum.reduceat(rows, starts).tolist(), strict=True))
     for number, record in zip(model.origins, model.records, strict=True):
         if record.sides and (model.gp or record.nonlinear):

@@ -1,5 +1,7 @@
 """The user's own objective and constraints at a point, where the form is only their relaxation."""
 
+import math
+
 import numpy as np
 
 from purecd_atoms.compiled import Array
@@ -8,9 +10,8 @@ from purecd_model.form.outcome import Point
 from ..canon.affine.function import Affine
 from ..canon.model import Model
 from ..canon.reader import Atom
-from ..canon.resolve import TRUSTED
+from ..canon.resolve import NO_RULE, TRUSTED
 from ..canon.rules import RULES
-from ..canon.rules.use import Rule
 
 
 def lift(model: Model, x: Array) -> Array:
@@ -20,7 +21,7 @@ def lift(model: Model, x: Array) -> Array:
     full[kept] = x
     with np.errstate(all="ignore"):
         for atom in model.atoms:
-            if not isinstance(atom.node, TRUSTED):
+            if type(atom.node) not in TRUSTED:
                 value, own = _value(atom, full), full[atom.columns]
                 # A point a rounding error outside the domain leaves the epigraph's value.
                 full[atom.columns] = np.where(np.isfinite(value) | np.isnan(own), value, own)
@@ -31,7 +32,7 @@ def lift(model: Model, x: Array) -> Array:
 
 def _value(atom: Atom, full: Array) -> Array:
     node, values = atom.node, []
-    rule = RULES.get(type(node), Rule())
+    rule = RULES.get(type(node), NO_RULE)
     ends = rule.floor(node), rule.ceiling(node)
     for operand, child in zip(atom.operands, node.args, strict=True):
         if isinstance(operand, Affine):
@@ -47,7 +48,9 @@ def _value(atom: Atom, full: Array) -> Array:
 
 def objective(model: Model, full: Array) -> float:
     """What is minimized, at lifted columns. Entries with no weight may be infinite or missing."""
-    value = model.objective.at(np.nan_to_num(full, nan=0.0, posinf=1e200, neginf=-1e200))[0]
+    if np.count_nonzero(np.isfinite(full)) < len(full):
+        full = np.where(np.isnan(full), 0.0, full.clip(-1e200, 1e200))
+    value = model.objective.at(full)[0]
     return float(value) if abs(value) < 1e150 else np.inf
 
 
@@ -62,7 +65,7 @@ def worst_error(model: Model, eps: float, point: Point, allowed: float) -> float
         if record.sides and record.nonlinear:
             left, right = (side.at(full) for side in record.sides)
             errors.append(excess(left, right, record.equal, relative=True) / eps)
-    return float(np.max(np.nan_to_num(errors, nan=np.inf), initial=0.0))
+    return np.inf if any(map(math.isnan, errors)) else float(max(0.0, *errors))
 
 
 def excess(left: Array, right: Array, equal: bool, relative: bool = False) -> float:

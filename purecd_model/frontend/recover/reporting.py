@@ -7,6 +7,7 @@ import cvxpy as cp
 import numpy as np
 
 from purecd_atoms.compiled import Array
+from purecd_atoms.piecewise import LEVEL
 from purecd_model.engine.task import Settings
 from purecd_model.form.outcome import Check, Solution
 from purecd_model.report.report import Report
@@ -17,14 +18,18 @@ from ..names import entry_names, name_constraint, name_entries
 from . import answer, conflicts, evaluation
 
 ENDLESS = 1e4  # times the force on a ball of radius zero: the multiplier of no true norm
+LARGE = 50_000  # entries of A, from which evaluating the objective again is a cost
+NEAR_ZERO = 1e-6  # of its terms: below this, an objective is evaluated as the user wrote it
 FRAGILE = "fragile_objective"
 """A solution's attribute: CVXPY should not evaluate the objective. Its nested atoms go wrong at a
-domain's edge, some call another solver, and many fail on a diagonal variable's sparse value."""
+domain's edge, some call another solver, and many fail on a diagonal variable's sparse value.
+Or it would only take time."""
 
 
 def in_user_units(model: Model, check: Check) -> Check:
-    objective, dual = map(model.in_user_units, (check.objective, check.dual_objective))
-    return check._replace(objective=objective, dual_objective=dual)
+    if not (model.gp or model.form.maximize):
+        return check
+    return Check(*check[:2], *map(model.in_user_units, check[2:4]), *check[4:])
 
 
 def describe(
@@ -35,8 +40,8 @@ def describe(
     setup: float,
     conflict: conflicts.Conflict | None = None,
 ) -> Report:
-    check, status = in_user_units(model, solution.check), solution.status
-    objective, dual = check.objective, check.dual_objective
+    check, status = solution.check, solution.status
+    objective, dual = map(model.in_user_units, (check.objective, check.dual_objective))
     x = full = solution.point.x
     if not model.literal:  # an epigraph variable may lie off its atom's value
         full = evaluation.lift(model, x)
@@ -105,8 +110,20 @@ def for_cvxpy(model: Model, solution: Solution, report: Report, duals: dict[int,
             result = reduction.invert(result, inverse)
     result.opt_val = report.objective
     fragile = not model.literal or any(x.variable.attributes["diag"] for x in model.layouts)
-    result.attr = attributes(report, fragile)
+    result.attr = attributes(report, fragile or _spares_a_pass(model, solution))
     return result
+
+
+def _spares_a_pass(model: Model, solution: Solution) -> bool:
+    """Whether the data is large, and the form's objective is the user's with all its digits."""
+    form = model.form
+    if solution.status != "optimal" or form.A.size < LARGE:
+        return False
+    if any(type(atom.node) is cvx.QuadForm for atom in model.atoms):  # its factor may be rounded
+        return False
+    terms = abs(form.constant) + sum(np.abs(f.table[:, LEVEL]).sum() for f in (form.g, form.h))
+    terms += np.abs(model.assembly.cost) @ np.abs(solution.point.x)
+    return bool(abs(solution.check.objective) > NEAR_ZERO * terms)
 
 
 def attributes(report: Report, fragile: bool = True) -> dict[str, Any]:

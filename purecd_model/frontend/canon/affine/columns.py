@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from purecd_model.form.saddle import Matrix
+from purecd_model.form.sparse import FEW_ENTRIES
 
 from ...errors import check_size
 from .function import Affine
@@ -22,7 +23,7 @@ def on_columns(matrix: Any, operand: Affine) -> Affine:
     count = operand.size // inner
     if count == 1:
         return operand.mapped(matrix)
-    row, which = np.tile(np.arange(rows), count), np.repeat(np.arange(count), rows)
+    row, which = np.divmod(np.arange(rows * count), rows)[::-1]
     if inner == 1:
         return operand.take(which).times(
             (matrix.toarray() if sp.issparse(matrix) else matrix)[row, 0]
@@ -32,7 +33,7 @@ def on_columns(matrix: Any, operand: Affine) -> Affine:
         if sp.issparse(matrix):
             matrix = matrix.tocsr()
         parts = [Block(matrix, p.columns.reshape(count, -1), row, which, p.scale) for p in picks]
-    elif (direct := _on_coefficients(matrix, operand, count)) is not None:
+    elif direct := _on_few(matrix, operand, count) or _on_coefficients(matrix, operand, count):
         parts = [direct]
     else:
         check_size(rows * count, operand.size, matrix.size * count, False)
@@ -40,6 +41,21 @@ def on_columns(matrix: Any, operand: Affine) -> Affine:
     offset = operand.offset.reshape(inner, count, order="F")
     moved = times_constants(matrix, offset).ravel("F") if offset.any() else np.zeros(len(row))
     return Affine(tuple(parts), moved, operand.auxiliary)
+
+
+def _on_few(matrix: Matrix, operand: Affine, count: int) -> Block | None:
+    """The linear part, if it is small enough to be worked out with dense arrays."""
+    parts = [(0, part) for part in operand.parts if not isinstance(part, Through)]
+    if not isinstance(matrix, np.ndarray) or len(parts) < len(operand.parts):
+        return None
+    (rows, inner), most = matrix.shape, sum(part.columns.size for _, part in parts)
+    if max(rows, inner) * count * most > FEW_ENTRIES:
+        return None
+    coefficients, columns = compact(parts, operand.size)
+    if not isinstance(coefficients, np.ndarray):
+        coefficients = coefficients.toarray()
+    result = product(matrix, coefficients.reshape(inner, -1, order="F"))
+    return block(as_data(result.reshape(rows * count, -1, order="F")), columns)
 
 
 def _on_coefficients(matrix: Matrix, operand: Affine, count: int) -> Block | None:

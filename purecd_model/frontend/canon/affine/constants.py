@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ... import internals as cvx
-from .atoms import dense
+from .atoms import dense, everywhere
 from .function import Affine
 from .parts import canonical
 from .rounding import add, announce, cleaned, product, without_remains
@@ -40,7 +40,7 @@ def evaluate(node: Any, operands: list[Any]) -> Any:
 def _numeric(node: Any, values: list[Any]) -> Any:
     kind, sparse = type(node), [not isinstance(value, np.ndarray) for value in values]
     if kind is cvx.Promote:
-        return np.broadcast_to(dense(values[0]).reshape(()), node.shape)
+        return everywhere(dense(values[0]).flat[:1], node.size).reshape(node.shape)
     if kind is cvx.AddExpression and not any(sparse):
         return add(values)
     if kind is cvx.AddExpression and all(sparse) and len({v.shape for v in values}) == 1:

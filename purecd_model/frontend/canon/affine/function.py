@@ -78,7 +78,11 @@ class Affine:
         elif matrix.nnz == rows and (np.diff((by_rows := matrix.tocsr()).indptr) == 1).all():
             return self.take(by_rows.indices.astype(np.intp)).times(by_rows.data)
         parts = tuple([apply(matrix, part) for part in self.parts])
-        offset = times_constants(matrix, self.offset) if self.offset.any() else np.zeros(rows)
+        offset = (
+            times_constants(matrix, self.offset)
+            if np.count_nonzero(self.offset)
+            else np.zeros(rows)
+        )
         return Affine(parts, offset, self.auxiliary)
 
     def over(self, other: "Affine") -> Scale | None:

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from purecd_atoms.compiled import Array
 from purecd_model.form.saddle import Matrix
+from purecd_model.form.sparse import compressed, from_dense, summed
 from purecd_model.form.tiled import Tile, Tiled
 
 from ...errors import check_size
@@ -26,13 +27,13 @@ Placed = Sequence[tuple[int, Part]]  # each part with its first row
 
 def as_data(matrix: Any) -> Matrix:
     """A constant matrix as a block holds it: sparse if a sample of it is mostly zeros."""
-    if sp.issparse(matrix):
+    if not isinstance(matrix, np.ndarray):
         return canonical(matrix)
     if len(matrix) > 1:
         step = 1 + 2 * (matrix.size // 40_000)
         sample = matrix[::step] if len(matrix) > matrix.shape[1] else matrix[:, ::step]
         if matrix.size > 64 and np.count_nonzero(sample) < DENSE * sample.size:
-            return sp.csr_array(matrix)
+            return from_dense(matrix)
     return matrix if matrix.flags.forc else np.ascontiguousarray(matrix)
 
 
@@ -118,7 +119,9 @@ def _sum(parts: Placed, shape: tuple[int, int]) -> tuple[Matrix, bool]:
     doubtful = False
     if rest:
         others, doubtful = _scattered(rest, shape, index_type)
-        if (joined := _side_by_side(matrix, others)) is not None:
+        # A scale of zero has left entries that a sum would drop.
+        whole = (uniform(main.scale) and main.scale == 1) or matrix.data.all()
+        if whole and (joined := _side_by_side(matrix, others)) is not None:
             return joined, doubtful
         apart, matrix = matrix.nnz + others.nnz, matrix + others.asformat(matrix.format)
         doubtful |= matrix.nnz < apart and may_cancel(matrix.data, 2 * peak(others))
@@ -132,11 +135,9 @@ def _side_by_side(left: Matrix, right: Matrix) -> Matrix | None:
     """Their sum, if `left` is stored by columns and `right` begins after its last one."""
     if left.format != "csc" or not right.nnz or left.indptr[right.indices.min()] < left.nnz:
         return None
-    if not left.data.all():  # a scale of zero has left entries that a sum would drop
-        return None
     right = right.tocsc()
     data, indices = np.append(left.data, right.data), np.append(left.indices, right.indices)
-    return sp.csc_array((data, indices, left.indptr + right.indptr), shape=left.shape)
+    return compressed(data, indices, left.indptr + right.indptr, left.shape, "csc")
 
 
 def compact(parts: Placed, size: int) -> tuple[Matrix, Array]:
@@ -200,12 +201,10 @@ def _scattered(parts: Placed, shape: tuple[int, int], index_type: Any) -> tuple[
     if not parts:
         return sp.csr_array(shape), False
     rows, columns, values = zip(*(part.triplets(start) for start, part in parts), strict=True)
-    where = [np.concatenate(index, dtype=index_type) for index in (rows, columns)]
+    row, column = (np.concatenate(index, dtype=index_type) for index in (rows, columns))
     terms = np.concatenate(values)
-    matrix = sp.csr_array((terms, tuple(where)), shape=shape)
-    doubtful = matrix.nnz < len(terms) and may_cancel(matrix.data, len(parts) * peak(terms))
-    matrix.eliminate_zeros()
-    return matrix, doubtful
+    matrix, met = summed(row, column, terms, shape)
+    return matrix, met and may_cancel(matrix.data, len(parts) * peak(terms))
 
 
 def _embedded(part: Block, start: int, shape: tuple[int, int], index_type: Any) -> Matrix:
@@ -218,11 +217,11 @@ def _embedded(part: Block, start: int, shape: tuple[int, int], index_type: Any) 
         pointers[columns + 1] = np.diff(own.indptr)
         rows = own.indices.astype(index_type, copy=False)
         pointers = np.cumsum(pointers, dtype=index_type)
-        return sp.csc_array((own.data, rows + start if start else rows, pointers), shape=shape)
+        return compressed(own.data, rows + start if start else rows, pointers, shape, "csc")
     if whole and columns[-1] == len(columns) - 1:  # the first columns keep their numbers
         own = scale_rows(part.matrix, part.scale)
         values, columns, pointers = own.data, own.indices.astype(index_type, copy=False), own.indptr
     else:
         values, columns, pointers = part.by_rows(index_type)
     pointers = np.pad(pointers, (start, shape[0] - start - part.size), "edge").astype(index_type)
-    return sp.csr_array((values, columns, pointers), shape=shape)
+    return compressed(values, columns, pointers, shape)

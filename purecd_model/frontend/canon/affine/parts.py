@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from purecd_atoms.compiled import Array
 from purecd_model.form.saddle import Matrix, same
+from purecd_model.form.sparse import compressed, take_rows
 
 from .rounding import announce, cleaned, may_cancel, peak, product
 
@@ -29,7 +30,7 @@ def scale_at(scale: Scale, entries: Array) -> Scale:
 
 
 def increasing(values: Array) -> bool:
-    return len(values) < 2 or bool((values[1:] > values[:-1]).all())
+    return len(values) < 2 or not np.count_nonzero(values[1:] <= values[:-1])
 
 
 def distinct(values: Array) -> bool:
@@ -45,7 +46,7 @@ def scale_rows(matrix: Matrix, scale: Scale) -> Matrix:
     by_rows = matrix.format == "csr"
     data = np.repeat(scale, np.diff(matrix.indptr)) if by_rows else scale.take(matrix.indices)
     data *= matrix.data
-    return type(matrix)((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+    return compressed(data, matrix.indices, matrix.indptr, matrix.shape, matrix.format)
 
 
 @dataclass(slots=True, eq=False)
@@ -133,7 +134,7 @@ class Block:
         if self.which is not None:
             return self.scale * (self.matrix @ x[self.columns].T)[self.rows, self.which]
         if self.rows is not None and 4 * len(self.rows) < self.matrix.shape[0]:
-            return self.scale * (self.matrix[self.rows] @ x[self.columns[0]])
+            return self.scale * (self.selected() @ x[self.columns[0]])
         product = self.matrix @ x[self.columns[0]]
         return self.scale * (product if self.rows is None else product[self.rows])
 
@@ -143,7 +144,7 @@ class Block:
             if self.rows is None:
                 return self.columns[0], product(weights[None], self.matrix)[0]
             rows, weights = merge(self.rows, weights)  # a broadcast row is not copied
-            return self.columns[0], product(weights[None], self.matrix[rows])[0]
+            return self.columns[0], product(weights[None], take_rows(self.matrix, rows))[0]
         assert self.rows is not None
         used = np.bincount(self.rows, minlength=self.matrix.shape[0]) > 0
         table = np.zeros((len(self.columns), len(used)))
@@ -154,7 +155,7 @@ class Block:
 
     def selected(self) -> Matrix:
         """The matrix with one row for each entry, unscaled."""
-        return self.matrix if self.rows is None else self.matrix[self.rows]
+        return self.matrix if self.rows is None else take_rows(self.matrix, self.rows)
 
     def by_rows(self, index_type: Any = np.intp) -> tuple[Array, Array, Array]:
         """The entries as CSR arrays (values, columns, pointers), perhaps unsorted."""
@@ -165,13 +166,8 @@ class Block:
             which = np.zeros(size, np.intp) if self.which is None else self.which
             return values, names[which].ravel(), np.arange(size + 1) * width
         matrix = self.matrix.tocsr()
+        matrix = matrix if self.rows is None else take_rows(matrix, self.rows)
         values, local, pointers = matrix.data, matrix.indices, matrix.indptr
-        if self.rows is not None:
-            first = pointers[self.rows]
-            counts = pointers[self.rows + 1] - first
-            pointers = np.concatenate([[0], np.cumsum(counts)])
-            source = np.repeat(first - pointers[:-1], counts) + np.arange(pointers[-1])
-            values, local = values[source], local[source]
         counts = pointers[1:] - pointers[:-1]
         values = values * (self.scale if uniform(self.scale) else np.repeat(self.scale, counts))
         if self.which is None:
@@ -221,7 +217,7 @@ def block(matrix: Matrix, columns: Array, scale: Scale = 1.0) -> Block:
         else:
             count = len(columns)
             columns, place = np.unique(columns, return_inverse=True)
-            adding = sp.csr_array((np.ones(count), place, np.arange(count + 1)))
+            adding = compressed(np.ones(count), place, np.arange(count + 1), (count, len(columns)))
             matrix = product(matrix, adding, one_constant=True)
     if not isinstance(matrix, np.ndarray):
         matrix = canonical(matrix)
@@ -230,7 +226,7 @@ def block(matrix: Matrix, columns: Array, scale: Scale = 1.0) -> Block:
 
 def canonical(matrix: Any) -> Matrix:
     """A sparse matrix as CSR or CSC with sorted, distinct, nonzero entries. The input stays."""
-    if not isinstance(matrix, sp.csr_array | sp.csc_array):
+    if type(matrix) not in (sp.csr_array, sp.csc_array):
         matrix = sp.csc_array(matrix) if matrix.format == "csc" else sp.csr_array(matrix)
     if not (matrix.has_canonical_format and matrix.data.all()):
         matrix = matrix.copy()

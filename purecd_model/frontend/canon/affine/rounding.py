@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from purecd_atoms.compiled import Array
+from purecd_atoms.compiled import Array, kernel
 from purecd_model.form.saddle import Matrix
+from purecd_model.form.sparse import transposed
 
 CANCELLED = 2e-15  # of its size: nine machine epsilons, for terms that are a few ulps off
 ROUNDING = 1e-14  # of the largest size in a row: computed data errs by its norm, not entrywise
@@ -40,6 +41,21 @@ def announce() -> None:
     _listener.get()()
 
 
+def extent(values: Array) -> tuple[float, float]:
+    """The least magnitude above zero, or infinity, and the greatest finite one, in one pass."""
+    return _extent(np.asarray(values, float).ravel("K"))  # type: ignore[no-any-return]
+
+
+@kernel("in f8[]")
+def _extent(values: Array) -> tuple[float, float]:
+    least, most = np.inf, 0.0
+    for i in range(len(values)):
+        size = abs(values[i])
+        low, high = size if size > 0 else np.inf, size if size < np.inf else 0.0
+        least, most = low if low < least else least, high if high > most else most
+    return least, most
+
+
 def remains(values: Array, sizes: Array) -> Array:
     """Which nonzero values are what remains of a cancellation. NaN and infinities never are."""
     return (np.abs(values) < CANCELLED * sizes) & (values != 0)
@@ -53,7 +69,7 @@ def add(terms: Sequence[Array], largest: float = LARGEST_NOISE) -> Array:
         sample = reduce(np.add, (np.abs(np.broadcast_to(t, total.shape)[rows]) for t in terms))
         if not remains(total[rows], sample).any():
             return total
-    elif sum(np.count_nonzero(term) > 0 for term in terms) < 2:
+    elif largest < np.inf and not extent(total)[0] < largest:
         return total
     return without_remains(total, reduce(np.add, map(np.abs, terms)), largest)
 
@@ -68,8 +84,7 @@ def without_remains(values: Array, sizes: Array, largest: float = LARGEST_NOISE)
 
 def may_cancel(values: Array, size: float) -> bool:
     """Whether any value is small enough to be noise, if none has a size above this one."""
-    values = np.abs(values)
-    return bool(values.min(where=values > 0, initial=np.inf) < ROUNDING * size)
+    return extent(values)[0] < ROUNDING * size
 
 
 def peak(matrix: Any) -> float:
@@ -78,8 +93,7 @@ def peak(matrix: Any) -> float:
     if values.size > SAMPLE and values.ndim == 2 and min(values.shape) > 1:
         step, margin = 1 + 2 * (values.size // SAMPLE), MARGIN
         values = values[::step] if len(values) > values.shape[1] else values[:, ::step]
-    ends = (end.reduce(values, axis=None, initial=0.0) for end in (np.fmax, np.fmin))
-    return margin * float(max(map(abs, ends)))
+    return margin * extent(values)[1]
 
 
 def cleaned(matrix: Matrix, sizes: Matrix, one_constant: bool = False) -> tuple[Matrix, Array]:
@@ -115,10 +129,13 @@ def cleaned(matrix: Matrix, sizes: Matrix, one_constant: bool = False) -> tuple[
 
 def product(left: Matrix, right: Matrix, one_constant: bool = False) -> Matrix:
     """left @ right, for two matrices."""
-    result = left @ right
+    by_sparse = isinstance(left, np.ndarray) and not isinstance(right, np.ndarray)
+    result = (transposed(right) @ left.T).T if by_sparse else left @ right
+    if left.shape[1] < 2:
+        return result
     bound = left.shape[1] * peak(left) * peak(right)
     dense = isinstance(result, np.ndarray)
-    if left.shape[1] < 2 or not may_cancel(result if dense else result.data, bound):
+    if not may_cancel(result if dense else result.data, bound):
         return result
     if dense:
         suspect = (np.abs(result) < ROUNDING * bound) & (result != 0)

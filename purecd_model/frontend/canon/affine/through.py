@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 from purecd_atoms.compiled import Array
 from purecd_model.form.saddle import Matrix
+from purecd_model.form.sparse import transposed
 
 from .matrix import compact
 from .parts import Block, Part, Pick, Scale, alike, block, increasing, merge, scale_rows, uniform
@@ -107,7 +108,7 @@ def apply(matrix: Matrix, part: Lazy) -> Block | Through:
     if isinstance(part, Pick):
         if uniform(part.scale):
             return block(matrix, part.columns, part.scale)
-        return block(scale_rows(matrix.T, part.scale).T, part.columns)
+        return block(transposed(scale_rows(transposed(matrix), part.scale)), part.columns)
     most = matrix.shape[0] * part.columns.size
     if is_worth(most, matrix.size + part.nonzeros, part.size):
         lengths = _lengths(part)

@@ -21,12 +21,15 @@ def _absolute(use: Use, weights: Array) -> bool:
     return _magnitudes(use, use.argument(), weights)
 
 
+def _of_sizes(use: Use, argument: Affine) -> bool:
+    """Whether the argument is made of nonnegative atoms, as in mixed_norm."""
+    inner, ask = use.node.args[0], use.reader.memory.ask
+    return argument.auxiliary and ask(lambda: inner.is_nonneg() and not inner.is_affine())
+
+
 def _magnitudes(use: Use, argument: Affine, weights: Array) -> bool:
-    inner = use.node.args[0]
-    if argument.auxiliary and inner.is_nonneg() and not inner.is_affine():
-        use.builder.add_cost(
-            argument, weights
-        )  # as in mixed_norm: the inner atoms keep their own prox
+    if _of_sizes(use, argument):  # the inner atoms keep their own prox
+        use.builder.add_cost(argument, weights)
     else:
         use.builder.term(atoms.absolute(argument.size), argument, weights)
     return True
@@ -47,8 +50,7 @@ def _norm1(use: Use, weights: Array) -> bool:
 def _norm1_epigraph(use: Use, bound: Affine) -> bool:
     argument, width = use.blocks()
     sizes = argument
-    inner = use.node.args[0]
-    if not (argument.auxiliary and inner.is_nonneg() and not inner.is_affine()):
+    if not _of_sizes(use, argument):
         sizes = identity(use.builder.reserve(argument.size), True)
         use.builder.limit(argument - sizes)
         use.builder.limit(-argument - sizes)

@@ -101,7 +101,7 @@ def nonnegative(builder: Builder, size: int) -> Affine:
 
 def each(values: Array, width: int) -> Array:
     """One value a block, as one a coordinate."""
-    return np.repeat(values, width)
+    return values.repeat(width)
 
 
 def repeated(values: Affine, width: int) -> Affine:
