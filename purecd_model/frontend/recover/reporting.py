@@ -29,7 +29,8 @@ Or it would only take time."""
 def in_user_units(model: Model, check: Check) -> Check:
     if not (model.gp or model.form.maximize):
         return check
-    return Check(*check[:2], *map(model.in_user_units, check[2:4]), *check[4:])
+    objective, dual = map(model.in_user_units, (check.objective, check.dual_objective))
+    return Check(check.epochs, check.seconds, objective, dual, *check[4:])
 
 
 def describe(
