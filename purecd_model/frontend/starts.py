@@ -33,6 +33,8 @@ def warm_start(model: Model, last: Point | None) -> tuple[Point | None, bool]:
 def dual_start(model: Model, x: Array, multipliers: Array) -> Array:
     """The dual point of a piecewise form: its terms' slopes at x, and its limits' multipliers."""
     form, limits = model.form, model.assembly.limits
+    if form.g.groups or form.h.groups:
+        return np.zeros(form.h.size)
     y = form.h.subgradient(form.h.nearest(form.A @ np.pad(x, (0, form.g.size - len(x)))))
     if len(multipliers) == len(limits.slot):
         rows = np.flatnonzero(limits.slot >= form.g.size)

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 import purecd_model  # noqa: F401
 from purecd_model.frontend import internals as cvx
+from purecd_model.frontend.again import following
 from purecd_model.frontend.solved import last_optimum
 
 
@@ -66,6 +67,58 @@ def hidden(rng):
     return cp.Problem(cp.Minimize(cp.sum(cp.huber(x - a, M)) + cp.sum_squares(x - y) + cp.sum(y)))
 
 
+def turnover(rng):
+    w, mean, held, most = cp.Variable(24), cp.Parameter(24), cp.Parameter(24), cp.Parameter()
+    fee, gain = cp.Parameter(nonneg=True), mean @ w - cp.sum_squares(w)
+    rows = [cp.norm1(w - held / 16) <= most, fee * cp.norm1(w) + cp.max(w) <= 3, cp.sum(w) == 1]
+    return cp.Problem(cp.Maximize(gain), rows)
+
+
+def tail_risk(rng):
+    w, returns, aversion = cp.Variable(3), cp.Parameter((12, 3)), cp.Parameter(nonneg=True)
+    cost = aversion * cp.cvar(-returns @ w, 0.7) + cp.norm_inf(w - aversion)
+    return cp.Problem(cp.Minimize(cost + cp.sum(cp.maximum(w, aversion))), [cp.abs(w) <= 2])
+
+
+def long_cumsum(rng):
+    u, price, start = cp.Variable(102, bounds=[-1, 1]), cp.Parameter(102), cp.Parameter()
+    cost = price @ u + cp.sum_squares(u)
+    return cp.Problem(cp.Minimize(cost), [cp.abs(start + cp.cumsum(u)) <= 3])
+
+
+def risk_limits(rng):
+    w, mean, most, F = cp.Variable(5), cp.Parameter(5), cp.Parameter(), cp.Parameter((3, 5))
+    B = rng.random((5, 5)) / 3 + np.eye(5) / 2
+    rows = [cp.norm2(F @ w) <= 1.6 * most + 1, cp.quad_form(w, B @ B.T) <= 1 + most, cp.sum(w) == 1]
+    return cp.Problem(cp.Maximize(mean @ w), rows)
+
+
+def groups(rng):
+    W, wish, weight = cp.Variable((3, 4)), cp.Parameter((3, 4)), cp.Parameter(nonneg=True)
+    norms = weight * cp.sum(cp.norm(W, 2, axis=0))
+    return cp.Problem(cp.Minimize(cp.sum_squares(W - wish / 2) + norms))
+
+
+def losses(rng):
+    w, y, weight = cp.Variable(3), cp.Parameter(8), cp.Parameter(nonneg=True)
+    r = rng.normal(size=(8, 3)) @ w - 3 * y
+    fit = cp.sum(cp.logistic(r)) + weight * cp.sum(cp.huber(r)) + cp.sum_squares(cp.pos(-r))
+    return cp.Problem(cp.Minimize(fit + weight * cp.norm1(w) + cp.sum_squares(w)))
+
+
+def growth(rng):
+    w, odds, wealth = cp.Variable(3, nonneg=True), cp.Parameter(6, nonneg=True), cp.Parameter()
+    gain = odds @ cp.log(rng.uniform(0.2, 2, (6, 3)) @ w + 0.1) + cp.sum(cp.entr(w))
+    return cp.Problem(cp.Maximize(gain), [cp.sum(w) == wealth])
+
+
+def other_cones(rng):
+    X, z, wish = cp.Variable((2, 2), PSD=True), cp.Variable(2), cp.Parameter(2)
+    cost = cp.sum_squares(cp.diag(X) - wish) + X[0, 1] + cp.sum_squares(z - wish)
+    return cp.Problem(cp.Minimize(cost), [cp.log_sum_exp(z) <= 1 + wish[0]])
+
+
+REWRITTEN = [turnover, tail_risk, long_cumsum, risk_limits, groups, losses, growth]
 MAPPED = [projection, linear, portfolio, control, scaled]
 CHANGES = ["nudge", "new", "zeros", "flip", "in place", "infinite", "same"]
 
@@ -119,7 +172,7 @@ def assert_as_cold(problem):
         assert bound == pytest.approx(sign * problem.value, rel=1e-4, abs=1e-5)
 
 
-@pytest.mark.parametrize("build", [*MAPPED, not_dpp, hidden])
+@pytest.mark.parametrize("build", [*MAPPED, *REWRITTEN, other_cones, not_dpp, hidden])
 @settings(max_examples=2, derandomize=True, deadline=None, database=None)
 @given(seed=st.integers(0, 10**6))
 def test_a_resolve_equals_a_cold_solve(build, seed):
@@ -141,6 +194,48 @@ def test_small_changes_take_a_few_steps_and_no_reading(build):
         assert problem.solver_stats.extra_stats.finished_by == "polish"
         steps.append(problem.solver_stats.num_iters)
     assert np.median(steps) <= 3
+
+
+@pytest.mark.parametrize("build", REWRITTEN)
+def test_epigraphs_cones_and_smooth_terms_are_followed_without_the_engine(build, monkeypatch):
+    problem, rng = started(build)
+    session, solve, afresh = cvx.session_of(problem), following.solve, []
+    assert session.shortcut._repeater is None  # nobody has asked for a second solve
+    monkeypatch.setattr(following, "solve", lambda *args: afresh.append(1) or solve(*args))
+    for _ in range(6):
+        change(problem, "nudge", rng)
+        problem.solve(solver="PURECD")
+        assert took_shortcut(problem)
+    assert len(afresh) <= 2
+    assert_as_cold(problem)
+
+
+def test_a_cone_constraint_gets_its_dual_and_violation():
+    x, cost, radius = cp.Variable(3), cp.Parameter(3), cp.Parameter()
+    problem = cp.Problem(cp.Minimize(cost @ x), [ball := cp.SOC(2 * radius, x - 1)])
+    for k in range(1, 5):
+        cost.value, radius.value = np.array([1.0, 2.0, 0.1 * k]), 1 + 0.1 * k
+        problem.solve(solver="PURECD")
+        length = np.linalg.norm(cost.value)
+        assert x.value == pytest.approx(1 - 2 * radius.value * cost.value / length, abs=1e-3)
+        assert problem.value == pytest.approx(
+            cost.value.sum() - 2 * radius.value * length, rel=1e-6
+        )
+        assert np.ravel(ball.dual_value[0]) == pytest.approx(length, rel=1e-5)
+        assert np.ravel(ball.dual_value[1]) == pytest.approx(cost.value, abs=1e-3)
+        assert problem.solver_stats.extra_stats.violation == pytest.approx(0, abs=1e-6)
+    assert took_shortcut(problem)
+
+
+def test_a_sign_broken_in_place_is_left_to_the_full_solve():
+    x, weights = cp.Variable(2), cp.Parameter(2, nonneg=True)
+    problem = cp.Problem(cp.Maximize(cp.sum(x)), [weights @ cp.abs(x) <= 1, x <= 3])
+    for first in (1.0, 1.1):
+        weights.value = np.array([first, 2.0])
+        problem.solve(solver="PURECD")
+    assert took_shortcut(problem)
+    weights.value[0] = -1.0
+    assert cvx.session_of(problem).shortcut.solve({}, 0.0) is None
 
 
 def test_infeasible_and_back():
@@ -180,7 +275,7 @@ def test_noise_and_bad_values_get_the_full_reading():
         problem.solve(solver="PURECD")
 
 
-@pytest.mark.parametrize("build", MAPPED)
+@pytest.mark.parametrize("build", [*MAPPED, turnover, losses])
 def test_the_last_solve_can_be_asked_about(build):
     problem, rng = started(build)
     change(problem, "nudge", rng)
@@ -223,7 +318,7 @@ def test_answers_are_the_users_own_and_memory_is_flat():
 
 def test_a_model_that_is_read_again_still_keeps_its_active_set():
     rng, x, wish = np.random.default_rng(0), cp.Variable(30), cp.Parameter(30)
-    cost = cp.sum_squares(cp.diff(x) - wish[1:]) + cp.square(cp.norm1(x[:2]) + 1)
+    cost = cp.sum_squares(cp.diff(x) - wish[1:]) + cp.square(wish[0] * (x[0] - wish[0]))
     problem, steps = cp.Problem(cp.Minimize(cost), [cp.abs(x) <= 1]), []
     wish.value = rng.normal(size=30)
     for _ in range(4):

@@ -12,7 +12,10 @@ from .lifted import require
 
 
 class Inputs:
-    def __init__(self, nodes: list[Any], parameters: list[Any]):
+    def __init__(self, nodes: list[Any], parameters: list[Any], signs: bool):
+        """With `signs`, convexity rests on the declared signs, which an edit in place may break."""
+        signed = (p for p in parameters if signs and (p.is_nonneg() or p.is_nonpos()))
+        self._signs = [(id(p), 1.0 if p.is_nonneg() else -1.0) for p in signed]
         require(all(p.sparse_idx is None and not p.is_complex() for p in parameters))
         ends = np.cumsum([1, *(node.size for node in nodes)]).tolist()
         self.values = np.ones(ends[-1])
@@ -43,6 +46,8 @@ class Inputs:
             if not isinstance(value, np.ndarray | float) or np.shape(value) != leaf.shape:
                 return False
             known[id(leaf)] = np.array(value, float)
+        if any(np.count_nonzero(sign * known[key] < 0) for key, sign in self._signs):
+            return False
         if self._steps:
             noise: list[bool] = []
             known = known | {key: value for key, (value, _) in self._constants.items()}

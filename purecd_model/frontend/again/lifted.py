@@ -18,6 +18,7 @@ from ..canon.affine.atoms import positions, spread
 from ..canon.affine.function import Affine
 from ..canon.builder import identity
 from ..canon.reader import Reader
+from ..canon.resolve import TRUSTED
 
 MOST_ENTRIES = 50_000  # in all the coefficients together
 PRODUCTS = (cvx.multiply, cvx.MulExpression)
@@ -36,11 +37,18 @@ def require(condition: Any) -> None:
         raise Unmappable
 
 
+def fixed(places: Array, values: Any) -> tuple[Array, Array, Array]:
+    """Numbers that no input changes, as places, inputs and values."""
+    return places, np.full(len(places), ONE), np.broadcast_to(values, len(places))
+
+
 @dataclass(eq=False)
 class LiftedReader(Reader):
     inputs: list[tuple[Any, slice]] = field(default_factory=list)
     products: list[Entries] = field(default_factory=list)
     """What the columns of products stand for. Its rows are those columns."""
+    spans: list[slice] = field(default_factory=list)
+    """The columns of each product."""
     on_atoms: list[slice] = field(default_factory=list)
     """The columns of the products that weigh atoms."""
     _varying: set[int] = field(default_factory=set)
@@ -76,6 +84,9 @@ class LiftedReader(Reader):
         operand = super().read(root)
         return self._input(root) if id(root) in self._varying else operand
 
+    def atom_at(self, columns: Array) -> None:
+        """No atom is merged with its use, as into a ball, whose radius might be an input."""
+
     def bound(self, bound: Any) -> Array:
         require(not (isinstance(bound, cp.Expression) and bound.parameters()))
         return super().bound(bound)
@@ -87,6 +98,7 @@ class LiftedReader(Reader):
 
     def _apply(self, node: Any, operands: list[Any]) -> Any:
         kind, varies = type(node), [id(child) in self._varying for child in node.args]
+        require(kind not in TRUSTED)
         hidden = (item for item in node.get_data() or () if isinstance(item, cp.Expression))
         require(node.size and not any(item.parameters() for item in hidden))  # such as huber's M
         if not any(varies):
@@ -96,7 +108,7 @@ class LiftedReader(Reader):
             return super()._apply(node, operands)
         if kind in PRODUCTS or (kind is cvx.DivExpression and varies[1]):
             return self._product(node, varies.index(True), operands[varies.index(False)])
-        require(kind is cvx.AddExpression or kind in cvx.JOINS)
+        require(kind in (cvx.AddExpression, cp.maximum, cp.minimum, *cvx.JOINS))
         pairs = zip(node.args, operands, varies, strict=True)
         return super()._apply(node, [self._input(c) if own else a for c, a, own in pairs])
 
@@ -135,6 +147,7 @@ class LiftedReader(Reader):
         self.products.append(
             (own.start + result[which], columns[source], inputs[which], values[source])
         )
+        self.spans.append(own)
         self.on_atoms += [own] * other.auxiliary
         present = np.bincount(result[which], minlength=node.size) > 0
         return identity(own, other.auxiliary).times(present.astype(float))

@@ -2,15 +2,12 @@
 
 from typing import Any
 
+import cvxpy as cp
 import numpy as np
-import scipy.sparse as sp
 
 from purecd_atoms import Separable
 from purecd_atoms.compiled import Array, clock
-from purecd_model.engine.corners.tracker import Tracker
 from purecd_model.engine.task import Settings, Task
-from purecd_model.engine.termination.optimality import Optimality
-from purecd_model.engine.termination.residuals import Residuals
 from purecd_model.form.layout import Layout, Operator
 from purecd_model.form.outcome import Check, Point, Solution
 from purecd_model.form.saddle import SaddleForm
@@ -22,8 +19,9 @@ from ..canon.parameters import Memory
 from ..names import entry_names
 from ..recover import answer, reporting
 from .filling import REFUSED, fill, recover, refresh
+from .following import Follower
 from .inputs import Inputs
-from .lifted import MOST_ENTRIES, require
+from .lifted import require
 from .template import Template, template
 
 
@@ -33,14 +31,12 @@ class Repeater:
     def __init__(self, model: Model, problem: Any, memory: Memory):
         """`problem` is the private copy. Raises `Unmappable`."""
         form, constraints = model.form, model.problem.constraints
-        require(model.reusable and model.literal)
-        require(not (form.g.groups or form.h.groups) and form.A.size <= MOST_ENTRIES)
         require(len({constraint.id for constraint in constraints}) == len(constraints))
         for constraint in constraints:  # `answer` and `reporting` treat these in their own ways
             square = constraint.ndim > 1 and constraint.shape[-1] == constraint.shape[-2] > 1
-            require(entry_names(constraint) is None and not square)
+            require(entry_names(constraint) is None and (not square or type(constraint) is cp.PSD))
         self._template = own = template(problem, Memory(factors=memory.factors))
-        self.inputs = Inputs(own.inputs, problem.parameters())
+        self.inputs = Inputs(own.inputs, problem.parameters(), own.true is not None)
         self._sign, self._constraints = -1.0 if form.maximize else 1.0, constraints
         self._width, stored, height = own.boxes.shape[1], len(own.indices), len(own.indptr) - 1
         self._numbers = own.numbers[:, [0]].toarray().ravel()
@@ -56,48 +52,47 @@ class Repeater:
             caps, self._setters, np.empty(len(own.slots)),
         )  # fmt: skip
         self._owners, self._violations = _owners(own), np.empty(len(constraints))
-        self._A = Layout(np.empty((0, 0)), own.indptr, own.indices, data, self._width)
-        tracker = Tracker.of(self._A)
-        require(tracker)
-        self.tracker: Tracker = tracker  # type: ignore[assignment]
-        self._matrix = sp.csr_array((data, own.indices, own.indptr), (height, self._width))
-        self._matrix.data = data  # SciPy copies a view of a longer array
-        require(np.shares_memory(Operator(self._matrix).layout.data, data) or not stored)
-        self._caps, self._loaded = caps, False
+        A = Layout(np.empty((0, 0)), own.indptr, own.indices, data, self._width)
+        self.follower = Follower(A, own.groups)
+        require(np.shares_memory(Operator(self.follower.matrix).layout.data, data) or not stored)
+        self._caps, self._loaded, self._own_columns = caps, False, model.own_columns
+        rows = np.flatnonzero(own.slots >= self._width)  # the template's row for each of A's
+        self._shifts, self._weights = (stored + k * len(own.slots) + rows for k in (1, 2))
 
     def resume(self, solution: Solution, settings: Settings) -> None:
         """Go on from an optimal full solve. Its rows may be others, so its y is of no use."""
-        self._task = Task(settings, row_sizes=self._caps)
-        self._strict: Optimality | None = None
-        self._reason = reporting._reason(solution, settings)
-        self.tracker.start_at(solution.point.x[: self._width])
-        if not self._loaded:  # the first time, so that the next solve has y and a factor
-            self.solve(clock())
+        plain = self._width == self._own_columns and not self._template.groups
+        x = solution.point.x[: self._width] if plain else None
+        self.follower.resume(Task(settings, row_sizes=self._caps), x)
+        self._reason, self._eps = reporting._reason(solution, settings), settings.eps
 
     def solve(self, started: float) -> tuple[Any, bool] | None:
         """CVXPY's kind of solution, and whether its objective has all its digits."""
-        loaded, self._loaded = self._loaded, False
+        loaded, self._loaded, follower = self._loaded, False, self.follower
         if not self.inputs.read() or (changed := refresh(*self._map)) == REFUSED:
             return None
         if changed or not loaded:
-            self.tracker.reload()
+            follower.reload()
         self._loaded = True
-        if not fill(*self._filling):
+        shift, weight = self._numbers[self._shifts], self._numbers[self._weights]
+        if not fill(*self._filling) or (form := self._form(shift, weight)) is None:
             return None
         read = clock()
-        if (point := self.tracker.solve(self._table)) is None:
+        found = follower.follow(form, self._table, shift, weight) or follower.afresh(form, started)
+        if found is None:
             return None
-        stepped, width = clock(), self._width
-        g, h = Separable(self._table[:width]), Separable(self._table[width:])
-        form = SaddleForm(self._matrix, g, h, float(self._numbers[-1]))
-        point, residuals = self._check(form, point)
-        if not residuals.worst <= self._task.settings.eps:
-            return None
-        own, now, multipliers = self._template, clock(), np.empty(len(self._owners))
-        duals, violations = self._duals(point, multipliers)
-        self.answer = self.inputs.parameters, point.x, multipliers
-        objective, dual = self._sign * residuals[0] + 0.0, self._sign * residuals[1] + 0.0
-        steps, violation = self.tracker.steps, max(violations, default=0.0)
+        (point, residuals), own, stepped = found, self._template, clock()
+        value, multipliers = residuals.objective, np.empty(len(self._owners))
+        duals = self._duals(form, point, multipliers)
+        if own.true is not None:
+            value, worst = own.true.evaluate(point.x, self.inputs.values[1:], self._violations)
+            allowed = self._eps * residuals.objective_size
+            if not (worst <= self._eps and abs(value - residuals.objective) <= allowed):
+                return None
+        now, violations = clock(), tuple(self._violations.tolist())
+        self.answer = self.inputs.parameters, point.x[: self._own_columns], multipliers
+        objective, dual = self._sign * value + 0.0, self._sign * residuals[1] + 0.0
+        steps, violation = follower.steps, max(violations, default=0.0)
         errors = float(residuals.primal), float(residuals.dual), float(residuals.gap)
         check = Check(steps, now - started, objective, dual, *errors, "polish")
         timings = {
@@ -112,32 +107,42 @@ class Repeater:
         x = point.x + 0.0
         values = {layout.variable.id: layout.value(x) for layout in own.layouts}
         solution = cvx.Solution("optimal", objective, values, duals, reporting.attributes(report))
-        return solution, abs(objective) > reporting.NEAR_ZERO * residuals.magnitude
+        return solution, own.true is not None or abs(
+            objective
+        ) > reporting.NEAR_ZERO * residuals.magnitude
 
-    def _check(self, form: SaddleForm, point: Point) -> tuple[Point, Residuals]:
-        """The full check. It is first tried without its allowances for a trivial solution."""
-        if (strict := self._strict) is not None:
-            strict.form, strict.magnitude = form, 0.0  # it shares the arrays of A and the caps
-            checked = strict.measure(point)
-            if checked[1].worst <= strict.eps:
-                return checked
-        self._strict = Optimality(form, self._task)
-        return self._strict.check(point)
+    def _form(self, shift: Array, weight: Array) -> SaddleForm | None:
+        """None if a group's weight is zero, which leaves only its domain."""
+        groups = []
+        for group in self._template.groups:
+            if not (weights := weight[group.index[:, 0]]).min() > 0:
+                return None
+            groups.append(group.compose(np.ones(len(weights)), shift[group.index]).times(weights))
+        g, h = self._table[: self._width], self._table[self._width :]
+        constant = float(self._numbers[-1])
+        return SaddleForm(self.follower.matrix, Separable(g), Separable(h, tuple(groups)), constant)
 
-    def forget(self) -> None:
-        self._loaded = False
-        self.tracker.forget()
-
-    def _duals(self, point: Point, multipliers: Array) -> tuple[dict[int, Any], tuple[float, ...]]:
-        own, duals = self._template, {}
+    def _duals(self, form: SaddleForm, point: Point, multipliers: Array) -> dict[int, Any]:
+        """It also fills in the multipliers, and the violations of the form's limits and cones."""
+        own, duals, (t, s) = self._template, {}, self.follower.slots_at(point)
         recover(
-            self._numbers, own.slots, own.equal, self._table, self._setters,
-            *self.tracker.slots_at(point), self._width, self._owners, multipliers, self._violations,
+            self._numbers, own.slots, own.equal, self._table, self._setters, t, s, self._width,
+            self._owners, multipliers, self._violations,
         )  # fmt: skip
-        for record in own.records:
-            dual, item = answer.gathered(record, multipliers), record.constraint
-            duals[item.id] = dual.reshape(item.shape, order="F") if item.shape else float(dual[0])
-        return duals, tuple(self._violations.tolist())
+        misses = None
+        for number, record in enumerate(own.records):
+            item = record.constraint
+            if record.cone is not None and record.unfold is not None:
+                if misses is None:
+                    misses = np.abs(form.h.nearest(t[self._width :]) - t[self._width :])
+                self._violations[number] = misses[record.cone.slots - self._width].max()
+                duals[item.id] = record.unfold(-s[record.cone.slots] + 0.0)
+            else:
+                dual = answer.gathered(record, multipliers)
+                duals[item.id] = (
+                    dual.reshape(item.shape, order="F") if item.shape else float(dual[0])
+                )
+        return duals
 
     def _name(self, number: int) -> str:
         label = self._constraints[number].label

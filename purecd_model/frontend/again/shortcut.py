@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from purecd_atoms.compiled import Array
+from purecd_atoms.compiled import Array, clock, compiling
 from purecd_model.form.outcome import Solution
 
 from ..canon.model import Model
 from ..canon.parameters import Memory
 from ..options import Options
-from .lifted import Unmappable
+from .lifted import MOST_ENTRIES, Unmappable
 
 if TYPE_CHECKING:
     from .repeater import Repeater
@@ -32,11 +32,11 @@ class Shortcut:
         self._repeater: Repeater | None = None
         self._arguments: list[tuple[str, type, Any]] | None = None
         self._memory = Memory()
+        self._last: tuple[Model, Any, Solution, Options] | None = None
         self._mappable, self._misses, self._wait = True, 0, 0
 
     def solve(self, arguments: dict[str, Any], started: float) -> tuple[Any, bool] | None:
-        repeater, known = self._repeater, self._arguments
-        if repeater is None or known is None or _typed(arguments) != known:
+        if self._arguments is None or _typed(arguments) != self._arguments:
             self._arguments = None
             return None
         if self.answer is None and not self._memory.changes():  # the full solve's answer stands
@@ -44,7 +44,7 @@ class Shortcut:
             return None
         if self._wait:
             self._wait -= 1
-        else:
+        elif (repeater := self._ready()) is not None:
             with np.errstate(all="ignore"):
                 found = repeater.solve(started)
             if found is not None:
@@ -56,9 +56,8 @@ class Shortcut:
 
     def forget(self) -> None:
         """For a cold solve: nothing after it depends on what came before."""
-        self._arguments, self._misses, self._wait = None, 0, 0
-        if self._repeater is not None:
-            self._repeater.forget()
+        self._arguments = self._repeater = self._last = None
+        self._misses = self._wait = 0
 
     def prepare(
         self, model: Model, options: Options, solution: Solution, problem: Any, memory: Memory,
@@ -67,20 +66,34 @@ class Shortcut:
         """After an optimal full solve. `problem` is the private copy."""
         if not (self._mappable and _allows(options, arguments)) or solution.dependent is not None:
             return
-        from .repeater import Repeater
-
-        if model.zeroed:
+        form = model.form
+        curved = bool(form.g.groups or form.h.groups)
+        if model.zeroed or model.rewrites or form.A.size > MOST_ENTRIES:
             return
-        if self._repeater is None:
+        if curved and solution.finished_by == "purecd":  # it gains more from its own warm start
+            return
+        self._last, self._memory = (model, problem, solution, options), memory
+        # The plainest models are quick to map, and their second solve then finds y and a factor.
+        if self._repeater is None and model.literal and not curved and (new := self._ready()):
+            with np.errstate(all="ignore"):
+                new.solve(clock())
+        self._arguments = _typed(arguments)
+
+    def _ready(self) -> "Repeater | None":
+        """The repeater, made when it is first needed, and told of the last full solve."""
+        if self._last is not None:
+            with compiling:
+                from .repeater import Repeater
+
+            model, problem, solution, options = self._last
             try:
                 with np.errstate(all="ignore"):
-                    self._repeater = Repeater(model, problem, memory)
+                    self._repeater = self._repeater or Repeater(model, problem, self._memory)
+                self._repeater.resume(solution, options.settings)
             except (Unmappable, RecursionError):
                 self._mappable = False
-                return
-        with np.errstate(all="ignore"):
-            self._repeater.resume(solution, options.settings)
-        self._arguments, self._memory = _typed(arguments), memory
+            self._last = None
+        return self._repeater
 
 
 def _typed(arguments: dict[str, Any]) -> list[tuple[str, type, Any]]:

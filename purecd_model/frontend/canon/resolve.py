@@ -50,9 +50,10 @@ def atom_name(node: Any) -> str:
     return NAMES.get(kind.__name__, kind.__name__)
 
 
-def resolve(reader: Reader) -> bool:
+def resolve(reader: Reader, typical: Array | None = None) -> bool:
     """Turn every pending atom into terms and limits. Returns whether CVXPY expanded any."""
-    builder, typical, expanded = reader.builder, _typical(reader), False
+    builder, expanded = reader.builder, False
+    typical = typical_sizes(reader) if typical is None else typical
     while reader.pending:
         check_time()
         atom = reader.pending.pop()
@@ -104,7 +105,7 @@ def _keep_domain(use: Use, rule: Rule) -> None:
                 use.builder.limit(operand.plus(-end).times(sign).take(np.flatnonzero(known)))
 
 
-def _typical(reader: Reader) -> Array | None:
+def typical_sizes(reader: Reader) -> Array | None:
     """For each column, the size that the constraints which read an atom suggest for it."""
     limits = [limit.argument for limit in reader.builder.limits if limit.argument.auxiliary]
     if not limits:

@@ -22,7 +22,7 @@ def lift(model: Model, x: Array) -> Array:
     with np.errstate(all="ignore"):
         for atom in model.atoms:
             if type(atom.node) not in TRUSTED:
-                value, own = _value(atom, full), full[atom.columns]
+                value, own = atom_value(atom, full), full[atom.columns]
                 # A point a rounding error outside the domain leaves the epigraph's value.
                 full[atom.columns] = np.where(np.isfinite(value) | np.isnan(own), value, own)
             else:
@@ -30,7 +30,7 @@ def lift(model: Model, x: Array) -> Array:
     return full
 
 
-def _value(atom: Atom, full: Array) -> Array:
+def atom_value(atom: Atom, full: Array) -> Array:
     node, values = atom.node, []
     rule = RULES.get(type(node), NO_RULE)
     ends = rule.floor(node), rule.ceiling(node)
@@ -70,6 +70,8 @@ def worst_error(model: Model, eps: float, point: Point, allowed: float) -> float
 
 def excess(left: Array, right: Array, equal: bool, relative: bool = False) -> float:
     """The worst violation of left <= right or left == right, perhaps over 1 + the larger side."""
+    if not (equal or np.count_nonzero(left <= right) < left.size):
+        return 0.0
     with np.errstate(invalid="ignore"):
         gap = np.abs(left - right) if equal else np.where(left <= right, 0.0, left - right)
         if relative:
