@@ -29,9 +29,11 @@ def table(
 ) -> Array:
     """A (size, 7) table; the arguments are scalars or vectors, which set the size."""
     columns = (curvature, kink, left, right, lower, upper, level)
-    rows = np.empty((*np.broadcast_shapes((size,), *map(np.shape, columns)), 7))
+    shapes = {np.shape(column) for column in columns if type(column) is not float} - {(size,)}
+    rows = np.zeros((*(np.broadcast_shapes((size,), *shapes) if shapes else (size,)), 7))
     for k, column in enumerate(columns):
-        rows[:, k] = column
+        if type(column) is not float or column:
+            rows[:, k] = column
     return rows
 
 

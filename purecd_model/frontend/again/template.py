@@ -71,8 +71,8 @@ def template(problem: Any, memory: Memory) -> Template:
     require(all(record.limits or record.cone for record in records))
     order = np.concatenate([[ONE], *(np.arange(c.start, c.stop) for _, c in reader.inputs)])
     needed = builder.needed[: builder.width].copy()
-    for columns in (order[1:], *reader.spans):
-        needed[columns] = False
+    for span in (*(own for _, own in reader.inputs), *reader.spans):
+        needed[span] = False
     width, names = len(kept := np.flatnonzero(needed)), np.full(builder.width + 1, ABSENT)
     names[kept], names[ONE] = np.arange(width), ONE
 
