@@ -24,7 +24,7 @@ ALLOWED = {
     "report": "purecd_atoms form matplotlib",
     "theory": "purecd_atoms form engine report numba",
     "frontend": "purecd_atoms runtime form engine report theory analysis cvxpy qdldl",
-    "analysis": "purecd_atoms runtime form engine report frontend cvxpy",
+    "analysis": "purecd_atoms runtime linalg form engine report frontend cvxpy",
     "files": "bs4 cvxpy",
     "sweeps": "frontend report cvxpy tqdm",
     "cli": "purecd_hook purecd_model engine files frontend report cvxpy matplotlib",

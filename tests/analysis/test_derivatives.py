@@ -8,6 +8,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from scipy.sparse.linalg import splu
 
 import purecd_model  # noqa: F401
 from purecd_model.analysis.local import response, saddle_system
@@ -146,10 +147,30 @@ def test_a_maximum_and_a_geometric_program():
 @pytest.mark.parametrize("name", ["lasso", "svm", "norms", "semidefinite"])
 def test_the_iterative_solves(name, monkeypatch):
     monkeypatch.setattr(response, "WIDEST", 1)
-    for limit in ("WIDE", "HEAVY", "LONG"):
+    for limit in ("WIDE", "FILLED"):
         monkeypatch.setattr(saddle_system, limit, 0)
+    monkeypatch.setattr(saddle_system, "_compact", lambda A, C: False)
     monkeypatch.delattr(saddle_system, "_factor")
     test_each_family_and_cone(name)
+
+
+@pytest.mark.parametrize(("width", "iterations"), [(100, 1000), (1000, 1000), (1000, 1)])
+def test_scattered_data_gets_no_sparse_factor_that_fills_in(width, iterations, monkeypatch):
+    def checked(K, *arguments, **options):
+        factor = splu(K, *arguments, **options)
+        assert factor.nnz < 5 * K.nnz
+        return factor
+
+    monkeypatch.setattr(saddle_system, "MOST_ITERATIONS", iterations)
+    monkeypatch.setattr(saddle_system, "splu", checked)
+    rng = np.random.default_rng(0)
+    X = sp.random_array((2500, width), density=8 / width, rng=rng).tocsr()
+    y, w, weight = rng.normal(size=2500), cp.Variable(width), cp.Parameter(nonneg=True, value=2.0)
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(X @ w - y) + weight * cp.sum_squares(w)))
+    problem.solve(solver="PURECD", requires_grad=True)
+    problem.backward()
+    H = (X.T @ X).toarray() + 2 * np.eye(width)
+    assert weight.gradient == pytest.approx(-np.linalg.solve(H, w.value).sum(), rel=1e-3)
 
 
 def test_the_default_gradient_is_ones_and_later_changes_do_not_count():
@@ -209,3 +230,22 @@ def test_parameters_inside_an_indicator_and_a_partial_optimization():
         problem.solve(solver="PURECD", requires_grad=True)
         problem.derivative()
         assert x.delta == pytest.approx(slope)
+
+
+def test_a_chain_with_a_long_column_is_factored_without_fill(monkeypatch):
+    sizes = []
+
+    def counted(K, *arguments, **options):
+        factor = splu(K, *arguments, **options)
+        sizes.append(factor.nnz / K.nnz)
+        return factor
+
+    monkeypatch.setattr(saddle_system, "splu", counted)
+    x, drift, y = cp.Variable(3000), cp.Variable(), cp.Parameter(3000)
+    y.value = y.delta = np.sin(np.arange(3000) / 50)
+    cost = cp.sum_squares(x - y) + 9 * cp.sum_squares(cp.diff(x) - drift)
+    problem = cp.Problem(cp.Minimize(cost))
+    problem.solve(solver="PURECD", requires_grad=True)
+    problem.derivative()
+    assert x.delta == pytest.approx(x.value, abs=1e-4)  # the solution is linear in y
+    assert sizes and max(sizes) < 3

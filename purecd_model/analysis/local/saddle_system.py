@@ -15,16 +15,18 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, minres, splu
 
 from purecd_atoms.compiled import Array
+from purecd_model.linalg.symbolic import analyze
 
 SHIFT = 1e-10  # beside entries of about one: a smaller eigenvalue counts as zero
 SCALING_PASSES, REFINEMENTS, PROJECTIONS = 5, 5, 4
-NULL = (
-    1e-5  # of a random vector: the least that its part in a true null space can be expected to be
-)
+NULL = 1e-5  # of a random vector: its part in a true null space is seldom less
 SOFT = 1e-4  # a row with this much in C is eliminated with little loss of digits
+FEW_HARD = 500  # other rows, whose pivots may leave the diagonal at little cost
 DENSE = 0.1  # the share of nonzeros from which BLAS beats a sparse factor
-WIDE, HEAVY = 2000, 1e6  # from so many columns and nonzeros, iterations cost less than a factor,
-LONG = 30  # if the rows hold this many nonzeros on average, so that the factor would be full
+WIDE = 2000  # from so many rows and columns, iterations cost less than a factor that is full
+FILLED = 200  # modelled nanoseconds for each nonzero: a sparse factor that takes more has filled in
+SMALL = 1e5  # entries of a dense factor that cost nothing to speak of
+MOST_DENSE = 7000  # the order of a full factor of 400 MB
 MOST_ITERATIONS, ACCURACY = 1000, 1e-9
 
 
@@ -41,13 +43,16 @@ class SaddleSystem:
         self.diagonal = self.signs * own * scale**2
         self.A = A * scale[n:, None] * scale[:n]
         self.A = sp.csc_array(self.A) if sp.issparse(A) else self.A
+        self.transposed = self.A.T
         counts = np.diff(self.A.indptr) if sp.issparse(A) else np.full(n, len(C))
         self.single = (counts <= 1) & sp.issparse(A)
-        wide = np.count_nonzero(~self.single) > WIDE
-        self.iterates = bool(wide and counts.sum() > max(HEAVY, LONG * len(C)))
+        large = len(own) > WIDE and not _compact(A, -self.diagonal[n:])
+        self.fills = sp.issparse(A) and large and _ordering(self.A) is None
+        self.iterates = self.fills if sp.issparse(A) else min(A.shape) > WIDE
 
     def times(self, v: Array) -> Array:
-        return self.diagonal * v + np.concatenate([v[self.n :] @ self.A, self.A @ v[: self.n]])
+        products = self.transposed @ v[self.n :], self.A @ v[: self.n]
+        return self.diagonal * v + np.concatenate(products)
 
     def solve(self, right: Array) -> tuple[Array, float]:
         """The solution, and the share of the right side that no solution can meet."""
@@ -95,9 +100,10 @@ class SaddleSystem:
         n, single, diagonal = self.n, self.single, self.diagonal + SHIFT * self.signs
         D, C = diagonal[:n], -diagonal[n:]
         if not single.any():
-            return _factor(self.A, D, C)
+            return _factor(self.A, D, C, self.fills)
         slacks, own = self.A[:, single], D[single]
-        inner = _factor(self.A[:, ~single], D[~single], C + (slacks * slacks) @ (1 / own))
+        joined = C + (slacks * slacks) @ (1 / own)
+        inner = _factor(self.A[:, ~single], D[~single], joined, self.fills)
         kept = n - len(own)
 
         def inverse(right: Array) -> Array:
@@ -109,19 +115,31 @@ class SaddleSystem:
         return inverse
 
 
-def _factor(A: Any, D: Array, C: Array) -> Callable[[Array], Array]:
+def _compact(A: Any, C: Array) -> bool:
+    """Whether a dense factor, which is of the columns and the hard rows, is about A's size."""
+    return bool((A.shape[1] + np.count_nonzero(C <= SOFT)) ** 2 <= 10 * A.size + SMALL)
+
+
+def _ordering(A: Any) -> Array | None:
+    """A minimum-degree order of K, or None if its factor is costly, as on scattered data."""
+    m, n = A.shape
+    upper = sp.block_array([[sp.eye_array(n), A.T], [None, sp.eye_array(m)]], format="csc")
+    upper.sort_indices()
+    plan = analyze(upper.indptr, upper.indices, FILLED * upper.nnz)
+    return None if plan is None else plan.order
+
+
+def _factor(A: Any, D: Array, C: Array, fills: bool) -> Callable[[Array], Array]:
     (m, n), soft = A.shape, C > SOFT
     if not n or not m:
         return lambda right: right / np.concatenate([D, -C])
-    # A dense factor is of the columns and the hard rows, and must be no larger than A.
-    if A.size < DENSE * m * n or (n + m - np.count_nonzero(soft)) ** 2 > 10 * A.size + 1e5:
-        A = sp.csc_array(A)
-        K = sp.block_array([[sp.diags_array(D), A.T], [A, sp.diags_array(-C)]], format="csc")
-        return splu(K).solve  # type: ignore[no-any-return]
-    A = A.toarray() if sp.issparse(A) else A
-    roots, hard = np.sqrt(C[soft]), A[~soft]
-    weighted = A[soft] / roots[:, None]
-    K = np.block([[weighted.T @ weighted + np.diag(D), hard.T], [hard, -np.diag(C[~soft])]])
+    if n + np.count_nonzero(~soft) > MOST_DENSE if fills else not _compact(A, C):
+        return _sparse_factor(sp.csc_array(A), D, C)
+    A = sp.csr_array(A) if A.size < DENSE * m * n else _dense(A)
+    roots, hard = np.sqrt(C[soft]), _dense(A[~soft])
+    weighted = sp.diags_array(1 / roots) @ A[soft]
+    gram = _dense(weighted.T @ weighted)
+    K = np.block([[gram + np.diag(D), hard.T], [hard, -np.diag(C[~soft])]])
     factor = scipy.linalg.lu_factor(K, overwrite_a=True, check_finite=False)
 
     def inverse(right: Array) -> Array:
@@ -132,3 +150,20 @@ def _factor(A: Any, D: Array, C: Array) -> Callable[[Array], Array]:
         return np.concatenate([v[:n], y])
 
     return inverse
+
+
+def _sparse_factor(A: Any, D: Array, C: Array) -> Callable[[Array], Array]:
+    """SuperLU's own order allows any pivots, and so fills in wherever a column is long.
+
+    A symmetric order does not, but holds only while the pivots can stay on the diagonal.
+    """
+    K = sp.block_array([[sp.diags_array(D), A.T], [A, sp.diags_array(-C)]], format="csc")
+    if np.count_nonzero(C <= SOFT) > FEW_HARD or (order := _ordering(A)) is None:
+        return splu(K).solve  # type: ignore[no-any-return]
+    factor = splu(K[order][:, order], "NATURAL", SOFT, options={"SymmetricMode": True})
+    places = np.argsort(order)
+    return lambda right: factor.solve(right[order])[places]
+
+
+def _dense(matrix: Any) -> Array:
+    return matrix.toarray() if sp.issparse(matrix) else matrix
