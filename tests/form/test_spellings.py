@@ -111,3 +111,27 @@ def test_bounds_that_a_total_implies_are_dropped(samples):
 def test_bounds_that_may_bind_stay(least, most):
     assert outline(sharpe(least, most))[0][0] >= N + D
     agrees(sharpe(least, most))
+
+
+@pytest.mark.parametrize("polish", [True, False])
+@pytest.mark.parametrize("spelling", ["signed", "free", "below", "two slacks"])
+def test_squared_slacks_are_squared_hinges(spelling, polish):
+    w, v, spare = cp.Variable(D), cp.Variable(N), cp.Variable(N)
+    cost, rows = cp.sum_squares(v), [X @ w - Y >= -v, v >= 0]
+    if spelling == "below":
+        cost, rows = 4 * cp.sum_squares(v - 1), [2 * v <= X @ w - Y + 2, v <= 1]
+    if spelling == "two slacks":
+        rows = [X @ w - Y == spare - v, v >= 0, spare >= 0]
+    problem = cp.Problem(cp.Minimize(cost), rows[:1] if spelling == "free" else rows)
+    plain = cp.Problem(cp.Minimize(cp.sum(cp.square(cp.neg(X @ w - Y)))))
+    assert outline(problem) == outline(plain)
+    agrees(problem, polish=polish)
+    assert problem.value == pytest.approx(plain.solve(solver="CLARABEL"), rel=1e-6)
+
+
+def test_a_squared_slack_whose_bound_may_bind_stays():
+    w, v = cp.Variable(D), cp.Variable(N)
+    for bound in (v >= 0.1, v <= 5):
+        problem = cp.Problem(cp.Minimize(cp.sum_squares(v)), [X @ w - Y >= -v, bound])
+        assert outline(problem)[0] == (N, N + D)
+        agrees(problem)

@@ -33,6 +33,8 @@ def chained(first: Presolved, second: Presolved) -> Presolved:
     """`second` was made from the form that `first` left."""
     if first.form is first.original:
         return second
+    if second.form is second.original and second.clash is None:
+        return first
     m, n = first.original.shape
     rows, columns = np.arange(m)[first.rows], np.arange(n)[first.columns]
     steps = (*first.steps, Later(second, rows, columns))

@@ -20,6 +20,7 @@ from .reducer import Clash, Reducer
 from .screen import SMALL, promising
 from .singleton_columns import singleton_columns, slacks
 from .singleton_rows import singleton_rows
+from .squared_slacks import squared_slacks
 from .substitution import substitutions
 from .totals import implied_by_totals
 
@@ -55,7 +56,8 @@ def presolve(
     """
     done = cone_heads(form)
     done = chained(done, implied_by_totals(done.form))
-    return chained(done, _in_rounds(done.form, out_of_time, thrifty))
+    done = chained(done, _in_rounds(done.form, out_of_time, thrifty))
+    return done if done.clash is not None else chained(done, squared_slacks(done.form))
 
 
 def _in_rounds(form: SaddleForm, out_of_time: Callable[[], bool], thrifty: bool) -> Presolved:
