@@ -36,6 +36,11 @@ LOSSES = {
     "squares and a norm": lambda w: cp.mean(cp.square(X @ w - Y)) + cp.norm1(w) / 10,
     "sum_squares": lambda w: cp.sum_squares(X @ w - Y),
     "norm2 and a line": lambda w: cp.norm2(X @ w - Y) + w[0],
+    "norm2 of pos": lambda w: cp.norm2(cp.pos(1 - margins(w))),
+    "norm2 of neg, and a line": lambda w: cp.norm2(3 * cp.neg(X @ w - Y)) + w[0],
+    "squares of pos": lambda w: cp.sum_squares(cp.pos(Y - X @ w)),
+    "pnorm": lambda w: cp.pnorm(X @ w - Y, 3),
+    "pnorm below two": lambda w: cp.pnorm((Y - X @ w) / 2, 1.5),
     "norm1 and a line": lambda w: cp.norm1(X @ w - Y) + w[0],
 }
 
@@ -149,10 +154,11 @@ def test_a_new_limit_starts_from_the_last_answer(name):
     level = cp.Parameter(value=limited(name).constraints[0].args[1].value)
     problem = limited(name, level)
     problem.solve(**ALONE)
-    cold = problem.solver_stats.num_iters
+    cold = len(problem.solver_stats.extra_stats.history)
     level.value *= 1.001
     value = problem.solve(**ALONE)
-    assert problem.solver_stats.num_iters < cold
+    rounds = len(problem.solver_stats.extra_stats.history) - 1  # the first check is of the start
+    assert rounds <= 2 < cold and problem.solver_stats.num_iters <= 40
     assert value == pytest.approx(problem.solve(solver="CLARABEL"), rel=3e-5)
 
 

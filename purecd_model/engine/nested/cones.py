@@ -150,8 +150,10 @@ def squares(tops: Tops, members: Members) -> Iterator[Samples]:
         reach = np.zeros(shape)
         if count:
             reach = A[np.repeat(cones.index[:, 2], count), helpers.ravel()].reshape(shape)
-        signed = (g.table[helpers] == piecewise.table(lower=0.0)).all(axis=2) & g.plain[helpers]
-        good &= (signed & (tops.column_counts[helpers] == 3) & (reach != 0)).all(axis=1)
+        signed = g.plain & (tops.column_counts == 3)
+        for column, value in zip(g.table.T, piecewise.table(lower=0.0)[0], strict=True):
+            signed &= column == value
+        good &= (signed[helpers] & (reach != 0)).all(axis=1)
         rate, (first, second, shift) = cones.scale * a[fits, 0], cones.shift.T
         c, level = (first - second) / 2, (first + second) / 2
         good &= (rate > 0) & (c > 0) & (cones.scale[:, None] * costs <= 0).all(axis=1)

@@ -15,25 +15,23 @@ from ..epochs import LONGEST_SILENCE
 from ..iterate import Breakdown, Iterate
 from ..polish import Given
 from ..progress import Progress
-from ..task import Task
 from ..termination.optimality import Optimality
-from ..workspace import Workspace
-from .multipliers import Multipliers, first_guess
+from .guess import caught_up, first_guess, is_level, near_limits, on_few_rows
+from .multipliers import SUSPECT, Multipliers
+from .outcome import Outcome
 from .penalty import Penalty, Values
-from .rounds import Outcome, Round
+from .rounds import Rounds
 from .scales import Scales
 from .search import find
 from .structure import Structure
+from .targets import FINEST, UNSOLVED, Targets
 
-# A round aims at TIGHTER times the last error, but within LOOSEST and FINEST times eps.
-LOOSEST, TIGHTER, FINEST = 0.1, 0.1, 0.5
+WARM = 10  # times eps: the first target after a warm start, whose tangents are nearly right
 FIRST_PASSES = 10  # a round gets these and as many as all before it: a wrong weight costs little
 # Tangents are laid again once they would TURN by this much, or the error falls only to SLOW.
 TURN, SLOW = 0.03, 0.2
 SIMILAR = 1.0  # the change in a weight's logarithm up to which the primal step is kept
 FAR = 0.1  # a point has run away if the limits are met within this share of the way to it
-SUSPECT = 3  # rises of a weight in a row, from which the limit may be out of reach
-PATIENCE = 14  # rounds in which the error must halve
 # What the rounds usually cost: SETUP, and epochs of so much an ENTRY and a ROW.
 SETUP, TALL_EPOCHS, WIDE_EPOCHS, ENTRY, ROW = 5e7, 150, 1000, 1.0, 30.0
 TALL = 5  # rows for each column
@@ -45,17 +43,16 @@ class Nested:
     def __init__(self, structure: Structure, optimality: Optimality, progress: Progress):
         self.structure, self.progress, self.eps = structure, progress, optimality.eps
         self._optimality = optimality
-        self._round: Round | None = None
+        self._next: tuple[SaddleForm, Point | None, float | None] | None = None
+        self._rounds: Rounds | None = None
         self.scales = Scales(structure)
         caps, sums = optimality.caps[optimality.presolved.rows], structure.sums
         own = np.where(sums >= 0, caps[sums] * np.abs(structure.signs), np.inf)
         self._caps = np.concatenate([caps[structure.rows], own])
-        self._workspace, self._began = Workspace(), progress.passes
-        self._target, self._finest = LOOSEST, FINEST * self.eps
+        self._began = progress.passes
+        self.targets = Targets(self.eps)
         self._error, self._until, self._heard = np.inf, 0.0, 0.0
-        self._fine_rounds = 0
-        self._next, self._task = structure.original, optimality.task
-        self._halved, self._waited, self.gave_up = np.inf, 0, False
+        self.gave_up = False
 
     @classmethod
     def of(cls, optimality: Optimality, progress: Progress) -> "Nested | None":
@@ -64,7 +61,7 @@ class Nested:
 
     @property
     def next_passes(self) -> float:
-        return 1.0 if self._round is None else self._round.method.next_passes
+        return 1.0 if self._next or not self._rounds else self._rounds.method.next_passes
 
     def expected_work(self, otherwise: float) -> float:
         """`otherwise` is what is expected of PURE-CD on the form as it stands."""
@@ -79,19 +76,22 @@ class Nested:
             yield Given(point, self._optimality)
         with self.progress.timing("presolve"):
             self.penalty = Penalty(self.structure, self.progress.settings.workers)
+            self._rounds = Rounds(self.penalty, self._caps, self.progress)
             self._first_round(point)
 
     def _first_round(self, point: Point | None) -> None:
         """`point` is a warm start. Without multipliers, the first round has no tangents."""
         structure, penalty = self.structure, self.penalty
-        x, y, forces, known = structure.reduce(point)
-        x = self.scales.begin(structure.rest.take(np.arange(penalty.n)).nearest(x))
+        (x, y, forces, known), given = structure.reduce(point), point is not None
         warm = bool((known > 0).any() if len(known) else forces.any())
+        x = self.scales.begin(structure.rest.take(np.arange(penalty.n)).nearest(x))
         at = penalty.values(x)
         if self.scales:
             loads = penalty.weights(known, np.ones(len(known)))
             at = self._remodel(x, at.r, forces / np.where(loads > 0, loads, 1.0) if warm else None)
             structure = penalty.structure
+        if not warm and (self.scales or not np.isfinite(at.sums).all() or is_level(penalty, at)):
+            at, given = self._telling_point(at), True
         self._lengths = penalty.expected(np.where(at.lengths > 0, at.lengths, 1.0))
         self._inside = at if (at.sums < structure.outer.table[:, UPPER]).all() else None
         guess = known if (known > 0).all() else first_guess(penalty, at)
@@ -103,79 +103,85 @@ class Nested:
             slopes = structure.loss.conjugate().nearest(forces / weights)
             at = self._turn_tangents(at, slopes, 0.0)
             self._prepare(self._form(at), Point(at.x, penalty.dual_point(y, slopes * weights)))
-            self._target = np.sqrt(self.eps)
+            self.targets.now = WARM * self.eps
             return
         free = Separable(piecewise.table(size=len(guess)))
         form = penalty.form(self.multipliers.weights, self._lengths, free)
         for end in (LOWER, UPPER):  # with no tangent, nothing else would hold these columns
             form.g.table[penalty.outside, end] = at.x[penalty.outside]
-        self._prepare(form, point and Point(at.x, 0 * y))
+        self._prepare(form, Point(at.x, 0 * y) if given else None)
         if not (len(guess) or self.scales):  # the first penalty is the model itself
-            self._target = self._finest
+            self.targets.now = FINEST * self.eps
+
+    def _telling_point(self, at: Values) -> Values:
+        """One whose slopes give good first weights, where those at the given one would not."""
+        penalty, scales = self.penalty, self.scales
+        at = on_few_rows(penalty, at)
+        outside = ~np.isfinite(at.sums) & ~penalty.structure.C[:, scales.columns].any(axis=1)
+        at, before = near_limits(penalty, at, outside, scales.columns), at.x
+        moved = np.union1d(scales.columns, np.flatnonzero(at.x != before))
+        if scales:
+            at = self._remodel(scales.natural(penalty.structure, at.x, at.r), at.r, None)
+        return near_limits(penalty, at, ~outside, moved)
 
     def advance(self) -> Iterator[Iterate]:
         """Epochs up to the next look at the limits, and an iterate if they end a round."""
-        progress = self.progress
-        if self._round is None:
+        progress, rounds = self.progress, self._rounds
+        assert rounds is not None
+        if self._next:
             with progress.timing("presolve"):
-                self._round = Round(self._next, self._task, progress, self._workspace, self._step)
+                rounds.begin(*self._next)
+            self._next = None
         try:
-            inner = self._round.advance()
+            inner = rounds.advance()
         except Breakdown:
             self.gave_up = True
             return
         spent = progress.passes >= self._until
-        ended = spent or inner.residuals.worst <= self._target
+        ended = spent or inner.residuals.worst <= self.targets.now
         due = progress.work > self._heard + LONGEST_SILENCE or progress.limit(self.next_passes)
         if not (ended or due or inner.residuals.worst <= FINEST * self.eps):
             return
         with progress.timing("checks"):
             multipliers, self._heard = self.multipliers, progress.work
-            point = self._round.point()
+            point = rounds.point()
             outcome = Outcome(
                 self.penalty, point, multipliers.weights, self._lengths, multipliers.clip
             )
             outcome.residuals = outcome.estimate(self._caps, self.eps)
             outcome.may_be_infeasible = multipliers.rises >= SUSPECT
             outcome.conclusive = outcome.residuals.worst <= self.eps
-            progress.spend(costs.check(self._round.method.whole))
+            progress.spend(costs.check(rounds.method.whole))
         yield outcome
         if ended:
             with progress.timing("checks"):
-                self._next_round(outcome, self._round.method.restarts.step, inner.residuals.worst)
+                self._next_round(outcome, rounds.method.restarts.step, inner.residuals.worst)
             running_away = spent and not multipliers.rises and inner.direction(False) is not None
-            self.gave_up = self._hopeless(outcome.residuals.worst, running_away)
+            self.gave_up = self.targets.hopeless(outcome.residuals.worst, running_away)
+            self.gave_up |= not np.isfinite(multipliers.weights).all()
 
     def _next_round(self, outcome: Outcome, step: float, reached: float) -> None:
         penalty, multipliers, error = self.penalty, self.multipliers, outcome.residuals.worst
-        self._aim(outcome, reached)
-        before = penalty.weights(multipliers.weights, self._lengths)
-        moved = np.abs(outcome.multipliers / multipliers.weights - 1).max(initial=0) > self.eps
+        weights, before = multipliers.weights, penalty.weights(multipliers.weights, self._lengths)
+        moved = np.abs(outcome.multipliers / weights - 1).max(initial=0) > self.eps
         slow, self._error = moved and error > SLOW * self._error, error
-        multipliers.update(outcome.multipliers, outcome.excess > 0)
         at = self._drawn_in(outcome.values)
         if self.scales:
-            at, slow = self._remodel(self.scales.move(at.x), at.r, outcome.joined), True
+            x = self.scales.move(at.x)
+            at, slow = self._remodel(x, at.r, outcome.joined), True
+        solved = bool(self.scales) or outcome.residuals.dual < UNSOLVED
+        multipliers.update(outcome.multipliers, outcome.excess, self.scales.settled, solved)
+        if not solved:
+            self.targets.distrust(reached)
+        self.targets.note(outcome.residuals, weights @ outcome.excess, reached, multipliers)
         self._lengths = penalty.expected(np.where(at.lengths > 0, at.lengths, self._lengths))
         weights = penalty.weights(multipliers.weights, self._lengths)
         similar = np.abs(np.log(weights / before)) < SIMILAR
         y = outcome.dual_point(np.where(similar, outcome.joined, outcome.slopes) * weights)
+        if penalty.apart.any() and not penalty.tangents.any():
+            at, similar = caught_up(penalty, at), np.zeros(1, bool)
         at = self._turn_tangents(at, outcome.slopes, 0.0 if slow else TURN)
         self._prepare(self._form(at), Point(at.x, y), step if similar.all() else None)
-
-    def _aim(self, outcome: Outcome, reached: float) -> None:
-        """Set the next round's target. This one `reached` an error by its own measure."""
-        residuals, error = outcome.residuals, outcome.residuals.worst
-        if outcome.excess.any():  # a limit with little weight still needs its own digits
-            hidden = self.multipliers.weights @ outcome.excess / (residuals.objective_size or 1.0)
-            error = min(error, residuals.gap + hidden)
-        self._fine_rounds += reached <= self._finest
-        if reached <= self._finest and self._fine_rounds > 1:  # the first may blame its tangents
-            self._finest = reached * np.clip(FINEST * self.eps / residuals.worst, TIGHTER, FINEST)
-        target = min(self._target, TIGHTER * error)
-        if self.multipliers.rises >= SUSPECT:  # a proof needs digits that the error never shows
-            target = min(target, self._target * np.sqrt(TIGHTER))
-        self._target = max(target, self._finest)
 
     def _drawn_in(self, at: Values) -> Values:
         """Too light a penalty may be unbounded. Then go back towards a point within the limits."""
@@ -191,7 +197,6 @@ class Nested:
 
     def _remodel(self, x: Array, r: Array, slopes: Array | None) -> Values:
         self.penalty.remodel(*self.scales.model(self.penalty.structure, r, slopes))
-        self._workspace = Workspace()
         return self.penalty.values(x)
 
     def _turn_tangents(self, at: Values, slopes: Array, least: float) -> Values:
@@ -204,7 +209,6 @@ class Nested:
         turns = np.linalg.norm(rows - penalty.tangents, axis=1)
         if not (turns > least * np.linalg.norm(rows, axis=1))[moving].any():
             return at
-        self._workspace = Workspace()
         return penalty.lay_tangents(gradient, rows, penalty.below(at, slopes))
 
     def _form(self, at: Values) -> SaddleForm:
@@ -215,14 +219,5 @@ class Nested:
     def _prepare(self, form: SaddleForm, start: Point | None, step: float | None = None) -> None:
         progress = self.progress
         self.scales.confine(form.g)
-        self._next, self._task = form, Task(progress.settings, start=start, row_sizes=self._caps)
-        self._round = None
-        self._step, self._heard = step, progress.work
+        self._next, self._heard = (form, start, step), progress.work
         self._until = 2 * progress.passes - self._began + FIRST_PASSES
-
-    def _hopeless(self, error: float, running_away: bool) -> bool:
-        if error < self._halved / 2:
-            self._halved, self._waited = error, 0
-        else:
-            self._waited += PATIENCE // 3 if running_away else 1
-        return self._waited >= PATIENCE or not np.isfinite(self.multipliers.weights).all()

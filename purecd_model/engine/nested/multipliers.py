@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from purecd_atoms import Separable, piecewise
+from purecd_atoms import Separable
 from purecd_atoms.compiled import Array
 from purecd_atoms.piecewise import LOWER, UPPER
-from purecd_model.form.layout import NOTHING
 
-from .penalty import Penalty, Values
 from .tops import slope_range
 
 # The penalty stands for the curvature of a sum. With under half of it a step overshoots, so the
@@ -15,8 +13,11 @@ from .tops import slope_range
 TRUST = 0.7
 # A weight that is plainly wrong changes by a factor, which GROWS while the way stays the same.
 FIRST_JUMP, GROWS, LONGEST_JUMP = 4.0, 1.5, 30.0
+# After SUSPECT rises in a row, the limit may be out of reach. A proof needs the least of the sum,
+# and a tangent would keep the rounds swinging around it, so it then gets only a WARY share.
+SUSPECT, WARY = 3, 0.02
+STEADY, SHRINKING = 0.2, 0.5  # a small change in a weight, and a quick fall in a violation
 AT_THE_END = 0.95  # of the trusted range: an inexact solve does not quite reach it
-NUDGE = 1e-3  # of the size of r, to take the first point off its kinks
 
 
 class Jumps:
@@ -38,8 +39,15 @@ class Multipliers:
         self.fixed = self._least == self._most
         self.weights = self.clip(guess)
         self._jumps = Jumps(len(guess))
+        self._falls, self._excess = np.zeros(len(guess)), np.full(len(guess), np.inf)
+        self.steady = False
+        """Whether the last update left the weights of the limits that bind much as they were."""
         self.rises = 0
         """The rounds in a row after which some weight was far too low."""
+
+    @property
+    def _trust(self) -> float:
+        return TRUST if self.rises < SUSPECT else WARY
 
     def clip(self, values: Array) -> Array:
         return np.clip(values, self._least, self._most)
@@ -49,40 +57,27 @@ class Multipliers:
         dual = outer.conjugate()  # a smooth function outside the table is soft enough as it is
         table, plain = dual.table.copy(), dual.plain
         table[plain, LOWER] = np.maximum(table[:, LOWER], -self.weights)[plain]
-        table[plain, UPPER] = np.minimum(table[:, UPPER], TRUST * self.weights)[plain]
+        table[plain, UPPER] = np.minimum(table[:, UPPER], self._trust * self.weights)[plain]
         return Separable(table, dual.groups).conjugate()
 
-    def update(self, found: Array, violated: Array) -> None:
-        """`found` is each weight plus its tangent's multiplier."""
-        weights, jump = self.weights, self._jumps.factors
-        found = np.where(violated, np.maximum(found, weights / (1 + TRUST)), found)
-        way = (found >= (1 + AT_THE_END * TRUST) * weights) * 1.0 - (found < weights / jump)
+    def update(self, found: Array, excess: Array, settled: bool, solved: bool) -> None:
+        """`found` is each weight plus its tangent's multiplier.
+
+        Until the scales of perspectives have `settled`, they may be what a slack limit or a
+        shrinking violation is due to, and the weight does not jump. Nor does it unless the
+        round has `solved` its penalty roughly.
+        """
+        weights, violated = self.weights, excess > 0
+        floor = weights / (1 + TRUST) ** (1 + self._falls)
+        self._falls = np.where(violated & (found < floor), self._falls + 1, 0)
+        found = np.where(violated, np.maximum(found, floor), found)
+        low = found >= (1 + AT_THE_END * self._trust) * weights
+        high = ~violated & (found < weights / self._jumps.factors)
+        low &= solved
+        if not settled:
+            found, low = np.where(high, weights, found), low & (excess > SHRINKING * self._excess)
+        way, self._excess = low * 1.0 - (high & settled), excess
         self._jumps.note(way)
         self.weights = self.clip(np.where(way == 0, found, weights * self._jumps.factors**way))
-        self.rises = self.rises + 1 if (way > 0).any() else 0
-
-
-def first_guess(penalty: Penalty, at: Values) -> Array:
-    """Weights at which the sums pull on x about as hard as the objective does."""
-    structure, n = penalty.structure, penalty.n
-    if not len(structure.sums):
-        return np.zeros(0)
-    noise = np.random.default_rng(0).standard_normal(n) * (units := penalty.units)
-    reach = np.abs(penalty.values(noise).r).mean() or 1.0
-    near = penalty.values(at.x + NUDGE * (np.abs(at.r).mean() or 1.0) / reach * noise)
-    gradient = penalty.gradient_at(near, penalty.slopes_at(near))
-    rows = penalty.rows_for(gradient)
-
-    v = np.concatenate([near.x, penalty.operator.products(near.x, NOTHING)[0][: penalty.m]])
-    slopes = piecewise.subgradients(structure.rest.table, v, bounds=False)[0]
-    slopes[structure.slots] += structure.cost * gradient
-    y = np.append(slopes[n:], np.zeros(len(rows)))
-    least = np.maximum(slope_range(structure.outer)[0], 0.0)
-    pull = slopes[:n] + penalty.operator.products(NOTHING, y)[1] + least @ rows + structure.lean
-    lengths = np.linalg.norm((rows - structure.C) * units, axis=1)
-    guess = (np.linalg.norm(pull * units) or 1.0) / np.where(lengths > 0, lengths, 1.0) / len(rows)
-    # A column that only the sums hold, as the t of a maximum, settles their total weight.
-    for j in np.flatnonzero(penalty.outside):
-        if 0 < (factor := -slopes[j] / (guess @ structure.C[:, j])) < np.inf:
-            guess[structure.C[:, j] != 0] *= factor
-    return guess
+        self.steady = settled and bool((high | (np.abs(self.weights / weights - 1) < STEADY)).all())
+        self.rises = self.rises + 1 if low.any() else 0

@@ -18,10 +18,12 @@ from purecd_model.form.layout import NOTHING, Operator
 from purecd_model.form.presolve.entries import Entries
 from purecd_model.form.saddle import SaddleForm
 
+from .matrices import with_last_rows
 from .norms import Norm
 from .structure import Structure
 
 SHORT_STEP = 1e-6  # of the size of r: the prox of such a step gives a slope of the loss
+LARGEST = 1e100  # a loss that sums and products can take without overflow
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,33 +46,59 @@ class Penalty:
         self.A = structure.matrix()
         self.operator = Operator(self.A, threads)
         first = len(structure.sums) - len(structure.norms)
-        self.euclidean = np.array([False] * first + [norm.euclidean for norm in structure.norms])
+        self.euclidean = np.array([False] * first + [n.euclidean for n in structure.norms], bool)
         self.radii = np.array([0.0] * first + [norm.radius for norm in structure.norms])
         self.gradient = np.zeros(len(structure.slots))
         """Of the sums, by each slot and apart from W, when their tangents were laid."""
         self.tangents = np.zeros_like(structure.C)
-        sizes = self.operator.products(NOTHING, np.ones(self.A.shape[0]), absolute=True)[1]
-        sizes[structure.slots[structure.slots < self.n]] += 1.0
+        samples = np.zeros(self.n + self.A.shape[0])
+        samples[structure.slots] = 1.0
+        met = samples[: self.n] + self._column_sizes(samples[self.n :])
+        sizes = met + self._column_sizes(1 - samples[self.n :])
         self.units = np.divide(1.0, sizes, out=np.zeros(self.n), where=sizes > 0)
-        self.outside = (sizes == 0) & structure.C.any(axis=0) & structure.rest.plain[: self.n]
-        """The columns that meet no row but the sums."""
+        self.apart = (met == 0) & structure.C.any(axis=0)
+        """The columns that meet sums, but no samples."""
+        self.outside = self.apart & (sizes == 0) & structure.rest.plain[: self.n]
+        """Those of them that meet no other row."""
         self._W, self._WT = structure.W, structure.W.T.tocsr()
         self._in_g = structure.slots < self.n
         self._slopes = structure.rest.table[structure.slots, piecewise.LEFT]
         others = np.ones(self.n + self.m, bool)
         others[structure.slots] = False
         self._others = structure.rest.take(np.flatnonzero(others))
-        sums = np.arange(self.n + self.m, self.n + self.m + len(structure.sums))
-        self._order = np.argsort(np.concatenate([np.flatnonzero(others), structure.slots, sums]))
+        self._order = np.argsort(np.append(np.flatnonzero(others), structure.slots), kind="stable")
+        self._place_losses()
+
+    def _column_sizes(self, rows: Array) -> Array:
+        if not rows[: self.m].any():
+            return np.zeros(self.n)
+        return self.operator.products(NOTHING, rows, absolute=True)[1]
+
+    def _place_losses(self) -> None:
+        """g and h with losses of weight one, and no tangents."""
+        both = Separable.stack([self._others, self.structure.loss])
+        self._g, self._h = both.take(self._order[: self.n]), both.take(self._order[self.n :])
 
     def values(self, x: Array) -> Values:
-        structure, Ax = self.structure, self.operator.products(x, NOTHING)[0]
-        r = np.concatenate([x, Ax])[structure.slots]
-        losses = structure.loss.evaluate(r)[1]
+        Ax = self.operator.products(x, NOTHING)[0]
+        r = np.concatenate([x, Ax])[self.structure.slots]
+        return self._summed(x, r, self.structure.loss.evaluate(r)[1], Ax)
+
+    def _summed(self, x: Array, r: Array, losses: Array, Ax: Array) -> Values:
         totals = self._W @ losses
         lengths = np.sqrt(np.where(self.euclidean, 2 * totals, 0.0))
-        sums = structure.C @ x + np.where(self.euclidean, lengths, totals)
+        sums = self.structure.C @ x + np.where(self.euclidean, lengths, totals)
         return Values(x, r, losses, sums, lengths, Ax)
+
+    def finite(self, at: Values, slopes: Array) -> Values:
+        """Where a loss is infinite, its line of the given slope stands for it."""
+        if np.isfinite(at.losses.sum()):
+            return at
+        losses = np.where(at.losses < LARGEST, at.losses, self._lines(at, slopes))
+        return self._summed(at.x, at.r, losses, at.Ax)
+
+    def _lines(self, at: Values, slopes: Array) -> Array:
+        return slopes * at.r - self.structure.loss.evaluate_conjugate(slopes)[1]
 
     def euclidean_norms(self) -> Iterator[tuple[int, Norm, slice]]:
         """Each with the number of its sum, and its part of the slots."""
@@ -90,14 +118,13 @@ class Penalty:
     def gradient_at(self, at: Values, slopes: Array) -> Array:
         gradient = slopes.copy()
         for k, norm, part in self.euclidean_norms():
-            gradient[part] = norm.scale * (norm.scale * at.r[part] + norm.shift)
+            gradient[part] = norm.rates * norm.members(at.r[part])
             gradient[part] /= at.lengths[k] or 1.0
         return gradient
 
     def below(self, at: Values, slopes: Array) -> Values:
         """With the sums lowered to the lines of these slopes that lie under the losses."""
-        lines = slopes * at.r - self.structure.loss.evaluate_conjugate(slopes)[1]
-        totals = np.where(self.euclidean, at.lengths, self._W @ lines)
+        totals = np.where(self.euclidean, at.lengths, self._W @ self._lines(at, slopes))
         return replace(at, sums=self.structure.C @ at.x + totals)
 
     def spread(self, each: Array) -> Array:
@@ -109,15 +136,28 @@ class Penalty:
         return self.structure.cost + self.spread(multipliers / np.where(self.euclidean, lengths, 1))
 
     def form(self, multipliers: Array, lengths: Array, outer: Separable) -> SaddleForm:
-        structure = self.structure
-        losses = structure.loss.times(self.weights(multipliers, lengths))
-        losses = losses.tilt(self._slopes) if self._slopes.any() else losses
-        both = Separable.stack([self._others, losses, outer])
-        g, h = both.take(self._order[: self.n]), both.take(self._order[self.n :])
+        g, weights, slopes, constant = self._parts(multipliers, lengths)
+        h = self._h.times(weights)
+        h = h.tilt(slopes) if slopes.any() else h
+        return SaddleForm(self.A, g, Separable.stack([h, outer]), constant)
+
+    def saddle(
+        self, multipliers: Array, lengths: Array, outer: Separable
+    ) -> tuple[Separable, Separable, float]:
+        """The g, h* and constant of `form`, for less than it takes to conjugate h."""
+        g, weights, slopes, constant = self._parts(multipliers, lengths)
+        h_star = self._h.conjugate().compose(1 / weights, -slopes / weights).times(weights)
+        return g, Separable.stack([h_star, outer.conjugate()]), constant
+
+    def _parts(self, multipliers: Array, lengths: Array) -> tuple[Separable, Array, Array, float]:
+        """g, the weight and the slope of each row, and the constant."""
+        structure, n = self.structure, self.n
+        weights, slopes = np.ones(n + self.m), np.zeros(n + self.m)
+        weights[structure.slots] = self.weights(multipliers, lengths)
+        slopes[structure.slots] = self._slopes
+        g = self._g.times(weights[:n]).tilt(slopes[:n] + multipliers @ structure.C + structure.lean)
         constant = structure.constant + (multipliers * lengths)[self.euclidean].sum() / 2
-        return SaddleForm(
-            self.A, g.tilt(multipliers @ structure.C + structure.lean), h, float(constant)
-        )
+        return g, weights[n:], slopes[n:], float(constant)
 
     def outer(self, multipliers: Array, at: Values) -> Separable:
         """The functions of the tangents' rows, shifted to agree with the sums at a point."""
@@ -148,7 +188,9 @@ class Penalty:
 
     def remodel(self, structure: Structure, change: Entries) -> None:
         """Take other losses for the same slots, and add to A. No earlier form may be used again."""
-        self.structure, self.outside[change.cross] = structure, False
+        self.structure, self.apart[change.cross] = structure, False
+        self.outside &= self.apart
+        self._place_losses()
         if sp.issparse(self.A):
             self.A = self.A + sp.csr_array((change.value, change[:2]), shape=self.A.shape)
             self.operator = Operator(self.A, self._threads)
@@ -157,11 +199,7 @@ class Penalty:
 
     def lay_tangents(self, gradient: Array, rows: Array, at: Values) -> Values:
         """The matrix changes in place, so no earlier form may be used again."""
-        A = self.A
-        if sp.issparse(A):
-            self.A = sp.vstack([A[: self.m], sp.csr_array(rows)], "csr")
-            self.operator = Operator(self.A, self._threads)
-        else:
-            A[self.m :] = rows
+        self.A = with_last_rows(self.A, rows)
+        self.operator = Operator(self.A, self._threads)
         self.gradient, self.tangents = gradient, rows
         return replace(at, Ax=np.append(at.Ax[: self.m], rows @ at.x))

@@ -15,12 +15,16 @@ import numpy as np
 
 from purecd_atoms import Separable
 from purecd_atoms.compiled import Array
+from purecd_atoms.families.exponential import EXPONENTIAL
 from purecd_atoms.piecewise import UPPER
 from purecd_model.form.outcome import Point
 
 from .cones import CURVES, Members, lowered
 from .samples import Samples, State
 from .tops import LONG, Tops
+
+ROUNDING = 1e-9  # of the data's size: a smaller spread is none
+ALIKE = 1.0  # the mean difference of two sets of slopes, against their mean size
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,18 +57,35 @@ class Perspectives(Samples):
             shear=ratio * self.share / self.scale, lean=self.share * value / self.rate,
         )  # fmt: skip
 
+    @property
+    def _exponential(self) -> bool:
+        return self.curve.groups[0].family.primal is EXPONENTIAL.primal
+
     def first_ratio(self) -> Array:
-        return self.curve.prox(np.ones(len(self.data)))
+        """The curves other than the exponential are finite at 1, and have a slope there."""
+        return np.full(len(self.data), 0.0 if self._exponential else 1.0)
 
-    def ratio_at(self, r: Array, slopes: Array) -> Array:
-        """A point of E that is near the model's argument, and whose slope is near the given one.
+    def natural_scale(self, r: Array) -> float:
+        """Given r in the first model: the x[column] at which an exponential is neither a line nor
+        a wall. It is 0 for the other curves, which look alike at every scale."""
+        D = (self.scale * r + self.shift) / self.share
+        spread = float(np.std(D))
+        return spread if self._exponential and spread > ROUNDING * np.abs(D).max() else 0.0
 
-        After an inexact round, the argument alone may overflow E or leave its domain.
+    def ratio_at(self, r: Array, slopes: Array, z: Array) -> Array:
+        """D / c, if the slopes of E there are much like the given ones.
+
+        After an inexact round it may overflow E or leave its domain. Then the ratio is a point
+        near the model's own argument, with a slope near the given one.
         """
-        argument = self.ratio + (self.scale * r + self.shift) / self.centre
-        p = slopes * self.rate / self.scale
-        step = (np.abs(argument).mean() or 1.0) / (np.abs(p).mean() or 1.0)
-        return self.curve.prox(argument + step * p, step)
+        excess, p = self.scale * r + self.shift, slopes * self.rate / self.scale
+        argument, true = self.ratio + excess / self.centre, self.ratio + excess / (self.share * z)
+        size, slope = np.abs(argument).mean() or 1.0, np.abs(p).mean() or 1.0
+        inside, values = self.curve.evaluate(true)
+        finite = np.isfinite(values).all() and (inside == true).all()
+        if finite and np.abs(self.curve.subgradient(true) - p).mean() < ALIKE * slope:
+            return true
+        return self.curve.prox(argument + size / slope * p, size / slope)
 
     def values(self, state: State, x: Array) -> Array:
         return state.value + self.lean * x[self.column]

@@ -1,118 +1,80 @@
-"""One penalty's solve by PURE-CD, and the point of the true form that it gives."""
+"""The penalties' solves by PURE-CD, one after another."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 
 import numpy as np
 
 from purecd_atoms.compiled import Array
-from purecd_model.form.layout import NOTHING
+from purecd_model.form.layout import Operator
 from purecd_model.form.outcome import Point
 from purecd_model.form.saddle import SaddleForm
+from purecd_model.form.scaling.plan import Plan
+from purecd_model.form.scaling.scaled import WholeForm
 
-from .. import costs
 from ..adaptive import Adaptive
-from ..iterate import Direction, Iterate
+from ..candidate import Candidate
+from ..iterate import Iterate
 from ..progress import Progress
-from ..start import first_candidate, first_step
-from ..task import Task
-from ..termination.optimality import FLOOR
-from ..termination.residuals import Inclusion, Residuals, measure
-from ..workspace import Workspace
-from .folding import fold
+from ..start import first_step
+from .folding import Folding
 from .penalty import Penalty
-from .samples import State
+from .replan import with_rows
 
 WARM_STEP = 0.1  # of |x| / |y|: with a shorter first step, a far-off start would never come back
-NO_WEIGHT = 1e-30  # stands for a multiplier of zero, by which a function cannot be multiplied
-KEPT = 0.1  # of a loss's weight, below which what is left says nothing about its slope
 
 
-class Round:
-    """PURE-CD on one form, under the limits of the whole solve."""
+class Rounds:
+    """They run under the limits of the whole solve, and share a plan for as long as it suits."""
 
-    def __init__(
-        self, form: SaddleForm, task: Task, progress: Progress, workspace: Workspace,
-        step: float | None,
-    ):  # fmt: skip
-        self._presolved = presolved = fold(form)
-        workspace.plan(presolved.form, task.settings)
-        workspace.keep_step(step or 1.0)
-        start, caps = task.start and presolved.reduce(task.start), task.caps(form)[presolved.rows]
-        first = first_candidate(presolved.form, caps, start, task.settings, workspace)
-        if step is None and task.start is not None:
-            x, y = (float(np.linalg.norm(v)) for v in first.point)
-            first = first.with_step(max(first_step(first.form), WARM_STEP * x / y if y else 0.0))
-        self.method = Adaptive(first, task.start is not None, progress)
-        for _ in self.method.start():
-            pass
+    def __init__(self, penalty: Penalty, caps: Array, progress: Progress):
+        self._penalty, self._caps, self._progress = penalty, caps, progress
+        self._plan: Plan | None = None
+        self._shape = penalty.A.shape
+        self._planned = penalty.structure, penalty.tangents
+        self._folding = Folding()
+
+    def begin(self, form: SaddleForm, start: Point | None, step: float | None) -> None:
+        """`form` is one of the penalty's, and `step` is that of a like form."""
+        if self._planned[0] is not self._penalty.structure:
+            self._plan, self._folding = None, Folding()
+        self._presolved = self._folding.of(form, self._penalty.tangents)
+        presolved, form = self._presolved, self._presolved.form
+        scaled = WholeForm(form, self._plan_for(form), self._caps[presolved.rows])
+        if start is None:
+            point = Point(*(f.nearest(np.zeros(f.size)) for f in (scaled.g, scaled.h_star)))
+        else:
+            start = presolved.reduce(start)
+            Ax, ATy = Operator(form.A).products(*start) if len(scaled.plan.lifted) else start[::-1]
+            point = scaled.enter(start, ATy, Ax)
+        if step is None:
+            x, y = (float(np.linalg.norm(v)) for v in point)
+            step = max(first_step(scaled), WARM_STEP * x / y if start and y else 0.0)
+        first = Candidate(scaled, point, step, self._progress.settings.eps)
+        self.method = Adaptive(first, start is not None, self._progress)
+        self._unfinished: Iterator[Iterate] = self.method.start()
+
+    def _plan_for(self, form: SaddleForm) -> Plan:
+        penalty, plan, tangents = self._penalty, self._plan, self._planned[1]
+        self._planned, settings = (penalty.structure, penalty.tangents), self._progress.settings
+        if plan and not (self._shape == form.shape and plan.fits(form)):
+            plan = None
+        if plan and tangents is not penalty.tangents:
+            # A column that meets no samples has no scale until the tangents are there.
+            scaled = not plan.dualized and (tangents.any() or not penalty.apart.any())
+            plan = (
+                with_rows(plan, form.h.size - len(tangents), penalty.tangents) if scaled else None
+            )
+        self._plan, self._shape = plan, form.shape  # an old copy of A goes before the next is made
+        self._plan = plan or Plan.of(form, settings.seed, settings.workers, settings.scaling)
+        return self._plan
 
     def advance(self) -> Iterate:
-        (self.last,) = self.method.advance()
+        """What follows a check, such as choosing rows anew, waits until the round goes on."""
+        for _ in self._unfinished:
+            pass
+        self._unfinished = self.method.advance()
+        self.last = next(self._unfinished)
         return self.last
 
     def point(self) -> Point:
         return self._presolved.restore(self.last.point())
-
-
-class Outcome(Iterate):
-    """The losses' columns take their true values, and the tangents' multipliers join the sums'."""
-
-    event = "restart"
-
-    def __init__(
-        self, penalty: Penalty, point: Point, weights: Array, lengths: Array,
-        clip: Callable[[Array], Array],
-    ):  # fmt: skip
-        structure, change = penalty.structure, point.y[penalty.m :]
-        self._penalty, self._structure, self._y = penalty, structure, point.y
-        self.values = at = penalty.values(point.x)
-        self.lengths = np.where(at.lengths > 0, at.lengths, lengths)
-        self.multipliers = clip(weights + change)
-        self._positive = np.maximum(self.multipliers, NO_WEIGHT * weights)
-        before, after = penalty.weights(weights, lengths), self._weights(self._positive)
-        forces, conjugate = penalty.forces(point.y, weights), structure.loss.conjugate()
-        self.slopes = conjugate.nearest(forces / before)
-        forces += penalty.spread(change) * penalty.gradient
-        kept = penalty.weights(self.multipliers, lengths) > KEPT * before
-        self.joined = conjugate.nearest(np.where(kept, forces / after, self.slopes))
-        for k, norm, part in penalty.euclidean_norms():  # its multiplier is the length of its y
-            length = np.linalg.norm(self.joined[part]) or 1.0
-            self.joined[part] *= self.lengths[k] * abs(norm.scale) / length
-        self.excess = at.sums - structure.outer.nearest(at.sums)
-        self.may_be_infeasible = False
-
-    def _weights(self, multipliers: Array) -> Array:
-        return self._penalty.weights(multipliers, self.lengths)
-
-    def dual_point(self, forces: Array) -> Array:
-        return self._penalty.dual_point(self._y, forces)
-
-    def estimate(self, caps: Array, eps: float) -> Residuals:
-        """The residuals of the penalty at the new multipliers, and the sums' own violations."""
-        penalty, at, multipliers = self._penalty, self.values, self._positive
-        structure, A = penalty.structure, penalty.operator
-        form = penalty.form(multipliers, self.lengths, penalty.outer(multipliers, at))
-        x, y = at.x, self.dual_point(self.joined * self._weights(multipliers))
-        x_size, y_size = (np.abs(v) + FLOOR * np.abs(v).mean() for v in (x, y))
-        rows, columns = A.products(x_size, y_size, absolute=True)
-        columns += multipliers @ np.abs(structure.C)
-        rows[penalty.m :] = np.abs(structure.C) @ np.abs(x) + np.abs(at.sums - structure.C @ x)
-        primal = Inclusion(form.g, x, -A.products(NOTHING, y)[1], columns)
-        dual = Inclusion(form.h.conjugate(), y, at.Ax, rows, caps)
-        residuals = measure(primal, dual, form.constant, eps)
-        hidden = multipliers @ np.abs(self.excess)
-        return residuals._replace(gap=residuals.gap + hidden / (residuals.objective_size or 1.0))
-
-    def point(self) -> Point:
-        at, weights = self.values, self._weights(self.multipliers)
-        point = Point(at.x, self.dual_point(self.joined * weights))
-        state = State(at.r, at.losses, self.joined, weights)
-        return self._structure.restore(point, state, self.multipliers)
-
-    def direction(self, slow_descent: bool) -> Direction | None:
-        """Weights that rise without end leave the objective behind, and y tends to a proof."""
-        if not self.may_be_infeasible:
-            return None
-        x, y = self.point()
-        work = costs.unscaled_epoch(self._penalty.structure.original)
-        return Direction(Point(0 * x, y), True, False, work)

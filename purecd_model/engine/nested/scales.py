@@ -25,6 +25,8 @@ class Scales:
         self.columns = np.searchsorted(structure.columns, np.unique(np.concatenate([[], *used])))
         self._bounds = structure.rest.table[self.columns][:, [LOWER, UPPER]].T
         self._jumps, self.centres = Jumps(len(self.columns)), np.ones(len(self.columns))
+        self.settled = True
+        """Whether the last round left them all inside their ranges."""
 
     def __bool__(self) -> bool:
         return bool(len(self.columns))
@@ -35,12 +37,22 @@ class Scales:
         x[self.columns] = self.centres = np.where(z > 0, z, np.clip(1.0, *self._bounds))
         return x
 
+    def natural(self, now: Structure, x: Array, r: Array) -> Array:
+        """x, with the scales that suit r, the data of the first model."""
+        x = x.copy()
+        for samples, part in zip(now.samples, now.parts, strict=False):
+            if isinstance(samples, Perspectives) and (size := samples.natural_scale(r[part])):
+                x[np.searchsorted(now.columns, samples.column)] = size
+        x[self.columns] = np.clip(x[self.columns], *self._bounds)
+        return self.begin(x)
+
     def move(self, x: Array) -> Array:
         """Centre on x, which is first brought within the last round's range."""
         x, factors = x.copy(), self._jumps.factors
         z = np.clip(x[self.columns], self.centres / factors, self.centres * factors)
         change = np.log(z / self.centres) / np.log(factors)
-        self._jumps.note(np.sign(change) * (np.abs(change) > AT_THE_END))
+        self._jumps.note(way := np.sign(change) * (np.abs(change) > AT_THE_END))
+        self.settled = not way.any()
         x[self.columns] = self.centres = z
         return x
 
@@ -58,6 +70,7 @@ class Scales:
         first, n = self._first, len(now.columns)
         samples, changes, z = list(now.samples), [], np.zeros(n)
         C, lean, z[self.columns] = first.C.copy(), np.zeros(n), self.centres
+        sizes = np.abs(C)
         for k, (old, part) in enumerate(zip(now.samples, now.parts, strict=False)):
             if not isinstance(old, Perspectives):
                 continue
@@ -66,14 +79,15 @@ class Scales:
                 ratio = old.first_ratio()
             else:
                 seen = replace(old, centre=old.share * z[own]) if now is first else old
-                ratio = seen.ratio_at(r[part], slopes[part])
+                ratio = seen.ratio_at(r[part], slopes[part], z[own])
             samples[k] = new = old.centred(z[own], ratio)
             changes.append(Entries(now.slots[part] - n, own, np.subtract(old.shear, new.shear)))
             for column in np.unique(own):
                 leans = np.zeros(len(now.slots))
                 leans[part] = new.lean * (own == column)
                 C[:, column] += now.W @ leans
+                sizes[:, column] += now.W @ np.abs(leans)
                 lean[column] += now.cost @ leans
         loss = Separable.stack([s.loss for s in samples] + [norm.loss for norm in now.norms])
         change = Entries(*map(np.concatenate, zip(*changes, strict=True)))
-        return replace(now, samples=samples, loss=loss, C=C, lean=lean), change
+        return replace(now, samples=samples, loss=loss, C=C, lean=lean, C_terms=sizes), change

@@ -16,6 +16,7 @@ from purecd_model.form.presolve.singleton_columns import SingletonColumns
 from purecd_model.form.saddle import SaddleForm
 
 from .cones import Members, cones
+from .matrices import copied
 from .norms import Norm, norms
 from .perspectives import perspectives
 from .samples import Samples, lines
@@ -49,6 +50,7 @@ def find(form: SaddleForm) -> Structure | None:
     samples = list(_samples(tops)) if tops else []
     widths = sum(len(block.slots) for block in blocks)
     count, rows = sum(len(s.data) for s in samples), sum(s.rows.size for s in samples)
+    rows += sum(len(block.slots) for block in blocks if block.hinges)
     if count + widths < MANY or rows + widths < SHARE * form.h.size:
         return None
     written = _written(tops, samples) if tops and samples else Written()
@@ -71,12 +73,13 @@ def _written(tops: Tops, samples: list[Samples]) -> Written:
     """A column that meets nothing but one sum, such as an atom's value, joins its function."""
     form, chosen = tops.form, np.concatenate([s.tops for s in samples])
     columns, sign = tops.columns[chosen], tops.sign[chosen]
-    used = np.diff(tops.A[tops.sums][:, columns].indptr) > 0
-    rows = tops.sums[used]
+    W = tops.A[tops.sums][:, columns]
+    used = np.diff(W.indptr) > 0
+    rows, W = tops.sums[used], W if used.all() else W[used]
     if not len(rows):
         return Written(columns, sign, W=sp.csr_array((0, len(columns))))
     rising, h, A = direction(form.h)[rows], form.h.take(rows), tops.A[rows]
-    W = sp.diags_array(rising) @ A[:, columns] @ sp.diags_array(sign)
+    W.data *= np.repeat(rising, np.diff(W.indptr)) * sign[W.indices]
     entries = Entries.of(A)
     single = (tops.column_counts == 1) & form.g.plain
     found = entries.where(single[entries.cross] & h.plain[entries.line])
@@ -101,6 +104,8 @@ def _structure(
     signs = np.append(written.rising, [-block.scale for block in blocks])
     kept = np.ones(n + m, bool)
     kept[tops] = kept[written.named_by] = kept[n + sums[sums >= 0]] = False
+    for hinges in (block.hinges for block in blocks if block.hinges):
+        kept[hinges.entries.cross] = kept[n + hinges.entries.line] = False
     for each in samples:
         kept[each.helpers] = kept[n + each.rows] = False
         kept[n + each.data] = True
@@ -109,7 +114,7 @@ def _structure(
 
     C = np.zeros((len(sums), len(columns)))
     if (sums >= 0).any():
-        part = form.A[sums[sums >= 0]][:, columns]
+        part = copied(form.A, sums[sums >= 0], columns)
         C[sums >= 0] = part.toarray() if sp.issparse(part) else part
     W = sp.block_diag([written.W, *(np.ones((1, len(block.slots))) for block in blocks)], "csr")
     cost = np.pad(written.sign * form.g.table[tops, LEFT], (0, len(slots) - len(tops)))

@@ -6,7 +6,6 @@ from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from purecd_atoms import Separable
 from purecd_atoms.compiled import Array
@@ -14,10 +13,9 @@ from purecd_model.form.outcome import Point
 from purecd_model.form.presolve.presolved import Undo
 from purecd_model.form.saddle import Matrix, SaddleForm
 
+from .matrices import copied
 from .norms import Norm
 from .samples import Samples, State
-
-DENSE = 0.5  # the share of nonzeros from which the matrix is stored as an array
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +43,7 @@ class Structure:
     signs: Array  # which make that row rise
     names: Undo  # gives back the columns that only named a sum
     lean: Array | float = 0.0  # a further cost of each column, which perspectives bring
+    C_terms: Array | None = None  # the sizes of the terms in C, where those of perspectives cancel
 
     @cached_property
     def parts(self) -> list[slice]:
@@ -60,14 +59,7 @@ class Structure:
 
     def matrix(self) -> Matrix:
         """A new copy of A, with rows of zeros below it for the sums."""
-        A, (m, n), sums = self.original.A, (len(self.rows), len(self.columns)), len(self.sums)
-        if sp.issparse(A):
-            A = A.tocsr()
-            A = A if n == A.shape[1] else A[:, self.columns]
-            A = A if m == A.shape[0] else A[self.rows]
-            parts = (A.data, A.indices, np.pad(A.indptr, (0, sums), "edge"))
-            return compacted(sp.csr_array(parts, shape=(m + sums, n)))
-        return np.vstack([A if m == len(A) else A[self.rows], np.zeros((sums, n))])
+        return copied(self.original.A, self.rows, self.columns, len(self.sums))
 
     def reduce(self, point: Point | None) -> tuple[Array, Array, Array, Array]:
         """From a point of the original: x, y, the weighted losses' slopes, and the multipliers."""
@@ -80,9 +72,8 @@ class Structure:
         slopes = np.concatenate([-(y @ self.original.A), y])
         for k, norm in enumerate(self.norms, -len(self.norms)):
             forces.append(slopes[norm.slots] - norm.slope)
-            multipliers[k] = np.linalg.norm(
-                forces[-1] / norm.scale, 2 if norm.euclidean else np.inf
-            )
+            dual = np.inf if norm.power == 1 else norm.power / (norm.power - 1)
+            multipliers[k] = np.linalg.norm(forces[-1] / norm.rates, dual)
         kept = np.append(y[self.rows], np.zeros(len(self.sums)))
         return x[self.columns], kept, np.concatenate(forces), multipliers
 
@@ -95,11 +86,9 @@ class Structure:
             own = State(*(v[part] for v in state))
             whole.x[columns[part]] = sign[part] * samples.values(own, whole.x)
             samples.fill(own, whole)
+        for norm, part in zip(self.norms, self.parts[len(self.samples) :], strict=True):
+            norm.fill(State(*(v[part] for v in state)), whole)
         written = self.sums >= 0
         whole.y[self.sums[written]] = (self.signs * multipliers)[written]
         self.names.restore_x(*whole, np.zeros(len(whole.y)))
         return whole
-
-
-def compacted(A: Any) -> Matrix:
-    return A.toarray() if A.nnz >= DENSE * A.shape[0] * A.shape[1] else A

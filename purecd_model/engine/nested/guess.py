@@ -1,0 +1,116 @@
+"""Where the first round starts, and with what weights."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from purecd_atoms import piecewise
+from purecd_atoms.compiled import Array
+from purecd_atoms.piecewise import CURVATURE, LOWER, UPPER
+from purecd_model.form.layout import NOTHING
+
+from .matrices import copied
+from .penalty import Penalty, Values
+from .tops import slope_range
+
+NUDGE = 1e-3  # of the size of r, to take the first point off its kinks
+OCTAVES, HALVINGS = 40.0, 12  # a step is sought among 2^-OCTAVES to 2^OCTAVES, to within 1.4%
+FEW = 32  # rows that are mended at once, by a dense least-squares solve
+STEEP = 0.3  # of the steepest column: many lesser ones together would overshoot
+FURTHER = 1.01  # a step this much longer shows whether a sum still falls
+
+
+def on_few_rows(penalty: Penalty, at: Values) -> Values:
+    """The least move that mends some violated rows, such as a budget. It gives x its size."""
+    structure, v = penalty.structure, np.append(at.x, at.Ax[: penalty.m])
+    miss = (np.clip(v, *structure.rest.table[:, [LOWER, UPPER]].T) - v)[penalty.n :]
+    if not len(rows := np.flatnonzero(miss)[:FEW]):
+        return at
+    B = copied(penalty.A, rows, np.arange(penalty.n))
+    move = np.linalg.lstsq(B.toarray() if sp.issparse(B) else B, miss[rows])[0]
+    return penalty.values(structure.rest.take(np.arange(penalty.n)).nearest(at.x + move))
+
+
+def is_level(penalty: Penalty, at: Values) -> bool:
+    """Whether the objective is a sum of squares that is least at this point."""
+    structure, v = penalty.structure, np.append(at.x, at.Ax[: penalty.m])
+    slopes = piecewise.subgradients(structure.rest.table, v, bounds=False)
+    limits_alone = not (structure.cost.any() or slope_range(structure.outer)[0].any())
+    return limits_alone and not np.any(slopes) and bool(structure.rest.table[:, CURVATURE].any())
+
+
+def near_limits(penalty: Penalty, at: Values, chosen: Array, fixed: Array) -> Values:
+    """Down the gradient of each `chosen` sum in turn, until it meets its limit or rises again.
+
+    Slopes that are taken outside a loss's domain, or far up an exponential, would give weights
+    that are wrong by many orders of magnitude. The `fixed` columns stay, and so do those that
+    an earlier sum has moved.
+    """
+    structure, limits = penalty.structure, penalty.structure.outer.table[:, UPPER]
+    g, fixed = structure.rest.take(np.arange(penalty.n)), np.isin(np.arange(penalty.n), fixed)
+    for k in np.flatnonzero(chosen):
+        if at.sums[k] <= limits[k] and np.isfinite(at.sums[k]):
+            continue
+        way = -penalty.rows_for(penalty.gradient_at(at, penalty.slopes_at(at)))[k]
+        way[fixed] = 0.0
+        way *= penalty.units
+        steep = np.abs(way) >= STEEP * np.abs(way).max()
+        way *= penalty.units * (steep | (not np.isfinite(at.sums[k])))
+        way /= np.abs(penalty.operator.products(way, NOTHING)[0]).max() or 1.0
+        low, high, best = -OCTAVES, OCTAVES, at
+        for _ in range(HALVINGS):
+            step = 2 ** (middle := (low + high) / 2)
+            here, on = (penalty.values(g.nearest(at.x + s * way)) for s in (step, FURTHER * step))
+            outside = not np.isfinite(at.sums[k]) and not np.isfinite(here.sums[k])
+            short = outside or (limits[k] < here.sums[k] and on.sums[k] < here.sums[k])
+            low, high = (middle, high) if short else (low, middle)
+            best = here if np.isfinite(here.sums[k]) else best
+        at, fixed = best, fixed | (best.x != at.x)
+    return at
+
+
+def caught_up(penalty: Penalty, at: Values) -> Values:
+    """With no tangents, nothing moved the columns that meet no samples, such as the t of a
+    maximum. They now take up the violations, as far as least squares can."""
+    structure, x = penalty.structure, at.x.copy()
+    excess = at.sums - structure.outer.nearest(at.sums)
+    if not np.isfinite(excess).all():
+        return at
+    x[penalty.apart] -= np.linalg.lstsq(structure.C[:, penalty.apart], excess)[0]
+    return penalty.values(structure.rest.take(np.arange(penalty.n)).nearest(x))
+
+
+def first_guess(penalty: Penalty, at: Values) -> Array:
+    """Weights at which the sums pull on x about as hard as the objective does."""
+    structure, n = penalty.structure, penalty.n
+    if not len(structure.sums):
+        return np.zeros(0)
+    noise = np.random.default_rng(0).standard_normal(n) * (units := penalty.units)
+    reach = np.abs(penalty.values(noise).r).mean() or 1.0
+    near = penalty.values(at.x + NUDGE * (np.abs(at.r).mean() or 1.0) / reach * noise)
+    gradient = penalty.gradient_at(near, penalty.slopes_at(near))
+    for norm, part in zip(structure.norms, structure.parts[len(structure.samples) :], strict=True):
+        if norm.power not in (1, 2):  # its slopes on the ball's surface have a dual norm of one
+            length = np.linalg.norm(gradient[part] / norm.scale, norm.power / (norm.power - 1))
+            gradient[part] /= length or 1.0
+    rows = penalty.rows_for(gradient)
+
+    v = np.concatenate([near.x, penalty.operator.products(near.x, NOTHING)[0][: penalty.m]])
+    slopes = piecewise.subgradients(structure.rest.table, v, bounds=False)[0]
+    slopes[structure.slots] += structure.cost * gradient
+    y = np.append(slopes[n:], np.zeros(len(rows)))
+    least = np.maximum(slope_range(structure.outer)[0], 0.0)
+    pull = slopes[:n] + penalty.operator.products(NOTHING, y)[1] + least @ rows + structure.lean
+    lengths = np.linalg.norm((rows - structure.C) * units, axis=1)
+    guess = (np.linalg.norm(pull * units) or 1.0) / np.where(lengths > 0, lengths, 1.0) / len(rows)
+    # A sum whose columns the objective does not pull on stands against the other sums.
+    pulls = np.abs(rows) * units
+    idle = (pulls @ np.abs(pull) == 0) & (lengths > 0)
+    against = pulls[idle] @ (guess[~idle] @ pulls[~idle]) / lengths[idle] ** 2
+    guess[idle] = np.where(against > 0, against, guess[idle])
+    # A column that meets sums but no samples, as the t of a maximum, settles their total weight.
+    unsettled = np.ones(len(guess), bool)
+    for j in np.flatnonzero(penalty.apart):
+        if 0 < (factor := -slopes[j] / (guess @ structure.C[:, j])) < np.inf:
+            guess[(own := structure.C[:, j] != 0) | unsettled] *= factor
+            unsettled &= ~own
+    return guess

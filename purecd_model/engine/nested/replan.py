@@ -1,0 +1,52 @@
+"""Putting new tangents into a plan, at a small fraction of the cost of a new one."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from purecd_atoms.compiled import Array
+from purecd_model.form.layout import Layout
+from purecd_model.form.scaling.plan import Plan
+
+
+def with_rows(plan: Plan, first: int, rows: Array) -> Plan:
+    """The plan of a matrix that has these rows from `first` on. The old plan is spoiled.
+
+    The columns keep their scales, and the plan must not be dualized.
+    """
+    arranged, numbers = plan.arranged, first + np.arange(len(rows))
+    if plan.deflation:
+        (U, W), scale = plan.deflation, plan.column_scale[np.argsort(arranged.columns)]
+        scale = scale[: W.shape[1]]
+        U[numbers] = np.linalg.lstsq((W * scale).T, (rows * scale).T)[0].T
+        rows = np.hstack([rows - U[numbers] @ W, U[numbers]])
+    rows = rows[:, arranged.columns] * plan.column_scale
+    rows = rows if plan.whitening is None else rows @ plan.whitening[0]
+    lengths = np.linalg.norm(rows, axis=1)
+    places = np.flatnonzero((first <= arranged.rows) & (arranged.rows <= numbers[-1]))
+    order = arranged.rows[places] - first
+    plan.row_scale[places] = 1 / np.where(lengths > 0, lengths, 1.0)[order]
+    rows, dense = rows[order] * plan.row_scale[places, None], arranged.layout.dense
+    plan.l1_norms[0][places] = np.abs(rows).sum(axis=1)
+    inside, width = places < len(dense), dense.shape[1]
+    dense[places[inside]], rows[inside, :width] = rows[inside, :width], 0.0
+    if inside.all() and width == rows.shape[1]:
+        return plan
+    new = replace(plan, arranged=arranged._replace(layout=_spliced(arranged.layout, places, rows)))
+    vars(new)["l1_norms"] = plan.l1_norms
+    return new
+
+
+def _spliced(layout: Layout, places: Array, rows: Array) -> Layout:
+    """With these sorted rows of its sparse part replaced."""
+    indices, data, lengths, done = [], [], np.diff(layout.indptr), 0
+    for place, row in zip(places, rows, strict=True):
+        before, own = slice(done, int(layout.indptr[place])), np.flatnonzero(row)
+        indices += [layout.indices[before], own.astype(np.uint32)]
+        data += [layout.data[before], row[own]]
+        lengths[place], done = len(own), int(layout.indptr[place + 1])
+    return replace(
+        layout, indptr=np.append(np.uint64(0), np.cumsum(lengths)),
+        indices=np.concatenate([*indices, layout.indices[done:]]),
+        data=np.concatenate([*data, layout.data[done:]]),
+    )  # fmt: skip
