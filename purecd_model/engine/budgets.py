@@ -15,6 +15,7 @@ from .termination.optimality import Optimality
 
 FEW = 32  # rows, whose Gram matrix costs no more than some passes over them
 ROUNDING = 1e-14  # of a row's limit, or of 1
+CLOSE = 1e-11  # a point that misses no row by more is not worth a move and a second check
 TRIES = 4  # each adds the inequalities that the last one broke
 
 
@@ -23,6 +24,9 @@ def meet_budgets(solution: Solution, optimality: Optimality) -> Solution:
     h = optimality.form.h.table
     equal = h[:, LOWER] == h[:, UPPER]
     if solution.status != "optimal" or not 0 < np.count_nonzero(equal) <= FEW:
+        return solution
+    Ax = optimality.A.products(solution.point.x, NOTHING)[0]
+    if (np.maximum(h[:, LOWER] - Ax, Ax - h[:, UPPER]) <= CLOSE * (1 + np.abs(Ax))).all():
         return solution
     for with_inequalities in (True, False):
         x = _projected(optimality, solution.point.x, equal, with_inequalities)

@@ -13,6 +13,7 @@ from . import costs
 
 STEPS = 25  # that the Newton stage takes on a model large enough for the choice to matter
 SETUP = 8e6  # PURE-CD's work on scaling and its first checks, however small the form
+SMALL = 6000  # entries and lines of a matrix that is ordered with no forecast
 # PURE-CD is quick where one side is ASPECT times as long as the other, or where rows are LONG.
 # It is slow on networks, where a CONSTRAINED share of the rows are constraints, and on chains of
 # losses, which have SHORT rows and are nearly SQUARE.
@@ -29,13 +30,23 @@ DENSE, FEW_DENSE = 10, 0.1  # so may this share, if they are DENSE times the siz
 class Handover:
     def __init__(self, form: SaddleForm):
         self.form = form
-        self.first_budget = SETUP + _expected_epochs(form) * costs.unscaled_epoch(form)
+
+    @cached_property
+    def first_budget(self) -> float:
+        return SETUP + _expected_epochs(self.form) * costs.unscaled_epoch(self.form)
+
+    @property
+    def is_small(self) -> bool:
+        """Whether an ordering costs little beside the least that PURE-CD does."""
+        return self.form.A.size <= SMALL and sum(self.form.shape) <= SMALL
 
     def budget(self, work: float, work_to_go: float) -> float:
         """The most that the Newton stage may cost, for it to take over now."""
         return max(min(MARGIN * work_to_go, TRUST * work), OVERDUE * work)
 
     def worth_ordering(self, budget: float) -> bool:
+        if self.is_small:
+            return True
         return budget >= PATIENCE * costs.ordering(self.form) and budget >= STEPS * self._least_step
 
     @cached_property

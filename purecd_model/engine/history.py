@@ -1,21 +1,11 @@
 """What a solve has seen: each check, shown to the callback, and the best point."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
-from purecd_model.form.outcome import Point, Solution, Stage
+from purecd_model.form.outcome import Point, Solution
 
-from .iterate import Iterate
+from .iterate import Checked, Iterate
 from .progress import Progress
-from .termination.residuals import Residuals
-
-
-class Checked(NamedTuple):
-    """A point of the caller's form that has had the full check."""
-
-    point: Point
-    residuals: Residuals
-    stage: Stage
 
 
 class History:

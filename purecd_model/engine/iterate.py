@@ -18,6 +18,14 @@ class Direction(NamedTuple):
     vouched: bool = False  # the method has its own evidence, so the ray needs no screening
 
 
+class Checked(NamedTuple):
+    """A point of the caller's form that has had the full check."""
+
+    point: Point
+    residuals: Residuals
+    stage: Stage
+
+
 class Iterate:
     """Points and rays belong to the presolved form, and are worked out only when asked for."""
 
@@ -33,6 +41,12 @@ class Iterate:
     """The method's guess of |x| / |y| at the solution."""
     conclusive = False
     """Whether the method asks for the full check now, whatever the estimate."""
+    checked: Checked | None = None
+    """The result of that check, if the method has made it already."""
+    self_judged = False
+    """Whether nothing else calls for that check, nor for a look at the columns."""
+    diverging = False
+    """Whether the method asks for a look at its direction now."""
     prescribed = False
     """A theorem's output. It has had the full check, and no earlier point may take its place."""
 

@@ -1,8 +1,6 @@
 """The counters of one solve: work, passes, time, and how fast the error falls."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import NamedTuple
 
 from purecd_atoms.compiled import clock
@@ -19,6 +17,21 @@ class Halving(NamedTuple):
     error: float
     work: float
     passes: float
+
+
+class Timing:
+    """Adds the time spent inside it to a stage, less what other stages claim meanwhile."""
+
+    __slots__ = ("_stage", "_start", "_timings")
+
+    def __init__(self, timings: dict[str, float], stage: str):
+        self._timings, self._stage = timings, stage
+
+    def __enter__(self) -> None:
+        self._start = clock() - sum(self._timings.values())
+
+    def __exit__(self, *_: object) -> None:
+        self._timings[self._stage] += clock() - sum(self._timings.values()) - self._start
 
 
 class Progress:
@@ -48,14 +61,8 @@ class Progress:
     def begin_form(self) -> None:
         self._halvings = []
 
-    @contextmanager
-    def timing(self, stage: str) -> Iterator[None]:
-        start, others = clock(), sum(self.timings.values())
-        try:
-            yield
-        finally:
-            nested = sum(self.timings.values()) - others
-            self.timings[stage] += clock() - start - nested
+    def timing(self, stage: str) -> "Timing":
+        return Timing(self.timings, stage)
 
     def check(self, residuals: Residuals, event: str = "") -> Check:
         objective, dual_objective, primal, dual, gap = map(float, residuals[:5])
@@ -64,8 +71,9 @@ class Progress:
 
     def record(self, residuals: Residuals, event: str) -> Check:
         self.checks.append(self.check(residuals, event))
-        if not self._halvings or residuals.worst < self._halvings[-1].error / 2:
-            worst = residuals.worst if residuals.worst < math.inf else math.inf  # for NaN too
+        worst = residuals.worst
+        if not self._halvings or worst < self._halvings[-1].error / 2:
+            worst = worst if worst < math.inf else math.inf  # for NaN too
             self._halvings.append(Halving(worst, self.work, self.passes))
         return self.checks[-1]
 

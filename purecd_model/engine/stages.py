@@ -1,12 +1,13 @@
 """The default method: PURE-CD, and the Newton stage from the moment that it would end sooner."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import chain
 
 from purecd_model.form.outcome import Point
 
 from .first_order import first_order
-from .handover import STEPS, Handover
+from .handover import SETUP, STEPS, Handover
 from .iterate import Iterate, Method
 from .nested.method import Nested
 from .newton.stage import NewtonPlan
@@ -30,12 +31,11 @@ class Stages:
         self._handover = Handover(self.form) if progress.settings.polish else None
         self._plan: NewtonPlan | None = None
         self._ordered_for = 0.0
-        self._rescaling = Rescaling(self.form, optimality.caps[optimality.presolved.rows])
-        with progress.timing("presolve"):
-            self.nested = Nested.of(optimality, progress)
-        if self.nested and self._handover:
-            self._handover.first_budget = self.nested.expected_work(self._handover.first_budget)
-            self._began += self._handover.first_budget  # rounds show their rate only late
+        self.nested: Nested | None = None
+
+    @cached_property
+    def _rescaling(self) -> Rescaling:
+        return Rescaling(self.form, self.optimality.caps[self.optimality.presolved.rows])
 
     @property
     def next_passes(self) -> float:
@@ -45,7 +45,9 @@ class Stages:
     def start(self) -> Iterator[Iterate]:
         start = self.optimality.task.start
         point = start and self.optimality.presolved.reduce(start)
-        if self._handover and (plan := self._newton_within(self._handover.first_budget)):
+        small = self._handover is not None and self._handover.is_small
+        at_once = self._newton_within(SETUP) if small else None
+        if plan := at_once or self._newton_first():
             if point is not None:
                 yield Given(point, self.optimality)
             best = yield from newton_iterates(plan, self.optimality, self.progress)
@@ -53,6 +55,8 @@ class Stages:
                 return
             if best is not None and best.residuals.worst < USEFUL:
                 point = best.point()
+        if at_once:
+            self._find_nested()
         yield from self.nested.start(point) if self.nested else self._begin_epochs(point)
 
     def advance(self) -> Iterator[Iterate]:
@@ -67,6 +71,21 @@ class Stages:
     def close(self) -> None:
         if self.adaptive is not None:
             self.adaptive.close()
+
+    def _find_nested(self) -> None:
+        with self.progress.timing("presolve"):
+            self.nested = Nested.of(self.optimality, self.progress)
+
+    def _newton_first(self) -> NewtonPlan | None:
+        """The plan, if it costs less than PURE-CD is expected to."""
+        self._find_nested()
+        if self._handover is None:
+            return None
+        budget = self._handover.first_budget
+        if self.nested:
+            budget = self.nested.expected_work(budget)
+            self._began += budget  # rounds show their rate only late
+        return self._newton_within(budget)
 
     def _begin_epochs(self, point: Point | None) -> Iterator[Iterate]:
         form, caps = self._rescaling.form, self._rescaling.caps

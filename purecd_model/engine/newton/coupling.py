@@ -30,9 +30,11 @@ class Panel(NamedTuple):
     short: slice
 
     def edges(self) -> Edges:
-        rows, columns = np.nonzero(self.values)
-        ends = columns + self.short.start, rows + self.long.start
-        return Edges(np.minimum(*ends), np.maximum(*ends), self.values[rows, columns])
+        """In runs by the later node."""
+        turned = self.long.start < self.short.start
+        values, late = (self.values.T, self.short) if turned else (self.values, self.long)
+        rows, columns = values.nonzero()
+        return Edges(columns, rows + late.start, values[rows, columns])
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,14 +14,18 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from purecd_atoms import piecewise
 from purecd_atoms.compiled import Array
 from purecd_atoms.family import Group
 from purecd_model.form.saddle import SaddleForm
+from purecd_model.form.tiled import Tiled
 
 from .coupling import Coupling, Edges, Panel
+
+FULL = 0.6  # a sparse matrix with this share of its entries is smaller, and quicker, written out
 
 Derivatives = Callable[[Array], tuple[Array, Array, Array]]
 """t -> the value, the slope and the curvature of a smooth function."""
@@ -173,8 +177,12 @@ def _lines(shape: tuple[int, ...], slope: ArrayLike, lower: float) -> Array:
 
 def _edges_of(A: Any) -> tuple[Edges, Panel | None]:
     m, n = A.shape
+    if sp.issparse(A) and not isinstance(A, Tiled) and A.nnz >= FULL * m * n:
+        A = A.toarray()
     if isinstance(A, np.ndarray):
         x, y, none = slice(0, n), slice(n, n + m), np.empty(0)
         return Edges(none, none, none), Panel(A, y, x) if m >= n else Panel(A.T, x, y)
     A = A.tocsr()
-    return Edges(A.indices, np.repeat(np.arange(n, n + m), np.diff(A.indptr)), A.data), None
+    return Edges(
+        A.indices, np.repeat(np.arange(n, n + m), A.indptr[1:] - A.indptr[:-1]), A.data
+    ), None

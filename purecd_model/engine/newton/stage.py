@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,10 +25,10 @@ from .terms import Terms
 
 MOST_STEPS = 120
 PATIENCE, NEARLY = 5, 1e-6  # steps without progress, after an error this small, that end the stage
-SMALL = 3000  # entries of a dense A, below which BLAS does not repay its calls
 
 # Modelled nanoseconds of a step beside its factor and solves.
-STEP, NODE, EDGE, PANEL_ENTRY = 8e4, 60.0, 8.0, 2.0
+STEP, NODE, EDGE, PANEL_ENTRY = 4e4, 60.0, 8.0, 2.0
+REWRITING = 50.0  # the least that a step is taken to cost for an entry of a dense A kept as edges
 SOLVES = 3.5
 CORRECTORS, CORRECTOR_SHARE = 3, 0.2  # each saves a tenth of the steps, and is not always needed
 
@@ -57,8 +58,7 @@ class NewtonPlan:
         return graph.as_sparse() if graph and self._graph.coupling.panel is None else graph
 
 
-@dataclass(frozen=True, eq=False)
-class Step:
+class Step(NamedTuple):
     """An iterate, with the stage's own estimates: objectives, and relative errors."""
 
     objective: float
@@ -68,24 +68,25 @@ class Step:
     gap: float
     infeasible: bool
     unbounded: bool
-    _graph: Graph
-    _stretch: Array
-    _u: Array
+    number: int
+    graph: Graph
+    stretch: Array
+    u: Array
 
     @property
     def error(self) -> float:
         return max(self.primal, self.dual, self.gap)
 
     def point(self) -> Point:
-        return self._split(self._graph.offset)
+        return self._split(self.graph.offset)
 
     def ray(self) -> Point:
         """Its y is nearly a certificate if `infeasible`, and its x a direction if `unbounded`."""
         return Point(*(part / (np.abs(part).max(initial=0) or 1) for part in self._split(0.0)))
 
     def _split(self, offset: Array | float) -> Point:
-        m, n = self._graph.shape
-        whole = self._stretch * self._u[: n + m] + offset
+        m, n = self.graph.shape
+        whole = self.stretch * self.u[: n + m] + offset
         return Point(whole[:n], whole[n:])
 
 
@@ -98,10 +99,9 @@ def plan(form: SaddleForm, max_work: float, max_entries: float) -> NewtonPlan | 
         return None
     pattern, panel = Pattern.of(graph), graph.coupling.panel
     ordering: SparseOrdering | CondensedOrdering | None = None
-    large = panel is not None and panel.values.size >= SMALL
-    if panel is not None and large and (classes := condensing.classes(graph, pattern)):
+    if panel is not None and (classes := condensing.classes(graph, pattern)):
         ordering = condensing.order(len(panel.values), *classes, max_work, max_entries)
-    elif EDGE * form.A.size <= max_work:
+    elif (EDGE if panel is None else REWRITING) * form.A.size <= max_work:
         graph, panel = graph.as_sparse(), None
         ordering = sparse.order(graph, pattern, max_work, max_entries)
     if ordering is None:
@@ -137,24 +137,24 @@ def steps(plan: NewtonPlan, form: SaddleForm, stop: Callable[[], bool]) -> Itera
     if not run(path.start):
         return
     best, waited = np.inf, 0
-    for _ in range(MOST_STEPS):
+    for number in range(1, MOST_STEPS + 1):
         if stop() or not run(path.advance):
             return
         figures = errors.objective, errors.dual_objective, errors.primal, errors.dual, errors.gap
-        yield (step := Step(*figures, *_hints(state), graph, stretch, model.u.copy()))
-        if step.error < 1e-14 or state.tau < 1e-30:
+        yield (step := Step(*figures, *_hints(state), number, graph, stretch, model.u.copy()))
+        if (error := step.error) < 1e-14 or state.tau < 1e-30:
             return
-        best, waited = (step.error, 0) if step.error < 0.9 * best else (best, waited + 1)
+        best, waited = (error, 0) if error < 0.9 * best else (best, waited + 1)
         if waited > PATIENCE and best < NEARLY:
             return
 
 
 def _hints(state: Path) -> tuple[bool, bool]:
     """When tau vanishes, the dual objective rises without end or the primal one falls."""
-    constant, kappa = state.model.constant, state.kappa
-    primal, dual = state.errors.objective - constant, state.errors.dual_objective - constant
-    if kappa < 10 * state.first_kappa:
+    if (kappa := state.kappa) < 10 * state.first_kappa:
         return False, False
+    constant = state.model.constant
+    primal, dual = state.errors.objective - constant, state.errors.dual_objective - constant
     if state.tau < 1e-3 and dual - primal > 0.9 * kappa:
         return dual > 0.1 * kappa, primal < -0.1 * kappa
     late = state.tau < 1e-8

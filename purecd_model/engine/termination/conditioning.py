@@ -6,14 +6,17 @@ can be far larger, and only a residual measured along that cancelling direction 
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.linalg.lapack import dpotrf
 
-from purecd_atoms.compiled import Array
+from purecd_atoms.compiled import Array, kernel
+from purecd_atoms.piecewise import CURVATURE, LEFT, LOWER, RIGHT, UPPER, value_near
 from purecd_model.form.layout import NOTHING, Operator
 from purecd_model.form.outcome import Point
 from purecd_model.form.presolve.tables import is_bounded
-from purecd_model.form.saddle import SaddleForm
+from purecd_model.form.saddle import Matrix, SaddleForm
 from purecd_model.form.scaling.basis import Basis, is_free
-from purecd_model.form.scaling.dependence import eliminations, tasks_are_clear
+from purecd_model.form.scaling.dependence import FEW, TALL, eliminations, tasks_are_clear
+from purecd_model.form.scaling.elimination import NEAR
 from purecd_model.form.tiled import Tiled
 
 from .certificates import by_block
@@ -22,30 +25,51 @@ from .certificates import by_block
 SLOW_WORK, SLOW_ENTRY = 3e7, 200
 LONG = 0.25  # the share of the rows that a column of data meets, among constraints
 FAR = 1e3  # times the move of a column that would by itself change the objective by its own size
+SMALL = 200_000  # entries of a matrix that is quicker written out than sliced
+RESOLVED = 1e-6  # the least singular value that a Gram matrix can vouch for
 
 
 def inspection_work(A: Operator) -> float:
     return SLOW_WORK + SLOW_ENTRY * A.nonzeros
 
 
-def better_basis(form: SaddleForm, point: Point, terms: float, threads: int) -> Basis | None:
-    """None if the loose columns stand clear of one another. `terms` is the objective's size."""
+def better_basis(
+    form: SaddleForm, A: Operator, point: Point, terms: float, share: float
+) -> Basis | None:
+    """None if the loose columns stand clear of one another. `terms` is the objective's size,
+    and the point's error is this `share` of the tolerance."""
     if 0 in form.shape or not np.isfinite(point.x @ point.x + point.y @ point.y + terms):
         return None
     if not _holds_data(form):
         return None
-    free, weights = is_free(form.g), by_block(form.h, np.abs(point.y))
-    loose = free if free.all() else _loose(form, Operator(form.A, threads), point, terms)
+    weights = by_block(form.h, np.abs(point.y))
+    loose = _loose(form, A, point, terms)
+    columns = loose.nonzero()[0]
+    if len(columns) < 2 or len(columns) > max(FEW, form.h.size / TALL):
+        return None
+    if _plainly_clear(form.A, columns, weights, max(NEAR * min(share, 1.0), RESOLVED)):
+        return None
     if isinstance(form.A, Tiled) and tasks_are_clear(form.A, loose, weights):
         return None
-    C = eliminations(form.A, np.flatnonzero(loose), weights, free)
+    C = eliminations(form.A, columns, weights, is_free(form.g))
     return None if C is None else Basis(form, C)
+
+
+def _plainly_clear(A: Matrix, columns: Array, weights: Array, near: float) -> bool:
+    """A quick look at a small matrix. The smaller a residual, the nearer the columns must be for it
+    to hide as much."""
+    if isinstance(A, Tiled) or A.shape[0] * max(A.shape[1], len(columns) ** 2 // 10) > SMALL:
+        return False
+    B = (A.toarray() if sp.issparse(A) else A).take(columns, axis=1) * weights[:, None]
+    gram = B.T @ B
+    gram.flat[:: len(gram) + 1] *= 1 - near**2  # still definite if no singular value is below it
+    return bool(dpotrf(gram.T, overwrite_a=True)[1] == 0)
 
 
 def _holds_data(form: SaddleForm) -> bool:
     """Whether most rows are losses, or some column meets many rows. A sparse LP does neither."""
     A, h = form.A, form.h
-    if not sp.issparse(A) or np.mean(is_bounded(h.table)) < 0.5:
+    if not sp.issparse(A) or 2 * np.count_nonzero(is_bounded(h.table)) < h.size:
         return True
     counts = np.diff(A.indptr) if A.format == "csc" else np.bincount(A.indices, minlength=1)
     return bool(counts.max() >= LONG * h.size)
@@ -54,10 +78,16 @@ def _holds_data(form: SaddleForm) -> bool:
 def _loose(form: SaddleForm, A: Operator, point: Point, terms: float) -> Array:
     """The columns that can go far, one way or the other, before their penalty, bounds or reduced
     cost make that dearer than the whole objective."""
-    g, sizes = form.g, A.products(NOTHING, np.abs(point.y), absolute=True)[1]
+    g, y = form.g, point.y
+    if A.nonzeros > SMALL and (free := is_free(g)).all():
+        return free
+    (_, sizes), (_, cost) = A.two_products((NOTHING, np.abs(y)), (NOTHING, y), absolute=True)
+    if not g.groups:
+        _loose_rows(g.table, point.x, sizes, cost, terms, loose := np.empty(g.size, bool))
+        return loose
     move = np.divide(FAR * terms, sizes, out=np.zeros(g.size), where=sizes > 0)
     x, values = g.evaluate(point.x)
-    dear, cost = np.zeros((2, g.size), bool), None
+    dear = np.zeros((2, g.size), bool)
     for side, step in zip(dear, (move, -move), strict=True):
         inside, moved = g.evaluate(x + step)
         rise = moved - values
@@ -66,7 +96,22 @@ def _loose(form: SaddleForm, A: Operator, point: Point, terms: float) -> Array:
             lengths = np.linalg.norm(moves, axis=1, keepdims=True) + 1e-300
             rise[group.index] = rise[group.index[:, :1]] * moves / lengths
         side |= (np.abs(inside - x - step) > 0.5 * move) | (rise > terms)
-        if not side.all():
-            cost = A.products(NOTHING, point.y)[1] if cost is None else cost
-            side |= rise + cost * step > terms
+        side |= rise + cost * step > terms
     return ~(dear[0] & dear[1])
+
+
+@kernel("in f8[][], in f8[], in f8[], in f8[], f8, ?[]")
+def _loose_rows(f: Array, x: Array, sizes: Array, cost: Array, terms: float, loose: Array) -> None:
+    """The same for piecewise functions. If all are free, all are loose."""
+    free = True
+    for j in range(len(x)):
+        move = FAR * terms / sizes[j] if sizes[j] > 0 else 0.0
+        (t, value), loose[j] = value_near(x[j], f, j), False
+        for step in (move, -move):
+            inside, moved = value_near(t + step, f, j)
+            rise = moved - value + max(cost[j] * step, 0.0)
+            loose[j] |= not (abs(inside - t - step) > 0.5 * move or rise > terms)
+        line = f[j, CURVATURE] == 0 and f[j, LEFT] == f[j, RIGHT]
+        free &= line and f[j, LOWER] == -np.inf and f[j, UPPER] == np.inf
+    for j in range(len(x) if free else 0):
+        loose[j] = True

@@ -8,8 +8,8 @@ import numpy as np
 from purecd_atoms.compiled import Array
 from purecd_model.form.outcome import Point, Solution, Stage, Status, StoppedBy
 
-from ..history import Checked, History
-from ..iterate import Iterate
+from ..history import History
+from ..iterate import Checked, Iterate
 from ..progress import Progress
 from . import criteria
 from .conditioning import inspection_work
@@ -39,7 +39,7 @@ class Termination:
         return (
             self._optimal(iterate)
             or (None if early else self._certificate(iterate))
-            or (None if iterate.stage == "polish" else self._dependent_columns())
+            or (None if iterate.self_judged else self._dependent_columns())
             or (self.at_limit("stall") if self._runaway.diverged else None)
         )
 
@@ -85,7 +85,7 @@ class Termination:
             checked = self._full_check(iterate, True)
             self._history.offer(checked)
             return self._passed(checked) if checked.residuals.worst <= self.eps else None
-        if iterate.stage == "polish":
+        if iterate.self_judged:
             return None
         may_repeat = work >= criteria.RECHECK * self._checked_at
         trivial = any(self.optimality.near_trivial(iterate.residuals, d) for d in (True, False))
@@ -102,6 +102,8 @@ class Termination:
 
     def _full_check(self, iterate: Iterate, estimate_passed: bool) -> Checked:
         """An estimate that passed has allowed for the growth of the iterates already."""
+        if iterate.checked is not None:
+            return iterate.checked
         point, residuals = self.optimality.check(self.optimality.restore(iterate.point()))
         if not estimate_passed:
             residuals = with_growth(residuals, iterate.growth, self.eps)
@@ -110,7 +112,7 @@ class Termination:
     def _passed(self, checked: Checked) -> Solution:
         """The point is optimal, unless nearly dependent columns hid a residual from the check."""
         point, residuals, stage = checked
-        rebased = rebase(self.optimality, point, residuals)
+        rebased = rebase(self.optimality, point, residuals, passed=True)
         if rebased is None or rebased.error <= self.eps:
             return self.solution("optimal", point, residuals, stage)
         residuals = residuals._replace(dual=rebased.error)

@@ -48,7 +48,7 @@ class RaySearch:
     def find(self, iterate: Iterate, work: float) -> tuple[Status, Array, Point] | None:
         """A status, its proof and the iterate's point, if its direction gives one."""
         restarted = iterate.event == "restart" and work >= SPACING * self._looked_at
-        if not (restarted or iterate.stage == "polish"):
+        if not (restarted or iterate.diverging):
             return None
         self._looked_at, direction = work, iterate.direction(self._slow_descent)
         if direction is None:

@@ -40,7 +40,7 @@ class Rebased:
         """The worst error of the point in the new basis."""
         assert self.task.start is not None
         optimality = Optimality(self.form, replace(self.task, verify=None))
-        optimality.note_magnitude(self.optimality.magnitude)
+        optimality.note_magnitude(self.optimality.whole_magnitude())
         return optimality.check(self.task.start)[1].worst
 
     def restore(self, solution: Solution) -> Solution:
@@ -76,8 +76,11 @@ class Rebased:
         return self.optimality.task.observe(replace(solution, point=self._restore(solution.point)))
 
 
-def rebase(optimality: Optimality, point: Point, residuals: Residuals) -> Rebased | None:
+def rebase(
+    optimality: Optimality, point: Point, residuals: Residuals, passed: bool = False
+) -> Rebased | None:
     """None if the columns that are loose at this point stand clear of one another."""
-    presolved, workers = optimality.presolved, optimality.task.settings.workers
-    basis = better_basis(presolved.form, presolved.reduce(point), residuals.terms, workers)
+    presolved, A = optimality.presolved, optimality.presolved_operator
+    spare = max(residuals.dual, residuals.gap) / optimality.eps if passed else 1.0
+    basis = better_basis(presolved.form, A, presolved.reduce(point), residuals.terms, spare)
     return None if basis is None else Rebased(basis, optimality, point)

@@ -5,6 +5,7 @@ Fenchel-Young gap, plus each residual times its multiplier, which is what it may
 objective. Every error is relative, and stays the same when the objective or a row is rescaled.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -54,8 +55,16 @@ def measure(
     primal: Inclusion, dual: Inclusion, constant: float, eps: float, magnitude: float = 0
 ) -> Residuals:
     """`magnitude` is that of an earlier point, for when all the terms vanish together."""
-    g, g_star, dual_error, g_gap, by_x, g_terms, _, g_size = _side(primal, NEGLIGIBLE * eps)
-    h_star, h, primal_error, h_gap, by_y, _, h_terms, h_size = _side(dual, 0.0)
+    return combine(sums(primal, dual, eps), constant, magnitude)
+
+
+def sums(primal: Inclusion, dual: Inclusion, eps: float) -> tuple[tuple[float, ...], ...]:
+    return _side(primal, NEGLIGIBLE * eps), _side(dual, 0.0)
+
+
+def combine(sides: tuple[tuple[float, ...], ...], constant: float, magnitude: float) -> Residuals:
+    g, g_star, dual_error, g_gap, by_x, g_terms, _, g_size = sides[0]
+    h_star, h, primal_error, h_gap, by_y, _, h_terms, h_size = sides[1]
     objective, own = g + h + constant, g_terms + h_terms + g_size + h_size
     # Huge multipliers must not pass their own rounding off as the objective's.
     rounding = ROUNDING * min(own, MOST_ROUNDING * (g_terms + h_terms + abs(constant)))
@@ -65,9 +74,9 @@ def measure(
     excess = gap + max(size - rounding, 0.0)
     if excess < relative * zero:
         relative, size = excess / zero, zero
-    if not np.isfinite(objective + g_star + h_star + gap):
+    if not math.isfinite(objective + g_star + h_star + gap):
         relative = np.inf
-    residuals = (primal_error, dual_error, min(relative, 1 + np.log1p(relative)))
+    residuals = (primal_error, dual_error, min(relative, 1 + math.log1p(relative)))
     hidden = (max(part - rounding, 0.0) / (size or 1.0) for part in (by_x, by_y))
     terms = g_terms + h_terms
     return Residuals(objective, constant - g_star - h_star, *residuals, size, own, terms, *hidden)
