@@ -15,7 +15,7 @@ from .termination.optimality import Optimality
 
 FEW = 32  # rows, whose Gram matrix costs no more than some passes over them
 ROUNDING = 1e-14  # of a row's limit, or of 1
-CLOSE = 1e-11  # a point that misses no row by more is not worth a move and a second check
+SMALL = 100_000  # entries of a sparse matrix that is quicker written out than sliced
 TRIES = 4  # each adds the inequalities that the last one broke
 
 
@@ -24,9 +24,6 @@ def meet_budgets(solution: Solution, optimality: Optimality) -> Solution:
     h = optimality.form.h.table
     equal = h[:, LOWER] == h[:, UPPER]
     if solution.status != "optimal" or not 0 < np.count_nonzero(equal) <= FEW:
-        return solution
-    Ax = optimality.A.products(solution.point.x, NOTHING)[0]
-    if (np.maximum(h[:, LOWER] - Ax, Ax - h[:, UPPER]) <= CLOSE * (1 + np.abs(Ax))).all():
         return solution
     for with_inequalities in (True, False):
         x = _projected(optimality, solution.point.x, equal, with_inequalities)
@@ -54,7 +51,8 @@ def _projected(optimality: Optimality, x: Array, held: Array, with_inequalities:
         if not broken[held].any():
             break
         rows, room = np.flatnonzero(held), _room(form.g, x)
-        B = form.A[rows]
+        small = sp.issparse(form.A) and form.h.size * form.g.size <= SMALL
+        B = (form.A.toarray() if small else form.A)[rows]
         B = sp.csr_array(B * room) if sp.issparse(B) else B * room
         gram = (B @ B.T).toarray() if sp.issparse(B) else B @ B.T
         units = np.sqrt(gram.diagonal()) + 1e-150

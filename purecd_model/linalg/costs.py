@@ -7,6 +7,7 @@ CALL = 3000.0  # from Python into a kernel
 MATRIX_ENTRY = 1.0  # copying an entry of the matrix into the factor
 SPARSE_COLUMN, SPARSE_ENTRY, SPARSE_PRODUCT = 4.0, 3.5, 0.6  # a product is a multiply-add
 PANEL, PANEL_ENTRY, DENSE_PRODUCT = 600.0, 5.0, 0.05
+BORDER_ENTRY = 2.5
 SCATTER = 1.0  # adding an entry of a panel's update to a later panel
 SOLVE_COLUMN, SOLVE_SPARSE_ENTRY, SOLVE_PANEL_ENTRY = 5.0, 1.5, 0.8
 
@@ -32,6 +33,12 @@ def dense(size: int) -> tuple[float, float]:
     stored = size * (size + 1) / 2
     work = PANEL + PANEL_ENTRY * stored + DENSE_PRODUCT * size**3 / 6
     return work, SOLVE_COLUMN * size + SOLVE_PANEL_ENTRY * stored
+
+
+def border(tall: int, width: int, updates: int) -> tuple[float, float]:
+    """The same for the dense rows of `borders`, of which so many `updates` subtract one."""
+    work = tall * width * (BORDER_ENTRY + DENSE_PRODUCT * width) + updates * (5 + 0.2 * width)
+    return work, tall * (SOLVE_COLUMN + 0.5 * width)
 
 
 def limits(max_work: float, max_entries: float, entries: int) -> tuple[float, float]:

@@ -21,8 +21,8 @@ class LDL:
 
     def __init__(self, symbolic: Symbolic, signs: Array):
         """`signs` holds +1 or -1 for each diagonal entry, in the matrix's own order."""
-        self.symbolic, self._factored = symbolic, False
-        self._factor = Factor(symbolic, _vector(signs, len(symbolic.order), "signs"))
+        self.symbolic, self._size, self._factored = symbolic, len(symbolic.order), False
+        self._factor = Factor(symbolic, _vector(signs, self._size, "signs"))
 
     def factor(
         self,
@@ -52,7 +52,7 @@ class LDL:
         """The solution for the matrix that was factored, replaced pivots included."""
         if not self._factored:
             raise RuntimeError("there is no factor to solve with: let factor() finish first")
-        x = _vector(b, self._factor.size, "b").copy()
+        x = _vector(b, self._size, "b").copy()
         substitute(self._factor, x)
         return x
 

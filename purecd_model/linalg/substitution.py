@@ -1,15 +1,23 @@
 """Solves with a finished factor."""
 
-from purecd_model.runtime.routines import reordered_routine
+from purecd_model.runtime.routines import routine
 from purecd_model.runtime.structs import Floats
 
 from .factor import Factor
 from .pointers import at
+from .vectors import add_multiple, dot
 
 
-@reordered_routine
+@routine
 def substitute(f: Factor, x: Floats) -> None:
     """Replace the right side x by the solution."""
+    forward(f, x)
+    backward(f, x)
+
+
+@routine
+def forward(f: Factor, x: Floats) -> None:
+    """Put D^-1 L^-1 x in the factor's `sums`, in the order of the pivots."""
     size, split, groups, node, first = f.size, f.split, f.groups, f.order, f.firsts
     start, offset, row, value = f.starts, f.offsets, f.rows, f.values
     v, front = f.sums, at(f.sums, size)
@@ -27,25 +35,28 @@ def substitute(f: Factor, x: Floats) -> None:
             front[r] = v[own[r]]
         for c in range(first[g + 1] - first[g]):
             column, known = at(value, offset[g] + c * height), front[c]
-            for r in range(c + 1, height):
-                front[r] -= column[r] * known
+            add_multiple(at(front, c + 1), -known, at(column, c + 1), height - c - 1)
             front[c] = known / column[c]
         for r in range(height):
             v[own[r]] = front[r]
 
+
+@routine
+def backward(f: Factor, x: Floats) -> None:
+    """Take that to the solution."""
+    size, split, groups, node, first = f.size, f.split, f.groups, f.order, f.firsts
+    start, offset, row, value = f.starts, f.offsets, f.rows, f.values
+    v, front = f.sums, at(f.sums, size)
     for g in range(groups - 1, split - 1, -1):
         own, height = at(row, start[g]), start[g + 1] - start[g]
         for r in range(height):
             front[r] = v[own[r]]
         for c in range(first[g + 1] - first[g] - 1, -1, -1):
-            column, known = at(value, offset[g] + c * height), 0.0
-            for r in range(c + 1, height):
-                known += column[r] * front[r]
-            front[c] = v[own[c]] = front[c] - known
+            column = at(value, offset[g] + c * height)
+            known = dot(at(column, c + 1), at(front, c + 1), height - c - 1)
+            front[c] = v[own[c]] = x[node[own[c]]] = front[c] - known
     for k in range(split - 1, -1, -1):
         known = v[k]
         for p in range(start[k + 1] - 1, start[k], -1):
             known -= value[p] * v[row[p]]
-        v[k] = known
-    for k in range(size):
-        x[node[k]] = v[k]
+        v[k] = x[node[k]] = known

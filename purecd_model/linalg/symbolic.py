@@ -7,6 +7,7 @@ full column-major panel with D on the diagonal.
 
 from dataclasses import dataclass
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,15 @@ from .graph import graph_of
 from .ordering import minimum_degree
 from .pointers import at
 from .supernodes import partition
+
+
+class Border(NamedTuple):
+    """The dense columns that `borders` sets apart. Their numbers follow those of the others."""
+
+    nodes: Array
+    slots: Array  # the row of W of each other pivot, or -1
+    pivots: Array  # and the pivot of each row
+    corner: "Symbolic"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,14 +49,17 @@ class Symbolic:
     row_starts: Array  # the sparse columns again, by rows and without the diagonal
     row_columns: Array
     tallest: int  # the most rows of a supernode
+    border: Border | None = None
 
 
 def analyze(
-    indptr: Array, indices: Array, max_work: float = inf, max_entries: float = inf
-) -> Symbolic | None:
+    indptr: Array, indices: Array, max_work: float = inf, max_entries: float = inf,
+    late: Array | None = None,
+) -> Symbolic | None:  # fmt: skip
     """Order a pattern and plan its factor; None as soon as that is known to pass either limit.
 
-    The pattern is an upper triangle in CSC form, sorted, with every diagonal entry present.
+    The pattern is an upper triangle in CSC form, sorted, with every diagonal entry present. Nodes
+    marked `late` follow the others wherever that adds no entry.
     """
     indptr, indices = np.array(indptr, np.int64), np.array(indices, np.int32)
     graph, size = graph_of(indptr, indices), len(indptr) - 1
@@ -59,6 +72,10 @@ def analyze(
     heights, parent = np.empty(size, np.int64), np.empty(size, np.int32)
     if not _count(*graph[:2], order, group, heights, parent, scratch, *limits):
         return None
+    if late is not None:
+        alike = (parent[:-1] == firsts[1:-1]) & (heights[:-1] == heights[1:] + 1)
+        order = order[np.lexsort((late[order], np.append(0, (~alike).cumsum())))]
+        _count(*graph[:2], order, group, heights, parent, scratch, inf, inf)
     if plan := partition(parent, heights):
         moved, firsts, split = plan
         order, heights = order[moved], heights[: len(firsts) - 1]

@@ -5,7 +5,11 @@ import pytest
 import scipy.sparse as sp
 
 from benchmarks import matrices
+from purecd_model.linalg.bordered import Bordered, factor_border, substitute_bordered
+from purecd_model.linalg.borders import analyze_bordered
+from purecd_model.linalg.factor import Factor
 from purecd_model.linalg.ldl import LDL, analyze
+from purecd_model.linalg.numeric import factorize
 
 
 def prepared(K, signs=None):
@@ -77,6 +81,30 @@ def test_a_singular_dense_block_loses_as_many_pivots_as_it_lacks_rank(sign):
     assert factor.factor(data, floor=1e-6, replacement=1.0) == 7
     b = K @ np.ones(250)
     assert K @ factor.solve(b) == pytest.approx(b, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_table_of_data_in_a_sparse_matrix_is_set_apart(seed):
+    """Its rows lie along a chain, or some of them in a dense block, in a shuffled order."""
+    rng = np.random.default_rng(seed)
+    m, n = 300 + 100 * seed, 8 + 3 * seed
+    chain = np.eye(m) - np.eye(m, k=1) * (rng.random(m) < 0.7)
+    chain[:60, :60] += seed % 2 * rng.normal(size=(60, 60))
+    A = np.hstack([rng.normal(size=(m, n)) * (rng.random((m, n)) < 0.9), chain])
+    K = np.block([[np.eye(m + n), A.T], [A, -np.diag(rng.uniform(1, 2, m))]])
+    K[:n, :n] += 0.5
+    K = K[np.ix_(shuffle := rng.permutation(len(K)), shuffle)]
+    upper, signs, b = sp.triu(K, format="csc"), np.sign(K.diagonal()), rng.normal(size=len(K))
+    plan = analyze_bordered(upper.indptr, upper.indices)
+    assert sorted(shuffle[plan.border.nodes]) == list(range(n))
+    assert analyze_bordered(upper.indptr, upper.indices, max_entries=plan.entries - 1) is None
+
+    inner = Factor(plan, signs)
+    border, x = Bordered(plan.border, signs, inner), b.copy()
+    inner.values[:] = np.bincount(plan.targets, upper.data, plan.entries)
+    assert factorize(inner) == factor_border(border, inner) == 0
+    substitute_bordered(border, inner, x)
+    assert x == pytest.approx(np.linalg.solve(K, b), abs=1e-9)
 
 
 def test_an_empty_matrix():

@@ -17,7 +17,8 @@ import math
 import numpy as np
 
 from purecd_model.linalg.pointers import at
-from purecd_model.runtime.routines import reordered_routine, routine
+from purecd_model.linalg.vectors import add_multiple, dot
+from purecd_model.runtime.routines import routine
 from purecd_model.runtime.structs import Floats, Struct, struct
 
 from . import system
@@ -65,7 +66,7 @@ def prepare(d: Directions, total: float, kappa: float) -> None:
         d.column[i] = d.radial[i] = -2 * pull[i] - r[i]
         d.right[i] = d.column[i] + pull[i]
     system.solve(d.system, d.radial)
-    d.pivot = max(total - _dot(d.radial, r, d.size), kappa)  # as it is, but for rounding
+    d.pivot = max(total - dot(d.radial, r, d.size), kappa)  # as it is, but for rounding
     d.corrections = 0
 
 
@@ -74,35 +75,37 @@ def find(d: Directions, refine: bool) -> None:
     """It refines by generalized conjugate residuals, which end soon if the factor is off in few
     ways."""
     size, du, error, weights = d.size, d.du, d.error, d.errors.weights
-    _add(du, False, 1.0, d.right, size)
+    for i in range(size):
+        du[i] = d.right[i]
     d.theta = _rough(d, du)
     if not refine:
         return
     _image(d, du, d.theta, error)
     for i in range(size):
         error[i] = d.right[i] * weights[i] - error[i]
-    norm, stalls = _dot(error, error, size), 0
+    norm, stalls = dot(error, error, size), 0
     for count in range(CORRECTIONS):
-        change, largest = at(d.earlier, count * (2 * size + 1)), 0.0
+        change, large = at(d.earlier, count * (2 * size + 1)), False
         image = at(change, size + 1)
         for i in range(size if norm > 1 else 0):
-            change[i], largest = error[i] / weights[i], max(largest, abs(error[i]))
-        if not largest > 1 or stalls == STALLS:
+            change[i], large = error[i] / weights[i], large | (abs(error[i]) > 1)
+        if not large or stalls == STALLS:
             return
         change[size] = _rough(d, change)
         _image(d, change, change[size], image)
         for k in range(count):
             old = at(d.earlier, k * (2 * size + 1))
-            _add(change, True, -_dot(at(old, size + 1), image, size), old, 2 * size + 1)
-        length = math.sqrt(_dot(image, image, size))
+            add_multiple(change, -dot(at(old, size + 1), image, size), old, 2 * size + 1)
+        length = math.sqrt(dot(image, image, size))
         if not length > SINGULAR * math.sqrt(norm):
             return
-        _add(change, False, 1 / length, change, 2 * size + 1)
-        share = _dot(image, error, size)
-        _add(du, True, share, change, size)
-        _add(error, True, -share, image, size)
+        for i in range(2 * size + 1):
+            change[i] *= 1 / length
+        share = dot(image, error, size)
+        add_multiple(du, share, change, size)
+        add_multiple(error, -share, image, size)
         d.theta, d.corrections = d.theta + share * change[size], d.corrections + 1
-        norm, before = _dot(error, error, size), norm
+        norm, before = dot(error, error, size), norm
         stalls = stalls + 1 if norm > 0.5 * before else 0
 
 
@@ -110,8 +113,8 @@ def find(d: Directions, refine: bool) -> None:
 def _rough(d: Directions, v: Floats) -> float:
     """Replace a right side by its du, and return its theta."""
     system.solve(d.system, v)
-    theta = _dot(v, d.errors.r, d.size) / d.pivot
-    _add(v, True, theta, d.radial, d.size)
+    theta = dot(v, d.errors.r, d.size) / d.pivot
+    add_multiple(v, theta, d.radial, d.size)
     return theta
 
 
@@ -121,18 +124,3 @@ def _image(d: Directions, du: Floats, theta: float, out: Floats) -> None:
     system.times(d.system, d.model, du, out)
     for i in range(d.size):
         out[i] = (out[i] - theta * d.column[i]) * d.errors.weights[i]
-
-
-@reordered_routine
-def _dot(a: Floats, b: Floats, size: int) -> float:
-    total = 0.0
-    for i in range(size):
-        total += a[i] * b[i]
-    return total
-
-
-@routine
-def _add(out: Floats, kept: bool, factor: float, v: Floats, size: int) -> None:
-    """Add factor * v to `out`, or to zero unless that is `kept`."""
-    for i in range(size):
-        out[i] = out[i] + factor * v[i] if kept else factor * v[i]

@@ -3,10 +3,12 @@
 import numpy as np
 
 from purecd_model.linalg.pointers import at
-from purecd_model.runtime.routines import reordered_routine
+from purecd_model.runtime.routines import reordered_routine, routine
 from purecd_model.runtime.structs import Floats, Ints, Struct, struct
 
 from .coupling import Edges, Panel
+
+SPAN = 12  # a shorter stretch is quicker one edge at a time
 
 
 @struct
@@ -20,6 +22,7 @@ class Symmetric(Struct):
     first: Ints
     second: Ints
     values: Floats
+    spans: Ints  # from each edge, the length of a long stretch of consecutive first nodes, or 0
     tall: int
     wide: int
     long: int  # the node of the panel's first row
@@ -29,31 +32,49 @@ class Symmetric(Struct):
     def __init__(self, edges: Edges, panel: Panel | None = None):
         self.count, self.first, self.second = len(edges.values), edges.first, edges.second
         self.values = edges.values.copy()
+        self.spans = np.zeros(self.count, np.int32)
+        _find_spans(self)
         if panel is not None:
             self.panel = np.array(panel.values, order="C")
             self.tall, self.wide = panel.values.shape
             self.long, self.short = panel.long.start, panel.short.start
 
 
-@reordered_routine
+@routine
+def _find_spans(C: Symmetric) -> None:
+    start = 0
+    for k in range(1, C.count + 1):
+        if k == C.count or C.second[k] != C.second[start] or C.first[k] != C.first[k - 1] + 1:
+            C.spans[start], start = k - start if k - start >= SPAN else 0, k
+
+
+@routine
 def add_product(C: Symmetric, u: Floats, out: Floats, absolute: bool) -> None:
     """Add C u to `out`, or |C| u."""
-    first, second, values, count, wide = C.first, C.second, C.values, C.count, C.wide
+    first, second, values, spans, count = C.first, C.second, C.values, C.spans, C.count
     k = 0
     while k < count:
-        j, total = second[k], 0.0
-        own = u[j]
-        while k < count and second[k] == j:
+        i, j, span = first[k], second[k], spans[k]
+        if span:
+            out[j] += _row(at(values, k), u[j], at(u, i), at(out, i), span, absolute)
+            k += span
+        else:
             entry = abs(values[k]) if absolute else values[k]
-            total += entry * u[first[k]]
-            out[first[k]] += entry * own
+            out[i] += entry * u[j]
+            out[j] += entry * u[i]
             k += 1
-        out[j] += total
     short, to_short = at(u, C.short), at(out, C.short)
-    for i in range(C.tall):
-        row, own, total = at(C.panel, i * wide), u[C.long + i], 0.0
-        for column in range(wide):
-            entry = abs(row[column]) if absolute else row[column]
-            total += entry * short[column]
-            to_short[column] += entry * own
-        out[C.long + i] += total
+    for r in range(C.tall):
+        row = at(C.panel, r * C.wide)
+        out[C.long + r] += _row(row, u[C.long + r], short, to_short, C.wide, absolute)
+
+
+@reordered_routine
+def _row(row: Floats, own: float, u: Floats, out: Floats, size: int, absolute: bool) -> float:
+    """Add own * row to `out`, and return <row, u>."""
+    total = 0.0
+    for i in range(size):
+        entry = abs(row[i]) if absolute else row[i]
+        total += entry * u[i]
+        out[i] += entry * own
+    return total

@@ -75,15 +75,17 @@ def measure(errors: Residuals, model: Model, kappa: float) -> None:
     X = max(of_x / max(columns, 1.0), FLOOR * errors.X)
     Y = max(of_y / max(model.size - columns, 1.0), FLOOR * errors.Y)
     allowed = ACCURACY * max(min((model.products + kappa) / (magnitude + 1e-300), 1e-2), 1e-14)
+    strictness = 1 / allowed
     primal = dual = hidden = by_x = by_y = 0.0
     for i in range(model.size):
         miss, size = weights[i], sizes[i] + FLOOR * (Y if side[i] > 0 else X)
         model.natural[i] = size / (abs(u[i]) + (X if side[i] > 0 else Y))
-        weights[i], hidden = 1 / (allowed * size), hidden + abs(u[i]) * miss
+        inverse, hidden = 1 / size, hidden + abs(u[i]) * miss
+        weights[i], miss = inverse * strictness, miss * inverse
         if side[i] > 0:
-            dual, by_x = max(dual, miss / size), by_x + u[i] * r[i]
+            dual, by_x = miss if miss > dual else dual, by_x + u[i] * r[i]
         else:
-            primal, by_y = max(primal, miss / size), by_y + u[i] * r[i]
+            primal, by_y = miss if miss > primal else primal, by_y + u[i] * r[i]
     size = max(max(abs(value), 1e-6 * magnitude), 1e-10 * errors.X * errors.Y)
     errors.objective = value + by_y + 0.5 * model.products
     errors.dual_objective = value - by_x - 0.5 * model.products

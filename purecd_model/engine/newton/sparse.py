@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from purecd_atoms.compiled import Array
+from purecd_model.linalg.bordered import Bordered, factor_border, substitute_bordered
+from purecd_model.linalg.borders import analyze_bordered
 from purecd_model.linalg.factor import Factor
 from purecd_model.linalg.numeric import factorize
 from purecd_model.linalg.substitution import substitute
-from purecd_model.linalg.symbolic import Symbolic, analyze
+from purecd_model.linalg.symbolic import Symbolic
 from purecd_model.runtime.routines import Callback, routine
 from purecd_model.runtime.structs import Floats, Longs, Struct, struct
 
@@ -46,7 +48,7 @@ def order(
     new[1:] = keys[1:] != keys[:-1]
     places[by_column] = new.cumsum() - 1
     indptr = np.concatenate([[0], places[-size:] + 1])
-    symbolic = analyze(indptr, rows[by_column[new]], max_work, max_entries)
+    symbolic = analyze_bordered(indptr, rows[by_column[new]], max_work, max_entries)
     if symbolic is None:
         return None
     places = symbolic.targets[places]
@@ -59,7 +61,9 @@ def order(
 class SparseFactor(Struct):
     """With narrow cones, it is a factor in their unknowns (see `Mixing`)."""
 
+    size: int
     ldl: Factor
+    border: Bordered | None
     coupling: Symmetric
     blocks: Symmetric
     narrow: Narrow | None
@@ -79,6 +83,9 @@ class SparseFactor(Struct):
     ):  # fmt: skip
         self.ldl, self.coupling = Factor(ordering.symbolic, signs), coupling
         self.ldl.replacement, self.ldl.stop = DROPPED, stop
+        self.size = len(signs)
+        if border := ordering.symbolic.border:
+            self.border = Bordered(border, signs, self.ldl)
         self.blocks, self.narrow, self.count = blocks, narrow, len(ordering.edges)
         self.edge_places, self.block_places = ordering.edges, ordering.blocks
         self.diagonal_places = ordering.diagonal
@@ -103,15 +110,22 @@ def factor(f: SparseFactor, pivots: Floats) -> int:
             values[places[k]] = edges[k]
     for k in range(f.blocks.count):
         values[f.block_places[k]] = f.blocks.values[k]
-    for k in range(f.ldl.size):
+    for k in range(f.size):
         values[f.diagonal_places[k]] = pivots[k]
-    return factorize(f.ldl)
+    wrong = factorize(f.ldl)
+    if wrong >= 0 and f.border:
+        more = factor_border(f.border, f.ldl)
+        return -1 if more < 0 else wrong + more
+    return wrong
 
 
 @routine
 def solve(f: SparseFactor, v: Floats) -> None:
     if f.narrow:
         turn(f.narrow, f.members, True, v)
-    substitute(f.ldl, v)
+    if f.border:
+        substitute_bordered(f.border, f.ldl, v)
+    else:
+        substitute(f.ldl, v)
     if f.narrow:
         turn(f.narrow, f.members, False, v)

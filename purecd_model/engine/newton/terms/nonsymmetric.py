@@ -29,8 +29,8 @@ from .barriers import (
     third,
 )
 
-U, Z, DU, DZ, AIM = range(5)  # the triples of a cone's state
-ROWS = 5
+U, Z, DU, DZ, AIM, SHADOW = range(6)  # the triples of a cone's state; the last is z's shadow
+ROWS = 6
 NEIGHBOURHOOD = 1e-2  # against mu, the least that one cone's own mu may be
 CENTER = 0.8051020015847954, 1.2909277098569580, -0.8278383990656786  # of the exponential cone
 
@@ -74,6 +74,7 @@ def start(s: Nonsymmetric, model: Model, mu: float) -> None:
         for i in range(3):
             model.u[s.nodes[3 * c + i]] = size * center[i]
             s.state[3 * (ROWS * c + Z) + i] = mu / size * center[i]
+            s.state[3 * (ROWS * c + SHADOW) + i] = size / mu * center[i]
 
 
 @routine
@@ -89,7 +90,10 @@ def linearize(s: Nonsymmetric, model: Model) -> float:
         if not (inside(u, alpha) and dual_margin(z, alpha) > 0):
             return np.nan
         near, mu = local(u, alpha), dot(u, z) / 3
-        off_u, off_z = mix(1.0, u, -mu, dual_shadow(z, alpha)), mix(1.0, z, -mu, shadow(u, near))
+        off_u, off_z = (
+            mix(1.0, u, -mu, _get(s.state, ROWS * c + SHADOW)),
+            mix(1.0, z, -mu, shadow(u, near)),
+        )
         off = dot(off_u, off_z)
         if not off > 1e-6 * mu:  # on the central path H = mu F'', which any direction finds
             off_z = cross(u, (0.0, 0.0, 1.0))
@@ -141,12 +145,14 @@ def follow(s: Nonsymmetric, change: Floats, shrink: float) -> float:
 
 @routine
 def accepts(s: Nonsymmetric, step: float, mu: float) -> bool:
-    """On the central path, the product of the two shadows is 3 / mu."""
+    """On the central path, the product of the two shadows is 3 / mu. The step that is accepted
+    leaves z's for `linearize`."""
     for c in range(s.count):
         row, alpha = ROWS * c, s.alpha[c]
         u = mix(1.0, _get(s.state, row + U), step, _get(s.state, row + DU))
         z = mix(1.0, _get(s.state, row + Z), step, _get(s.state, row + DZ))
-        product = dot(shadow(u, local(u, alpha)), dual_shadow(z, alpha))
+        _put(s.state, row + SHADOW, 1.0, dual_shadow(z, alpha))
+        product = dot(shadow(u, local(u, alpha)), _get(s.state, row + SHADOW))
         if not 0 < NEIGHBOURHOOD * mu * product <= 3:
             return False
     return True

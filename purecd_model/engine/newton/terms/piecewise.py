@@ -178,9 +178,11 @@ def follow(p: Piecewise, du: Floats, shrink: float) -> None:
             p.ds[k] = p.ds[k + 1] + change
     primal = dual = 0.0
     for k in range(p.count):
-        own, other = -p.ds[k] / p.s[k], -p.dz[k] / p.z[k]
-        primal = max(primal, own if p.side[k] > 0 else other)
-        dual = max(dual, other if p.side[k] > 0 else own)
+        # A new maximum is rare, so this spares nearly all the divisions.
+        own, other = (primal, dual) if p.side[k] > 0 else (dual, primal)
+        if -p.ds[k] > own * p.s[k] or -p.dz[k] > other * p.z[k]:
+            own, other = max(own, -p.ds[k] / p.s[k]), max(other, -p.dz[k] / p.z[k])
+            primal, dual = (own, other) if p.side[k] > 0 else (other, own)
     p.primal, p.dual = primal, dual
 
 
