@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from purecd_atoms import Separable
+from purecd_atoms.piecewise import CURVATURE, PIECEWISE
 
 from . import latex, plots
 from .constraints import constraint_table
@@ -93,5 +94,7 @@ def census(function: Separable) -> dict[str, int]:
     for group in function.groups:
         blocks, width = group.index.shape
         name = group.family.primal.name + (f" of {width}" if width > 1 else "")
+        if group.family.primal is PIECEWISE.dual:  # such as Huber's loss
+            name = f"piecewise {'quadratic' if group.params[:, CURVATURE].any() else 'linear'}"
         kinds[name] = kinds.get(name, 0) + blocks
     return kinds

@@ -12,25 +12,28 @@ from purecd_model.form.outcome import Check
 PIXELS = 400  # along each side of the picture of a matrix, at most
 NAMED = 12  # blocks along a side, beyond which there are no borders and only so many names
 CROWDED = 0.04  # the least distance between two names, as a share of the side
+NEWTON = {"marker": "x", "markersize": 5, "linewidth": 0.8}  # the style of its steps
 Blocks = Sequence[tuple[str, int]]  # the name and the end of each
 
 
 def convergence(history: Sequence[Check], ax: Any = None, eps: float | None = None) -> Any:
-    """The three relative errors of each check, with restarts marked, and the worst for polish."""
+    """The three relative errors of each check, with restarts and the Newton stage marked."""
     ax, epochs = axes(ax), np.array([check.epochs for check in history])
     polish = np.array([check.event == "polish" for check in history], bool)
     errors = np.array([(c.primal_error, c.dual_error, c.gap) for c in history], float)
     errors = errors.reshape(-1, 3)
     errors[~np.isfinite(errors)] = np.nan
-    for series, label in zip(errors.T, ("primal error", "dual error", "gap"), strict=True):
-        ax.plot(epochs[~polish], series[~polish], marker=".", markersize=4, label=label)
+    lines = [
+        ax.plot(epochs[~polish], series[~polish], marker=".", markersize=4, label=label)[0]
+        for series, label in zip(errors.T, ("primal error", "dual error", "gap"), strict=True)
+    ]
     if at := [check.epochs for check in history if check.event == "restart"]:
         span = {"transform": ax.get_xaxis_transform(), "linewidth": 0.8, "zorder": 0}
         ax.vlines(at, 0, 1, colors="gray", linestyles=":", label="restart", **span)
     if polish.any():  # its points are a sequence of their own, beside PURE-CD's
-        ax.scatter(
-            epochs[polish], errors[polish].max(axis=1), s=20, c="k", marker="x", label="polish"
-        )
+        for line, series in zip(lines, errors[polish].T, strict=True):
+            ax.plot(epochs[polish], series, color=line.get_color(), **NEWTON)
+        ax.plot([], [], color="k", label="polish", **NEWTON)
     shown = errors[errors > 0]
     if eps is not None:
         ax.axhline(eps, color="k", linestyle="--", linewidth=0.8, label=f"eps = {eps:g}")

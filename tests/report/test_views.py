@@ -133,9 +133,10 @@ def test_the_convergence_plot_marks_restarts(ax):
     events = {1: "", 4: "restart", 6: "", 8: "restart", 9: "polish"}
     report(Check(k, 0, 1, 1, 0, 1 / k, 2 / k, event) for k, event in events.items()).plot(ax)
     assert list(ax.lines[2].get_ydata()) == [2 / k for k in (1, 4, 6, 8)]
-    restarts, polish = ax.collections
+    (restarts,) = ax.collections
     assert [line[0, 0] for line in restarts.get_segments()] == [4, 8]
-    assert polish.get_offsets().tolist() == [[9, 2 / 9]]
+    polish = [line.get_xydata().tolist() for line in ax.lines[3:6]]
+    assert polish == [[[9, 0]], [[9, 1 / 9]], [[9, 2 / 9]]]
 
 
 def test_the_convergence_plot_shows_a_tolerance_that_was_not_reached(ax):
