@@ -17,10 +17,9 @@ FIELDS = 8
 X, ATY, SHRINK, TAU, WIDTH, KINK, LOWER, UPPER = range(FIELDS)
 # The kinds of corner in g, as bits. For a plain int, Numba would compile each helper once more.
 SMOOTH, KINKS, BOUNDS, BOTH = np.arange(4, dtype=np.int64)
-NEAR, FAR = np.array([False, True])
 # Two more bits: some g_j is curved, or the steps differ; it has an upper bound.
 UNEVEN, CEILINGS = np.array([4, 8], dtype=np.int64)
-ONE, AHEAD = np.uint64(1), np.uint64(32)  # nonzeros; a signed number would make a sum a float
+AHEAD = np.uint64(32)  # nonzeros; a signed number would make a sum a float
 
 
 def allocate(columns: int, by_field: bool) -> Array:
@@ -107,30 +106,6 @@ def _prox(state: Any, j: int, x: float, ATy: float, corners: int) -> float:
 def fetch_ahead(state: Any, indices: Any, p: Any) -> None:
     """Rows mostly come in the order of memory, so their columns can be asked for early."""
     prefetch(state, FIELDS * indices[min(p + AHEAD, np.uint64(len(indices) - 1))])
-
-
-@inline
-def step_row(
-    state: Any, indices: Any, data: Any, p: Any, end: Any, corners: int, far: bool
-) -> float:
-    """Set x_j to x_bar_j in the columns indices[p:end], and return the row's product with them.
-
-    Two at a time, which halves the chain of sums that the row's prox has to wait for. Columns are
-    fetched ahead only if they are `far`, since that takes as many instructions as a smooth prox.
-    """
-    total = 0.0
-    while p + ONE < end:
-        j, k = indices[p], indices[p + ONE]
-        if far:
-            fetch_ahead(state, indices, p)
-            fetch_ahead(state, indices, p + ONE)
-        state[j, X], state[k, X] = u, v = x_bar(state, j, corners), x_bar(state, k, corners)
-        total += data[p] * u + data[p + ONE] * v
-        p += ONE + ONE
-    if p < end:
-        state[indices[p], X] = u = x_bar(state, indices[p], corners)
-        total += data[p] * u
-    return total
 
 
 @inline

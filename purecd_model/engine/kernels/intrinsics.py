@@ -1,4 +1,4 @@
-"""Two machine instructions that Numba does not emit by itself."""
+"""Vector instructions on scattered places, which Numba does not emit by itself."""
 
 from typing import Any
 
@@ -6,12 +6,13 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from purecd_atoms.lanes import address, prefetch
+from purecd_atoms.lanes import LANES, Lanes, address, prefetch
 
-__all__ = ["add_pair", "prefetch"]
+__all__ = ["add_pair", "gather_pairs", "prefetch", "scatter"]
 
 _INT = ir.IntType(32)
 _PAIR = ir.VectorType(ir.DoubleType(), 2)
+_PLACES = types.UniTuple(types.int64, LANES)
 
 
 @intrinsic
@@ -30,3 +31,36 @@ def add_pair(context: Any, array: Any, place: Any, a: Any, u: Any, v: Any) -> An
         builder.store(total, at, align=8)
 
     return types.void(array, types.int64, *[types.float64] * 3), generate
+
+
+@intrinsic
+def gather_pairs(context: Any, array: Any, places: Any, field: Any) -> Any:
+    """`array.flat[places + field]` and the entries after those, as two sets of lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def shuffle(first: Any, second: Any, *lanes: int) -> Any:
+            return builder.shuffle_vector(first, second, ir.VectorType(_INT, LANES)(list(lanes)))
+
+        array, places, field = arguments
+        starts = (builder.add(builder.extract_value(places, k), field) for k in range(LANES))
+        at = (address(context, builder, signature, (array, p), _PAIR.as_pointer()) for p in starts)
+        a, b, c, d = (builder.load(pointer, align=8) for pointer in at)
+        ac, bd = shuffle(a, c, 0, 1, 2, 3), shuffle(b, d, 0, 1, 2, 3)
+        both = shuffle(ac, bd, 0, 4, 2, 6), shuffle(ac, bd, 1, 5, 3, 7)
+        return context.make_tuple(builder, signature.return_type, both)
+
+    return types.UniTuple(Lanes(), 2)(array, _PLACES, types.int64), generate
+
+
+@intrinsic
+def scatter(context: Any, array: Any, places: Any, value: Any) -> Any:
+    """Set `array.flat[places]` to the lanes of `value`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        array, places, value = arguments
+        for k in range(LANES):
+            place = (array, builder.extract_value(places, k))
+            at = address(context, builder, signature, place, ir.DoubleType().as_pointer())
+            builder.store(builder.extract_element(value, _INT(k)), at)
+
+    return types.void(array, _PLACES, Lanes()), generate

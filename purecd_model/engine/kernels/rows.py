@@ -11,28 +11,13 @@ from purecd_atoms.compiled import Array, kernel
 from purecd_atoms.packed import prox_scalar
 from purecd_model.form.layout import ARRAYS
 
-from .columns import (
-    ATY,
-    BOTH,
-    BOUNDS,
-    FAR,
-    FIELDS,
-    KINKS,
-    NEAR,
-    SMOOTH,
-    UNEVEN,
-    X,
-    sample,
-    step_row,
-    x_bar,
-)
+from .columns import ATY, BOTH, BOUNDS, FIELDS, SMOOTH, UNEVEN, X, sample, x_bar
 from .dense import add_dense_row, sample_fields, step_dense_row
-from .intrinsics import add_pair
+from .sparse import add_row, step_row
 
 GAMMA = 0.99  # sigma_i tau_j theta_j |A_i|^2, which the paper needs below 1
 FIRST = np.int64(0)
 SHORT = 16  # entries whose update, even by zero, costs less than a branch that is guessed wrong
-CACHED = 6000  # columns whose state stays in a second-level cache of 512 kB
 SIGNATURE = (
     f"{ARRAYS}, in u4[], f8[][], i8, f8, in u1[], in f8[][], in i8[][], f8[], "
     "i8, in u4[], f8[], f8[], f8[], f8[]"
@@ -53,23 +38,12 @@ def sparse_steps(
             i = order[np.uint64(k)]
             tau_theta, sigma = step / repeats[i], GAMMA / step * repeats[i]
             start, end = indptr[i], indptr[i + 1]
-            if len(state) > CACHED:
-                Ax = step_row(state, indices, data, start, end, corners, FAR)  # A_i x_bar
-            elif corners & BOTH == SMOOTH:
-                Ax = step_row(state, indices, data, start, end, SMOOTH, NEAR)
-            elif corners & BOTH == KINKS:
-                Ax = step_row(state, indices, data, start, end, KINKS, NEAR)
-            elif corners & BOTH == BOUNDS:
-                Ax = step_row(state, indices, data, start, end, BOUNDS, NEAR)
-            else:
-                Ax = step_row(state, indices, data, start, end, BOTH, NEAR)
+            Ax = step_row(state, indices, data, start, end, corners)  # A_i x_bar
             y_new = prox_scalar(y[i] + sigma * Ax, y[i], sigma, h_star, calls, i, inner, out)
             dy, y[i] = y_new - y[i], y_new
             y_sum[i] += y_new
             if (dy != 0) | (end - start <= SHORT):
-                dx = -tau_theta * dy
-                for p in range(start, end):
-                    add_pair(state, FIELDS * indices[p], data[p], dx, dy)  # to x_j and (A'y)_j
+                add_row(state, indices, data, start, end, -tau_theta * dy, dy)
         sample(state, idle, x_sum)
 
 
