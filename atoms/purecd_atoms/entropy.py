@@ -1,7 +1,6 @@
 """A quick prox of the binary entropy, for kernels that start each one from its last answer."""
 
-import math
-
+from .arithmetic import log
 from .compiled import Prox, inline
 
 NEAR = 0.8  # the longest Newton step, in log odds, at which the series errs by under 4% of the move
@@ -21,7 +20,7 @@ def entropy_move(v: float, step: float, p: float) -> tuple[bool, float]:
     """
     w, half = p * (1 - p), 0.5 - p
     inverse = 1 / (w + step)
-    newton = (v - (p + step * math.log(p / (1 - p)))) * inverse
+    newton = (v - (p + step * log(p / (1 - p)))) * inverse
     share = step * inverse
     second, third = share * half, share * (1 / 6 - w - 2 * half * half * w * inverse)
     return abs(newton) < NEAR, w * newton + w * newton * newton * (second + third * newton)

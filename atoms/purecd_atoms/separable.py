@@ -62,7 +62,7 @@ class Separable(Notation):
     def size(self) -> int:
         return len(self.table)
 
-    @property
+    @cached_property
     def widest(self) -> int:
         """The size of the largest block."""
         return max((group.index.shape[1] for group in self.groups), default=1)

@@ -80,7 +80,7 @@ class Adaptive:
                 low, high = PART_SOLVED * self.checked.residual, RUNAWAY * self.checked.residual
                 if due or not low <= seen.residual <= high or not seen.finite:
                     progress.spend(costs.check(self.whole) / 2)
-                    point = seen.on(self.whole, part.widen(seen.point))
+                    point = seen.widened(part)
                     break
             if not point.finite:
                 raise Breakdown
@@ -151,8 +151,8 @@ class Adaptive:
         """From now on, sample only the `kept` rows, or all."""
         form: ScaledForm = self.whole
         if kept is not None:
-            form = part = Part(self.whole, kept, point.y, point.ATy)
-            products = (point.Ax[part.rows], part.ATy)
+            form = part = Part(self.whole, kept, point.y)
+            products = (point.Ax[part.rows], point.ATy - part.skipped_ATy)
             point = Candidate(part, part.narrow(point.point), point.step, point.eps, products)
         self.epochs = Epochs(form, point.point, self.rng, self.importance.repeats(form))
         self.last = point

@@ -9,7 +9,9 @@ from purecd_atoms import Separable
 from purecd_atoms.compiled import Array
 from purecd_atoms.packed import prox_step
 from purecd_atoms.piecewise import LOWER, UPPER
+from purecd_model.form.layout import NOTHING
 from purecd_model.form.outcome import Point
+from purecd_model.form.scaling.part import Part
 from purecd_model.form.scaling.scaled import ScaledForm, WholeForm, settle
 
 from . import costs
@@ -34,21 +36,31 @@ class Candidate:
             return self
         return Candidate(self.form, self.point, step, self.eps, (self.Ax, self.ATy))
 
+    def residual_at(self, step: float) -> float:
+        """The residual at another step, if each part of the move is in proportion to its own."""
+        in_x, in_y = self.step_lengths
+        return math.sqrt(in_x * step / self.step + in_y * self.step / step)
+
     def on(self, form: ScaledForm, point: Point) -> "Candidate":
         return Candidate(form, point, self.step, self.eps)
 
+    def widened(self, part: Part) -> "Candidate":
+        """This point of a part as one of its whole. The skipped rows' share of A'y is known."""
+        products = part.whole.A.products(self.x, NOTHING)[0], self.ATy + part.skipped_ATy
+        return Candidate(part.whole, part.widen(self.point), self.step, self.eps, products)
+
     @cached_property
-    def _lengths(self) -> tuple[float, float]:
+    def lengths(self) -> tuple[float, float]:
         return math.sqrt(self.x @ self.x), math.sqrt(self.y @ self.y)
 
     @property
     def norms(self) -> tuple[float, float]:
         """The lengths of the user's x and y."""
-        return self._lengths[::-1] if self.form.dualized else self._lengths
+        return self.lengths[::-1] if self.form.dualized else self.lengths
 
     @property
     def finite(self) -> bool:
-        return math.isfinite(sum(self._lengths))
+        return math.isfinite(sum(self.lengths))
 
     @cached_property
     def _step(self) -> tuple[Point, tuple[float, float]]:
@@ -77,8 +89,8 @@ class Candidate:
         """Of the residuals on the user's form, with typical sizes in place of exact ones."""
         form = self.form
         rows, columns = form.l1_norms
-        typical_x = self._lengths[0] / math.sqrt(max(len(self.x), 1))
-        typical_y = self._lengths[1] / math.sqrt(max(len(self.y), 1))
+        typical_x = self.lengths[0] / math.sqrt(max(len(self.x), 1))
+        typical_y = self.lengths[1] / math.sqrt(max(len(self.y), 1))
         primal = Inclusion(form.g, self.x, -self.ATy, columns * typical_y)
         dual = Inclusion(form.h_star, self.y, self.Ax, rows * typical_x)
         if form.dualized:
@@ -104,14 +116,14 @@ class ScaledIterate(Iterate):
 
     def direction(self, slow_descent: bool) -> Direction | None:
         form, now, since = self._form, self._now, self._since
-        sides = [(form.g, since.ATy - now.ATy, now.x), (form.h_star, now.Ax - since.Ax, now.y)]
-        variables, multipliers = sides[::-1] if form.dualized else sides
         rise = now.estimate.dual_objective - since.estimate.dual_objective
         fall = since.estimate.objective - now.estimate.objective
-        infeasible = now.estimate.primal > 0 and _is_ray(rise, *variables)
-        unbounded = now.estimate.dual > 0 and _is_ray(fall, *multipliers)
-        if (infeasible or unbounded) and now.with_step(since.step).residual < since.residual / 2:
-            infeasible = unbounded = False  # along a ray, the residual would not fall
+        infeasible = unbounded = False
+        if not now.residual_at(since.step) < since.residual / 2:  # along a ray, it would not fall
+            sides = [(form.g, since.ATy - now.ATy, now.x), (form.h_star, now.Ax - since.Ax, now.y)]
+            variables, multipliers = sides[::-1] if form.dualized else sides
+            infeasible = now.estimate.primal > 0 and _is_ray(rise, *variables)
+            unbounded = now.estimate.dual > 0 and _is_ray(fall, *multipliers)
         unbounded |= fall > 0 and slow_descent
         if not (infeasible or unbounded):
             return None

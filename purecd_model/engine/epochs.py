@@ -51,23 +51,21 @@ class Epochs:
         else:
             self.kernel, self.memory = sparse_steps, self.state
         self._once = sampling.visits(form.A, form.starts, np.ones(len(form.starts) - 1, np.uint8))
-        self.restart(start, np.ones(n) if repeats is None else repeats)
+        self.restart(start, np.ones(n, np.uint8) if repeats is None else repeats)
 
     def _plan_visits(self, repeats: Array) -> None:
         form, d = self.form, self.form.A.columns
         firsts = repeats if len(repeats) < len(form.starts) else repeats[form.starts[:-1]]
-        self.row_repeats, self.repeats = repeats, firsts.astype(np.uint8)
-        self.blocks, counts = np.arange(len(self.repeats), dtype=np.uint32), self._once
-        if len(often := np.flatnonzero(self.repeats > 1)):
-            extra = self.rng.permutation(np.repeat(self.blocks[often], self.repeats[often] - 1))
-            self.blocks = sampling.interleave(len(self.blocks), extra)
-            counts = counts + sampling.visits(form.A, form.starts, self.repeats - np.uint8(1))
-        self.passes = float(repeats @ form.A.lengths) / (form.A.nonzeros + len(repeats))
+        self.row_repeats, self.repeats = repeats, firsts
+        self.blocks, counts, self.passes = sampling.with_repeats(firsts, self.rng), self._once, 1.0
+        if len(self.blocks) > len(firsts):
+            counts = counts + sampling.visits(form.A, form.starts, firsts - np.uint8(1))
+            self.passes = float(repeats @ form.A.lengths) / (form.A.nonzeros + len(repeats))
         self.cost = costs.epoch(form) * self.passes
         samples = min(max(form.A.nonzeros // (SAMPLE_RATIO * d), 1), SAMPLES, len(self.blocks))
         self.stride = -(-len(self.blocks) // samples)
-        self.idle = np.flatnonzero(counts == 0).astype(np.uint32)
-        self.counts = np.where(counts > 0, counts, samples)
+        self.idle = (counts == 0).nonzero()[0].astype(np.uint32)
+        self.counts = np.where(counts, counts, samples) if len(self.idle) else counts
 
     def restart(self, point: Point, repeats: Array | None = None) -> None:
         """`repeats` says how often an epoch visits each row; a block goes by its first row."""
@@ -103,7 +101,9 @@ class Epochs:
 
     def average(self) -> Point:
         """Of the iterates since the last restart."""
-        return Point(self.x_sum / self.samples, self.y_sum / (self.averaged * self.row_repeats))
+        return Point(
+            self.x_sum / self.samples, self.y_sum / (float(self.averaged) * self.row_repeats)
+        )
 
 
 def epochs_between_checks(epochs: Epochs, done: int) -> float:

@@ -6,7 +6,7 @@ the method's bound. For a given cost, that bound is least when m goes as distanc
 
 import numpy as np
 
-from purecd_atoms.compiled import Array
+from purecd_atoms.compiled import REORDER, Array, kernel
 from purecd_model.form.scaling.part import Part
 from purecd_model.form.scaling.scaled import ScaledForm
 
@@ -26,29 +26,18 @@ class Importance:
     def update(self, point: Candidate, since: Candidate, current: Array) -> Array | None:
         """New repeats, given the way that y has come; None if they are as they were."""
         self._turn_to(point.form)
-        moves = point.y - since.y
-        if not 0 < (total := moves @ moves) < np.inf:
+        if not _add_moves(point.y, since.y, self._own, own := np.empty(len(point.y))):
             return None
-        moves *= moves
-        moves /= total
-        moves += MEMORY * self._own
-        self._own = moves
+        self._own = own
         repeats = self.repeats(point.form)
-        repeats = np.ones(len(moves)) if repeats is None else repeats
         return None if np.array_equal(repeats, current) else repeats
 
-    def repeats(self, form: ScaledForm) -> Array | None:
-        """For each row of the form; None if all are one."""
+    def repeats(self, form: ScaledForm) -> Array:
+        """For each row of the form."""
         self._turn_to(form)
-        squares, lengths = self._own, form.A.lengths
-        if form.h_star.widest > 1 or not (total := squares.sum()) > 0:
-            return None
-        scale = (form.A.nonzeros + len(lengths)) / total
-        often = np.flatnonzero(squares * (scale / 2**3) >= lengths)
-        if not len(often):
-            return None
-        repeats, ratio = np.ones(len(squares)), squares[often] / lengths[often] * scale
-        repeats[often] = np.minimum(np.cbrt(ratio), MOST_REPEATS).astype(int)
+        repeats = np.ones(len(self._own), np.uint8)
+        if form.h_star.widest == 1 and (total := self._own.sum()) > 0:
+            _count(self._own, form.A.lengths, (form.A.nonzeros + len(repeats)) / total, repeats)
         return repeats
 
     def _turn_to(self, form: ScaledForm) -> None:
@@ -60,3 +49,23 @@ class Importance:
 
 def _rows(form: ScaledForm) -> Array | slice:
     return form.rows if isinstance(form, Part) else slice(None)
+
+
+@kernel("in f8[], in f8[], in f8[], f8[]", REORDER)
+def _add_moves(y: Array, since: Array, earlier: Array, squares: Array) -> bool:
+    """False if y has not moved, or has overflowed."""
+    total = 0.0
+    for i in range(len(y)):
+        total += (y[i] - since[i]) * (y[i] - since[i])
+    for i in range(len(y)):
+        squares[i] = (y[i] - since[i]) * (y[i] - since[i]) / total + MEMORY * earlier[i]
+    return 0 < total < np.inf
+
+
+@kernel("in f8[], in f8[], f8, u1[]")
+def _count(squares: Array, lengths: Array, scale: float, repeats: Array) -> None:
+    """The cube root of scale * squares / lengths, rounded down."""
+    for i in range(len(squares)):
+        more = 2
+        while more <= MOST_REPEATS and scale * squares[i] >= lengths[i] * (more * more * more):
+            repeats[i], more = more, more + 1

@@ -1,8 +1,10 @@
 """Restarts, and updates of the primal weight, after PDLP (Applegate et al., 2021)."""
 
+import math
+
 import numpy as np
 
-from purecd_atoms.compiled import Array
+from purecd_atoms.compiled import REORDER, Array, kernel
 
 from .candidate import Candidate
 
@@ -27,11 +29,11 @@ class Restarts:
 
     def __init__(self, start: Candidate):
         self.anchor, self.step, self._first_step = start, start.step, start.step
-        self._previous, self._epochs_at_restart = np.inf, 0
+        self._residual, self._previous, self._epochs_at_restart = start.residual, np.inf, 0
         self._reference = start.step, start.residual, np.inf  # when the error last halved
 
     def due(self, candidate: Candidate, epochs: int, repeats: Array) -> bool:
-        now, then = candidate.residual, self.anchor.residual
+        now, then = candidate.residual, self._residual
         rising, self._previous = self._previous < now <= NECESSARY * then, now
         share = (epochs - self._epochs_at_restart) / epochs
         if now <= SUFFICIENT * then or rising or share >= ARTIFICIAL:
@@ -43,27 +45,27 @@ class Restarts:
 
     def restart(self, candidate: Candidate, epochs: int, repeats: Array) -> None:
         step = self.step * self._change(candidate, repeats)
-        self.step = np.clip(step, self._first_step / STEP_RANGE, self._first_step * STEP_RANGE)
-        self.anchor = candidate.with_step(self.step)
+        self.step = self._first_step * _capped(step / self._first_step, STEP_RANGE)
+        self.anchor, self._residual = candidate, candidate.residual_at(self.step)
         if candidate.estimate.worst < min(self._reference[2], 1.0) / 2:
             self._reference = candidate.step, candidate.residual, candidate.estimate.worst
         self._previous, self._epochs_at_restart = np.inf, epochs
 
     def move_anchor(self, anchor: Candidate) -> None:
         """Measure from here on, as when the working set has changed."""
-        self.anchor = anchor
+        self.anchor, self._residual = anchor, anchor.residual
 
     def _change(self, candidate: Candidate, repeats: Array) -> float:
         """The factor that moves the step toward the ratio of the distances travelled."""
-        dx = np.linalg.norm(candidate.x - self.anchor.x)
-        dy = np.linalg.norm((candidate.y - self.anchor.y) / repeats)
-        moved_x = dx > UNMOVED * np.linalg.norm(candidate.x)
-        moved_y = dy > UNMOVED * np.linalg.norm(candidate.y)
+        dx = _distance(candidate.x, self.anchor.x, repeats[:0])
+        dy = _distance(candidate.y, self.anchor.y, repeats)
+        x, y = candidate.lengths
+        moved_x, moved_y = dx > UNMOVED * x, dy > UNMOVED * y
         if not (moved_x and moved_y):
             return ONE_SIDED if moved_x else 1 / ONE_SIDED if moved_y else 1.0
         in_x, in_y = candidate.step_lengths
-        balance = np.sqrt((in_x + 1e-300) / (in_y + 1e-300))
-        distances, balance = np.clip([dx / dy / self.step, balance], 1 / MOST_RATIO, MOST_RATIO)
+        balance = _capped(math.sqrt((in_x + 1e-300) / (in_y + 1e-300)), MOST_RATIO)
+        distances = _capped(dx / dy / self.step, MOST_RATIO)
         change = distances**SMOOTHING * balance**BALANCE
         return change**DAMPING if self._runs_away(candidate, change) else change
 
@@ -74,7 +76,19 @@ class Restarts:
         The ratio of their distances then asks for the same change again and again.
         """
         step, residual, _ = self._reference
-        in_x, in_y = candidate.step_lengths
-        then = np.sqrt(in_x * step / self.step + in_y * self.step / step)
         onward = (change > 1) == (self.step > step)
-        return bool(onward and then > RISE * residual)
+        return onward and candidate.residual_at(step) > RISE * residual
+
+
+def _capped(ratio: float, most: float) -> float:
+    return min(max(ratio, 1 / most), most)
+
+
+@kernel("in f8[], in f8[], in u1[]", REORDER)
+def _distance(t: Array, since: Array, repeats: Array) -> float:
+    """A row that comes m times an epoch counts 1 / m of its way. Columns have no `repeats`."""
+    total = 0.0
+    for i in range(len(t)):
+        way = (t[i] - since[i]) / repeats[i] if len(repeats) else t[i] - since[i]
+        total += way * way
+    return math.sqrt(total)

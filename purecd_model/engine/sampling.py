@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from purecd_atoms.compiled import Array, kernel
+from purecd_atoms.compiled import Array, inline, kernel
 from purecd_model.form.layout import Layout
 from purecd_model.form.shared import SharedLayout
 
@@ -15,40 +15,44 @@ def draw(blocks: Array, epochs: int, chunk: int, rng: np.random.Generator) -> Ar
     return order
 
 
-def interleave(count: int, extra: Array) -> Array:
-    """0, 1, ..., count - 1, with the `extra` blocks spread evenly among them."""
-    blocks = np.empty(count + len(extra), np.uint32)
-    _interleave(count, extra, blocks)
+def with_repeats(repeats: Array, rng: np.random.Generator) -> Array:
+    """0, 1, 2, ..., with each block's further visits spread evenly among them in random order."""
+    blocks = np.empty(int(repeats.sum()), np.uint32)
+    extra = np.empty(len(blocks) - len(repeats), np.uint32)
+    _with_repeats(repeats, np.uint64(rng.bit_generator.random_raw()), extra, blocks)
     return blocks
 
 
 def visits(A: Layout, starts: Array, repeats: Array) -> Array:
     """|I(j)|, how often an epoch touches column j."""
-
     if isinstance(A, SharedLayout):
         counts, own = visits(A.rest, starts, repeats), np.repeat(repeats, np.diff(starts))
         by_task = np.bincount(A.tasks, own[: len(A.tasks)], A.task_count)
         counts[: A.task_count * A.X.shape[1]] += np.repeat(by_task, A.X.shape[1])
         return counts
 
-    def part(*rows: int) -> Array:
-        (first, last), counts = np.searchsorted(starts, rows), np.zeros(A.columns)
-        blocks = (starts[first : last + 1], repeats[first:last])
-        _visits(A.indptr, A.indices, *blocks, np.full(A.columns, -1), counts)
-        return counts
-
-    counts = sum(A.over_rows(part) if len(A.data) else [], np.zeros(A.columns))
-    counts[: A.dense.shape[1]] += repeats[: np.searchsorted(starts, len(A.dense))].sum()
+    counts = np.zeros(A.columns)
+    if len(A.data):
+        last = np.full(A.columns if len(starts) < len(A.indptr) else 0, -1)
+        _visits(A.indptr, A.indices, starts, repeats, last, counts)
+    if len(A.dense):
+        counts[: A.dense.shape[1]] += repeats[: starts.searchsorted(len(A.dense))].sum()
     return counts
+
+
+@inline
+def _pick(bits: np.uint64, count: int) -> tuple[np.uint64, np.uint64]:
+    """The next state of Knuth's 64-bit congruence, and from it a number below `count`."""
+    bits = bits * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+    return bits, ((bits >> np.uint64(32)) * np.uint64(count)) >> np.uint64(32)
 
 
 @kernel("in u4[], i8[], i8, u8, u4[]")
 def _draw(blocks: Array, chunks: Array, chunk: int, bits: np.uint64, order: Array) -> None:
     filled = 0
     while filled < len(order):
-        for left in range(len(chunks), 0, -1):  # Fisher-Yates, on Knuth's 64-bit congruence
-            bits = bits * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-            pick = ((bits >> np.uint64(32)) * np.uint64(left)) >> np.uint64(32)
+        for left in range(len(chunks), 0, -1):  # Fisher-Yates
+            bits, pick = _pick(bits, left)
             first = chunks[pick]
             chunks[pick], chunks[left - 1] = chunks[left - 1], first
             for k in range(first, min(first + chunk, len(blocks))):
@@ -56,16 +60,18 @@ def _draw(blocks: Array, chunks: Array, chunk: int, bits: np.uint64, order: Arra
                 filled += 1
 
 
-@kernel("i8, in u4[], u4[]")
-def _interleave(count: int, extra: Array, blocks: Array) -> None:
-    b = 0
-    for k in range(len(extra) + 1):
-        end = k * count // len(extra)
-        while b < end:
-            blocks[b + k] = b
-            b += 1
-        if k < len(extra):
-            blocks[b + k] = extra[k]
+@kernel("in u1[], u8, u4[], u4[]")
+def _with_repeats(repeats: Array, bits: np.uint64, extra: Array, blocks: Array) -> None:
+    k = 0
+    for b in range(len(repeats)):
+        for _ in range(repeats[b] - 1):  # Fisher-Yates, from the inside out
+            bits, pick = _pick(bits, k + 1)
+            extra[k], extra[pick], k = extra[pick], b, k + 1
+    k = due = 0
+    for b in range(len(repeats)):
+        blocks[b + k], due = b, due + len(extra)
+        while due >= len(repeats):
+            blocks[b + k + 1], k, due = extra[k], k + 1, due - len(repeats)
 
 
 @kernel("in u8[], in u4[], in i8[], in u1[], i8[], f8[]")

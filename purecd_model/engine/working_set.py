@@ -82,7 +82,7 @@ def lost_ground(before: Candidate, point: Candidate, seen: Candidate) -> bool:
     The working set alone may be unbounded. Then x runs away at a constant residual, which also
     hides the skipped rows' share of it.
     """
-    rise = point.residual / (before.with_step(point.step).residual or np.inf)
+    rise = point.residual / (before.residual_at(point.step) or np.inf)
     return rise > SETBACK or (
         rise > STALLED and point.step_lengths[1] > HIDDEN * seen.step_lengths[1]
     )

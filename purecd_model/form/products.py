@@ -6,7 +6,7 @@ import numpy as np
 
 from purecd_atoms.compiled import REORDER, Array, inline, kernel
 
-STRIP = 8000  # entries that are used for one pair of vectors and then, from the cache, for another
+STRIP = 8000  # dense entries that are used for one pair of vectors and then, cached, for another
 _MAGNITUDE = np.int64(2**63 - 1)  # the bits of a float but for its sign
 
 
@@ -21,15 +21,21 @@ def products(
     Ax: Array, Au: Array, ATy: Array, ATv: Array,
 ) -> None:  # fmt: skip
     """Over these rows, add to Ax, A'y, Au and A'v; to |A|x and |A|'y instead if `absolute`."""
-    height = 4 * (1 + STRIP // 4 * len(indptr) // (dense.size + len(data) + len(indptr)))
-    for top in range(first, last, height):
-        bottom = min(top + height, last)
+    own = _MAGNITUDE if absolute else np.int64(-1)
+    height = 4 * (1 + STRIP // 4 // (dense.shape[1] + 1))
+    for top in range(first, min(last, len(dense)), height):
         for turn in range(2):
             right, left, out, sums = (x, y, Ax, ATy) if turn == 0 else (u, v, Au, ATv)
-            bits = _MAGNITUDE if absolute and turn == 0 else np.int64(-1)
-            _dense(dense, top, min(bottom, len(dense)), bits, right, left, out, sums)
-            if indptr[bottom] > indptr[top]:
-                _sparse(indptr, indices, data, top, bottom, bits, right, left, out, sums)
+            bits = own if turn == 0 else np.int64(-1)
+            _dense(dense, top, min(top + height, last, len(dense)), bits, right, left, out, sums)
+    if len(data) and len(x) and len(y) and len(u) and len(v):
+        _sparse_twice(indptr, indices, data, first, last, own, x, y, u, v, Ax, Au, ATy, ATv)
+    elif len(data):
+        for turn in range(2):
+            right, left, out, sums = (x, y, Ax, ATy) if turn == 0 else (u, v, Au, ATv)
+            bits = own if turn == 0 else np.int64(-1)
+            if len(right) or len(left):
+                _sparse(indptr, indices, data, first, last, bits, right, left, out, sums)
 
 
 @inline
@@ -81,3 +87,22 @@ def _sparse(
                 ATy[indices[p]] += _masked(data[p], bits) * weight
         if len(x):
             Ax[i] += total
+
+
+@inline
+def _sparse_twice(
+    indptr: Any, indices: Any, data: Any, top: int, bottom: int, bits: Any,
+    x: Any, y: Any, u: Any, v: Any, Ax: Any, Au: Any, ATy: Any, ATv: Any,
+) -> None:  # fmt: skip
+    """The end of a short row is a branch that is often guessed wrong, so it is met only once."""
+    one = np.uint64(1)
+    for i in range(np.uint64(top), np.uint64(bottom)):
+        first = second = 0.0
+        a, b = y[i], v[i]
+        for p in range(indptr[i], indptr[i + one]):
+            j, entry, masked = indices[p], data[p], _masked(data[p], bits)
+            first, second = first + masked * x[j], second + entry * u[j]
+            ATy[j] += masked * a
+            ATv[j] += entry * b
+        Ax[i] += first
+        Au[i] += second

@@ -23,7 +23,7 @@ from purecd_model.form.scaling.scaled import WholeForm
 
 ROWS, COLUMNS = 4000, 5
 A = np.random.default_rng(0).standard_normal((ROWS, COLUMNS))
-ONCE = np.ones(ROWS)
+ONCE = np.ones(ROWS, np.uint8)
 
 
 def scaled(h):
@@ -35,7 +35,7 @@ def scaled(h):
 def at():
     """Points of a form whose solution is zero, so that the residual is linear in the point."""
     form = scaled(atoms.square(ROWS))
-    return lambda x, y: Candidate(form, Point(np.full(COLUMNS, x * 1.0), y * ONCE), 1.0, 1e-5)
+    return lambda x, y: Candidate(form, Point(np.full(COLUMNS, x * 1.0), 1.0 * y * ONCE), 1.0, 1e-5)
 
 
 def test_a_restart_is_due_when_the_residual_has_fallen_far(at):
@@ -64,7 +64,7 @@ def test_a_long_run_is_restarted_whatever_its_residual(at):
 def test_the_step_favours_the_side_that_moves(at, x, y, step):
     restarts = Restarts(at(1, 1))
     restarts.restart(at(x, y), 10, ONCE)
-    assert restarts.step == restarts.anchor.step == step
+    assert restarts.step == step
 
 
 def test_the_step_does_not_run_away_while_one_side_is_on_a_long_way(at):
@@ -94,10 +94,10 @@ def test_a_row_with_far_to_go_is_visited_more_often(at):
 
 def test_the_working_set_keeps_the_rows_that_bind_or_soon_may():
     form = scaled(atoms.box(ROWS, upper=2.0))
-    point = Candidate(form, Point(np.eye(COLUMNS)[0], 0 * ONCE), 1.0, 1e-5)
+    point = Candidate(form, Point(np.eye(COLUMNS)[0], 0.0 * ONCE), 1.0, 1e-5)
     slack = form.h_star.table[:, atoms.piecewise.RIGHT] - point.Ax
     assert 50 < (slack <= 0).sum() < ROWS / 10
-    assert (near_rows(point, 0 * ONCE, 1.0) == (slack <= 0)).all()
+    assert (near_rows(point, 0.0 * ONCE, 1.0) == (slack <= 0)).all()
     assert (near_rows(point, 0.1 * ONCE, 1.0) == (slack <= 0.1)).all()
     working_set = WorkingSet(point, warm=False)
     assert working_set.review(point, False, 0.0) and (working_set.kept == (slack <= 0)).all()

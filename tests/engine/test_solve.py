@@ -158,6 +158,8 @@ def test_the_other_limits():
 
 def test_a_tolerance_out_of_reach_ends_as_a_stall(monkeypatch):
     monkeypatch.setattr("purecd_model.engine.termination.criteria.STALL_EPOCHS", 1000)
+    # With the usual patience, the error can reach exactly zero, after some 200,000 epochs.
+    monkeypatch.setattr("purecd_model.engine.termination.criteria.STALL_FACTOR", 1.2)
     solution = run(game, eps=1e-300, polish=False, restarts=False, scaling=False)
     assert (solution.status, solution.limit) == ("user_limit", "stall")
 

@@ -15,6 +15,7 @@ from purecd_model.form.scaling.scaled import WholeForm
 RNG = np.random.default_rng(0)
 NOISE = RNG.standard_normal((300, 100))
 SPARSE = sp.csr_array(NOISE * (RNG.random(NOISE.shape) < 0.05))
+BROAD = np.random.default_rng(1).standard_normal((300, 140))
 
 # Each matrix, and what its plan should show.
 CASES = {
@@ -32,8 +33,9 @@ CASES = {
         lambda plan: plan.arranged.layout.dense.size == 0,
     ),
     "correlated": (NOISE[:, :8].cumsum(axis=1).cumsum(axis=1), lambda plan: plan.whitening),
-    "not centred": (NOISE + 5, lambda plan: len(plan.deflation.W) == 1),
-    "wide, not centred": (NOISE.T + 5, lambda plan: plan.deflation and plan.dualized),
+    "narrow, not centred": (NOISE + 5, lambda plan: plan.whitening and not plan.deflation),
+    "not centred": (BROAD + 5, lambda plan: len(plan.deflation.W) == 1),
+    "wide, not centred": (BROAD.T + 5, lambda plan: plan.deflation and plan.dualized),
 }
 
 
@@ -70,7 +72,7 @@ def test_a_part_keeps_the_solution():
     form, point = solved(CASES["mixed"][0])
     working = WholeForm(form, Plan.of(form, seed=0, threads=1))
     inner = working.enter(point, form.A.T @ point.y, form.A @ point.x)
-    part = Part(working, np.arange(300) % 3 == 0, inner.y, working.A.products(*inner)[1])
+    part = Part(working, np.arange(300) % 3 == 0, inner.y)
     assert_saddle(part, part.narrow(inner))
     assert np.array_equal(part.widen(part.narrow(inner)).y, inner.y)
 

@@ -1,1 +1,1 @@
-"""Solving a dense, piecewise form again from the last answer, as along a lasso path."""
+"""Solving a large piecewise form again from the last answer, as along a lasso path."""

@@ -1,10 +1,11 @@
 """The first try at a re-solve: an active-set search on the form as given, and the full check."""
 
-import numpy as np
+import scipy.sparse as sp
 
 from purecd_atoms.compiled import clock
 from purecd_model.form.outcome import Point, Solution
 from purecd_model.form.saddle import SaddleForm
+from purecd_model.form.tiled import Tiled
 
 from ..handover import Handover
 from ..progress import Progress
@@ -14,6 +15,7 @@ from ..termination.rebased import rebase
 from .search import MOST_STEPS, Search
 
 MOST_ENTRIES = 2e7  # of A, as a search may copy it
+FEWEST_SPARSE = 50_000  # up to here, the sparse factor of `corners` serves a sparse A better
 # With no dual residual above this, a point solves a form that differs only by rounding, so nearly
 # dependent columns can hide nothing from the check.
 ROUNDING = 1e-14
@@ -30,7 +32,8 @@ class Resumption:
     def attempt(self, form: SaddleForm, task: Task) -> Solution | None:
         """An optimal solution, or None. The task starts at the answer to a form of this shape."""
         settings, most = task.settings, task.settings.max_epochs
-        if not (isinstance(form.A, np.ndarray) and 0 < form.A.size <= MOST_ENTRIES):
+        least = FEWEST_SPARSE if sp.issparse(form.A) else 0
+        if isinstance(form.A, Tiled) or not least < form.A.size <= MOST_ENTRIES:
             return None
         if form.g.groups or form.h.groups:
             return None

@@ -16,7 +16,7 @@ from .system import HELD
 
 AT_LOWER, BELOW_KINK, AT_KINK, ABOVE_KINK, AT_UPPER = range(5)  # with no kink, all is below it
 UNKNOWN = -1
-# Added to the diagonal, in its units. Its square is above rounding, so any pivot order is safe.
+# The least diagonal, in its units. Its square is above rounding, so any pivot order is safe.
 REGULARIZATION = 1e-7
 
 
@@ -65,13 +65,13 @@ def choose_pieces(
         slope = f[i, RIGHT] if (piece == ABOVE_KINK) | (k <= f[i, LOWER]) else f[i, LEFT]
         weight, target[i] = HELD, 0.0
         if i < n and piece % 2:
-            weight, target[i] = q + REGULARIZATION / unit, -q * (t - k) - slope
+            weight, target[i] = max(q, REGULARIZATION / unit), -q * (t - k) - slope
         elif i < n:
             z[i] = corner
         elif piece % 2 == 0:
             weight, target[i] = REGULARIZATION * unit, corner
         elif q > 0:
-            weight, target[i] = 1 / q + REGULARIZATION * unit, k + (s - slope) / q
+            weight, target[i] = max(1 / q, REGULARIZATION * unit), k + (s - slope) / q
         else:
             z[i] = slope
         changed, moved = changed | (weight != diagonal[i]), moved | (z[i] != before)

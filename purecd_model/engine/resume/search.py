@@ -11,7 +11,7 @@ import numpy as np
 from purecd_atoms.compiled import Array
 from purecd_atoms.piecewise import LOWER, UPPER
 from purecd_model.form.outcome import Point
-from purecd_model.form.saddle import SaddleForm
+from purecd_model.form.saddle import Matrix, SaddleForm
 
 from .. import costs
 from .pieces import UNKNOWN, choose_pieces
@@ -29,7 +29,7 @@ DRIFT = 4  # the primal weight may be off by this factor before a kept factor is
 class Search:
     """Keeps the matrix's factor and the last pieces. They only decide how soon a search ends."""
 
-    def __init__(self, A: Array, budget: float):
+    def __init__(self, A: Matrix, budget: float):
         self._budget, self._width = budget, A.shape[1]
         size = sum(A.shape)
         self._pieces = np.full(size, UNKNOWN, np.int8)
@@ -53,9 +53,9 @@ class Search:
         self._weigh(z)
         return Point(z[:n], z[n:]) if self._settle(z) else None
 
-    def take(self, A: Array) -> None:
+    def take(self, A: Matrix) -> None:
         """Go on with this matrix, in units that give its columns and then its rows length one."""
-        self._system: System = System(A)
+        self._system: System = System(A, self._budget)
         self._factored, self.matrix = False, A
         squares = A * A
         rows = squares @ np.ones(A.shape[1])
@@ -92,13 +92,14 @@ class Search:
             if changes > MOST_CHANGES or not size <= limit or (stuck and not changed):
                 return False
             if not self._factored:
-                work += system.factor(self._diagonal, self._budget - work)
+                work += system.factor(self._diagonal, z[: self._width], work)
             self.steps, work = self.steps + 1, work + self._pass_work + system.solve_work
             self._factored = work <= self._budget
             if not self._factored or self.steps > MOST_STEPS or self._stop():
                 return False
             if moved:
-                system.multiply(z, self._w)
+                system.multiply(z, self._w, every_column=False)
             z += system.solve(self._target - self._w)
-            system.multiply(z, self._w)
+            # A step that only refines the point is too short to bring in another column.
+            system.multiply(z, self._w, every_column=changed or moved or keep)
             keep, last = False, error

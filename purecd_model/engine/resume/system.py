@@ -1,58 +1,86 @@
 """The matrix [D A'; A -E] on the coordinates in play, for diagonals D and E that keep changing."""
 
 import numpy as np
-from scipy.linalg.blas import dsyrk
+import scipy.sparse as sp
 from scipy.linalg.lapack import dpotrf, dpotrs
 
 from purecd_atoms.compiled import Array
+from purecd_model.form.saddle import Matrix
 
 from .. import costs
+from .pool import Pool
 
 HELD = 1e100  # on the diagonal, it holds a coordinate where it is
+FACTORS = 4  # that a search usually takes: it does not begin unless it can pay for them
+CALL = 1e5  # the work of the calls that make one factor, however small
 
 
 class System:
-    """Only the rows and columns in play are copied, and the longer side is eliminated."""
+    """Only the columns in play are read, and the longer side is eliminated.
 
-    def __init__(self, A: Array):
-        self._A, self.solve_work = A, 0.0
+    Where every row is in play, as in least squares, the rows then enter only through a Gram matrix
+    that is kept from one solve to the next.
+    """
 
-    def multiply(self, z: Array, w: Array) -> None:
-        """w = (A'y, Ax), for z = (x, y)."""
-        width = self._A.shape[1]
-        np.dot(z[width:], self._A, out=w[:width])
-        np.dot(self._A, z[:width], out=w[width:])
+    def __init__(self, A: Matrix, budget: float):
+        self._transposed, self._pool, self.solve_work = A.T, Pool(A), 0.0
+        (self._height, self._width), self._budget = A.shape, budget
 
-    def factor(self, diagonal: Array, budget: float) -> float:
+    def multiply(self, z: Array, w: Array, every_column: bool = True) -> None:
+        """w = (A'y, Ax), for z = (x, y). Short of `every_column`, A'y is new only in the pool."""
+        pool, x, y = self._pool, z[: self._width], z[self._width :]
+        pool.places(x.nonzero()[0], keep=True)
+        if every_column:
+            w[: self._width] = self._transposed @ y
+        else:
+            w[pool.columns] = pool.lines @ y
+        w[self._width :] = pool.across @ x[pool.columns]
+
+    def factor(self, diagonal: Array, x: Array, spent: float) -> float:
         """Returns the work, or infinity if there is no factor within the budget."""
-        A, (height, width) = self._A, self._A.shape
-        playing = (diagonal < HELD).nonzero()[0]
-        count = playing.searchsorted(width)
-        columns, rows = playing[:count], playing[count:]
+        pool, width, playing = self._pool, self._width, diagonal < HELD
+        columns, rows = playing[:width].nonzero()[0], playing[width:].nonzero()[0]
         self._sign = 1.0 if len(columns) <= len(rows) else -1.0
-        short, long = self._sides = (columns, rows) if self._sign > 0 else (rows, columns)
-        entries = len(short) * len(long)
-        work = 3 * entries + costs.DENSE_FLOP * len(short) * (entries + len(short) ** 2)
-        if work > budget:
+        sides = columns, width + rows
+        short, long = self._sides = sides if self._sign > 0 else sides[::-1]
+        work = CALL + (3 + costs.DENSE_FLOP * len(short) / 3) * len(short) ** 2
+        if FACTORS * work > self._budget:
             return np.inf
-        if len(rows) < height:
-            A = A[rows[:, None] - width, columns]
-        elif len(columns) < width:
-            A = A.take(columns, 1) if A.flags.c_contiguous else A[:, columns]
-        self._roots, self.solve_work = diagonal[long] ** -0.5, entries + len(short) ** 2
-        B = self._B = (A.T if self._sign > 0 else A) * self._roots
+        pool.places((playing[:width] | (x != 0)).nonzero()[0])
+        places, weights = pool.places(columns, keep=True), 1 / diagonal[long]
+        kept = self._sign > 0 and len(rows) == self._height and pool.is_mostly(places)
+        entries = len(short) * len(long)
+        work += pool.gram_work(weights) if kept else (3 + costs.DENSE_FLOP * len(short)) * entries
+        if work > self._budget - spent:
+            return np.inf
+        if kept:
+            self._block, self._across, self._at = pool.lines, pool.across, places
+            gram = pool.gram(places, weights)
+        else:
+            block = _block(pool.lines, places, rows)
+            self._block, self._at = block if self._sign > 0 else block.T, slice(None)
+            self._across = self._block.T
+            gram = (scaled := self._block * np.sqrt(weights)) @ scaled.T
+        self._weights, self.solve_work = weights, self._block.size + len(short) ** 2
         if not len(short):
             return work
-        gram = dsyrk(1.0, B.T, trans=1) if B.flags.c_contiguous else dsyrk(1.0, B)
         gram.flat[:: len(short) + 1] += diagonal[short]
-        self._cholesky, failed = dpotrf(gram, overwrite_a=True, clean=False)
+        self._cholesky, failed = dpotrf(gram.T, overwrite_a=True, clean=False, lower=True)
         return np.inf if failed else work
 
     def solve(self, right: Array) -> Array:
-        (short, long), B, step = self._sides, self._B, np.zeros(len(right))
-        scaled = self._roots * right[long]
+        (short, long), block, step = self._sides, self._block, np.zeros(len(right))
+        rest = right[long]
         if len(short):
-            step[short] = own = dpotrs(self._cholesky, self._sign * right[short] + B @ scaled)[0]
-            scaled -= own @ B
-        step[long] = -self._sign * self._roots * scaled
+            own, sums = np.zeros(block.shape[0]), (block @ (self._weights * rest))[self._at]
+            sums += self._sign * right[short]
+            step[short] = own[self._at] = dpotrs(self._cholesky, sums, lower=True)[0]
+            rest -= self._across @ own
+        step[long] = -self._sign * self._weights * rest
         return step
+
+
+def _block(lines: Matrix, places: Array, rows: Array) -> Array:
+    if sp.issparse(lines):
+        return lines[places][:, rows].toarray()
+    return lines[places] if len(rows) == lines.shape[1] else lines[places[:, None], rows]

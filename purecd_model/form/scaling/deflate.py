@@ -28,18 +28,13 @@ class Deflation(NamedTuple):
 
     @classmethod
     def of(cls, A: Matrix) -> "Deflation | None":
-        n, d = A.shape
-        if min(n, d) <= SAMPLE or (sp.issparse(A) and A.nnz < 0.5 * n * d):
-            return None
-        if n < d:
+        if A.shape[0] < A.shape[1]:
             flipped = cls.of(A.T)
             return flipped and cls(flipped.W.T, flipped.U.T)
-        sample = _sample(A, SAMPLE)[0]
-        shares, vectors = np.linalg.eigh(sample @ sample.T / len(sample))
-        if not shares[shares > DOMINANT].sum() > WORTHWHILE:
+        if (directions := dominant(A)) is None:
             return None
         larger, scale = _sample(A, 12 * SAMPLE)
-        V = np.linalg.qr(larger.T @ (larger @ (sample.T @ vectors[:, shares > DOMINANT])))[0]
+        V = np.linalg.qr(larger.T @ (larger @ directions))[0]
         return cls(A @ (scale[:, None] * V), V.T / np.where(scale > 0, scale, 1.0))
 
     def matrix(self, A: Matrix) -> Array:
@@ -65,6 +60,20 @@ class Deflation(NamedTuple):
 
     def leave(self, point: Point) -> Point:
         return Point(point.x[: -len(self.W)], point.y[: -len(self.W)])
+
+
+def dominant(A: Matrix) -> Array | None:
+    """Those directions of a tall matrix, roughly and in a sample's scaling, if it has any."""
+    n, d = A.shape
+    if min(n, d) <= SAMPLE or (sp.issparse(A) and A.nnz < 0.5 * n * d):
+        return None
+    sample = _sample(A, SAMPLE)[0]
+    gram = sample @ sample.T / len(sample)
+    if not np.vdot(gram, gram) > DOMINANT * WORTHWHILE:  # the sum of the squared shares
+        return None
+    shares, vectors = np.linalg.eigh(gram)
+    large = shares > DOMINANT
+    return sample.T @ vectors[:, large] if shares[large].sum() > WORTHWHILE else None
 
 
 def _sample(A: Matrix, count: int) -> tuple[Array, Array]:

@@ -14,12 +14,12 @@ from .scaled import ScaledForm
 class Part(ScaledForm):
     """The `kept` rows of `whole`. The others keep their y, which adds a linear term to g."""
 
-    def __init__(self, whole: ScaledForm, kept: Array, y: Array, ATy: Array):
-        """`kept` is a mask that splits no block, and `ATy` is the whole form's A'y."""
+    def __init__(self, whole: ScaledForm, kept: Array, y: Array):
+        """`kept` is a mask that splits no block."""
         self.whole, self.kept, self.rows, self._y = whole, kept, np.flatnonzero(kept), y
         self.dualized, self.A = whole.dualized, whole.A.take(self.rows)
-        self.ATy = self.A.products(NOTHING, y[self.rows])[1]  # of the kept rows alone
-        self.g = whole.g.tilt(ATy - self.ATy)
+        self.skipped_ATy = whole.A.products(NOTHING, np.where(kept, 0.0, y))[1]
+        self.g = whole.g.tilt(self.skipped_ATy)
         self.h_star = whole.h_star.take(self.rows)
         held = whole.h_star.evaluate(y)[1].sum(where=~kept)
         self.constant = whole.constant + (held if whole.dualized else -held)

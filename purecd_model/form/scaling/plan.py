@@ -15,7 +15,7 @@ from ..tiled import Tiled
 from . import whiten
 from .arrange import Arranged, arrange
 from .block_norms import block_norms
-from .deflate import Deflation
+from .deflate import Deflation, dominant
 from .equilibrate import equilibrate, normalize_rows, scale_rows
 from .orient import lift, oriented, prefers_dual, to_lift
 from .tiles import arrange_tiles, blocks_fit
@@ -39,10 +39,16 @@ class Plan:
         if isinstance(A, Tiled) and (plan := cls._of_tiles(form, dualized, seed, balance)):
             return plan
         A = A.expanded if isinstance(A, Tiled) else A
-        if deflation := Deflation.of(A) if balance else None:
-            A, form = deflation.matrix(A), deflation.extend(form)
-        A, (g, h_star) = A.T if dualized else A, oriented(form, dualized)
-        whitened = balance and whiten.eligible(A) and whiten.correlated(A)
+        deflation, B = None, A.T if dualized else A
+        if balance and whiten.eligible(B) and B.shape[1] <= whiten.TESTED:
+            whitened = dominant(B) is not None or whiten.correlated(B)  # which deflates it too
+        else:
+            if deflation := Deflation.of(A) if balance else None:
+                A, form = deflation.matrix(A), deflation.extend(form)
+                B = A.T if dualized else A
+            whitened = balance and whiten.eligible(B) and whiten.correlated(B)
+        A, (g, h_star) = B, oriented(form, dualized)
+        del B
         lifted = to_lift(g, whitened)
         below = lifted
         if whitened:

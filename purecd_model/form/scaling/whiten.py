@@ -2,17 +2,19 @@
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.linalg.blas import dtrmm
 from scipy.linalg.lapack import dpotrf, dtrtri
 
 from purecd_atoms.compiled import Array
 
 from ..saddle import Matrix
-from .samples import inverse, spread
+from .samples import block, inverse, spread
 
 MOST_COLUMNS = 600
-ROWS_PER_COLUMN = 8  # rows sampled to judge the conditioning
-TESTED = 160  # columns, at most
+ROWS_PER_COLUMN = 4  # rows sampled to judge the conditioning
+TESTED = 128  # columns, at most
 CORRELATED = 8  # the mean variance inflation from which it pays
+CLEAR = 1e8  # the condition of a Gram matrix up to which its Cholesky factor will do
 NULL = 1e-14  # eigenvalues below this are rounding: such directions are left alone
 
 
@@ -30,24 +32,32 @@ def nearly_full(A: Matrix) -> bool:
 def correlated(A: Matrix) -> bool:
     """Judged on a sample of the rows, and of the columns: a run of neighbours and a spread."""
     n, d = A.shape
-    columns = np.union1d(np.arange(min(d, TESTED // 2)), spread(d, TESTED // 2))
-    rows = spread(n, ROWS_PER_COLUMN * len(columns) + 100)
-    sample = A[rows][:, columns].toarray() if sp.issparse(A) else A[np.ix_(rows, columns)]
+    columns = np.arange(min(d, TESTED))
+    if d > TESTED:
+        columns = np.union1d(columns[: TESTED // 2], spread(d, TESTED // 2))
+    sample = block(A, spread(n, ROWS_PER_COLUMN * len(columns) + 100), columns)
     squares = sample * sample
-    used = sample.any(axis=0)
+    used = (sizes := squares.sum(axis=0)) > 0
     if not used.any():
         return False
-    lengths = squares @ inverse(squares.sum(axis=0))
-    sample *= np.sqrt(inverse(lengths))[:, None]
-    gram = (sample.T @ sample)[np.ix_(used, used)]
+    sample *= np.sqrt(inverse(squares @ inverse(sizes)))[:, None]
+    gram = sample.T @ sample
+    gram = gram if used.all() else gram[np.ix_(used, used)]
     scale = np.sqrt(inverse(gram.diagonal()))
-    factor, failed = dpotrf(gram * np.outer(scale, scale) + 1e-12 * np.eye(len(gram)))
+    gram *= np.outer(scale, scale)
+    gram.flat[:: len(gram) + 1] += 1e-12
+    factor, failed = dpotrf(gram.T, overwrite_a=True)
     return bool(failed or np.square(dtrtri(factor)[0]).sum() > CORRELATED * len(gram))
 
 
 def whiten(dense: Array) -> tuple[Array, Array]:
     """Replace `dense` by dense @ W, whose columns are orthonormal; return W and its inverse."""
-    values, vectors = np.linalg.eigh(dense.T @ dense)
+    gram = dense.T @ dense
+    factor, failed = dpotrf(gram)
+    if not failed and np.square(basis := dtrtri(factor)[0]).sum() * gram.trace() < CLEAR:
+        dtrmm(1.0, basis, dense.T, trans_a=True, overwrite_b=True)
+        return basis, factor
+    values, vectors = np.linalg.eigh(gram)
     lengths = np.sqrt(np.where(values > NULL * values[-1], values, values[-1]))
     basis = vectors / lengths
     for first in range(0, len(dense), 2048):
