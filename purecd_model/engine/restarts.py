@@ -17,7 +17,7 @@ EARLY, LOPSIDED, FAR_OFF = 0.1, 1e8, 4.0
 SMOOTHING = 0.5  # how far the step moves toward the ratio of the distances, on a log scale
 BALANCE = 0.25  # and toward the ratio of the residuals
 MOST_RATIO = 1e3  # one noisy run must not throw the step further than either ratio's cap allows
-ONE_SIDED = 4.0  # the step's change when only x, or only y, has moved
+ONE_SIDED = 4.0  # the step's change toward the larger residual, when only x or only y has moved
 UNMOVED = 1e-14  # a distance that is rounding, against the length of the point
 # Once a run of changes has raised the residual RISE-fold, further ones get the exponent DAMPING.
 RISE, DAMPING = 100.0, 0.1
@@ -61,9 +61,11 @@ class Restarts:
         dy = _distance(candidate.y, self.anchor.y, repeats)
         x, y = candidate.lengths
         moved_x, moved_y = dx > UNMOVED * x, dy > UNMOVED * y
-        if not (moved_x and moved_y):
-            return ONE_SIDED if moved_x else 1 / ONE_SIDED if moved_y else 1.0
         in_x, in_y = candidate.step_lengths
+        if not (moved_x or moved_y):
+            return 1.0
+        if not (moved_x and moved_y):  # a side may stand still because its step is lost in rounding
+            return ONE_SIDED if in_x > in_y else 1 / ONE_SIDED
         balance = _capped(math.sqrt((in_x + 1e-300) / (in_y + 1e-300)), MOST_RATIO)
         distances = _capped(dx / dy / self.step, MOST_RATIO)
         change = distances**SMOOTHING * balance**BALANCE

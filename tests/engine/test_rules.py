@@ -60,10 +60,15 @@ def test_a_long_run_is_restarted_whatever_its_residual(at):
     assert restarts.due(at(2, 2), 1600, ONCE)
 
 
-@pytest.mark.parametrize(("x", "y", "step"), [(2, 1, 4.0), (1, 2, 0.25), (1, 1, 1.0)])
-def test_the_step_favours_the_side_that_moves(at, x, y, step):
-    restarts = Restarts(at(1, 1))
-    restarts.restart(at(x, y), 10, ONCE)
+@pytest.mark.parametrize(
+    ("before", "after", "in_x", "step"),
+    [((1, 1), (2, 1), 9, 4.0), ((1, 1), (1, 2), 0, 0.25), ((1, 1), (1, 1), 9, 1.0)]
+    + [((1, 1), (1, 2), 9, 4.0)],  # x has a residual, so it is rounding that holds it
+)
+def test_the_step_favours_the_side_that_moves_or_is_stuck(at, before, after, in_x, step):
+    restarts, point = Restarts(at(*before)), at(*after)
+    point._step = point.stepped, (in_x, 1.0)
+    restarts.restart(point, 10, ONCE)
     assert restarts.step == step
 
 
