@@ -62,8 +62,12 @@ def test_a_long_run_is_restarted_whatever_its_residual(at):
 
 @pytest.mark.parametrize(
     ("before", "after", "in_x", "step"),
-    [((1, 1), (2, 1), 9, 4.0), ((1, 1), (1, 2), 0, 0.25), ((1, 1), (1, 1), 9, 1.0)]
-    + [((1, 1), (1, 2), 9, 4.0)],  # x has a residual, so it is rounding that holds it
+    [
+        ((1, 1), (2, 1), 9, 4.0),
+        ((1, 1), (1, 2), 0, 0.25),
+        ((1, 1), (1, 1), 9, 1.0),
+        ((1, 1), (1, 2), 9, 4.0),  # x has a residual, so it is rounding that holds it
+    ],
 )
 def test_the_step_favours_the_side_that_moves_or_is_stuck(at, before, after, in_x, step):
     restarts, point = Restarts(at(*before)), at(*after)

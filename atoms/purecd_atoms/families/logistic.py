@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..arithmetic import LEAST_POWER, exp, log
 from ..checks import count
 from ..compiled import Array, Prox, inline, kernel
 from ..entropy import EntropyProx
@@ -73,17 +74,19 @@ def _prox_conjugate(v: Any, out: Any, size: int, step: float, params: Any) -> No
 def _log1p(t: float) -> float:
     """log(1 + t), less what rounding added to 1 + t: as exact as libm's, and much faster."""
     total = 1 + t
-    return math.log(total) - ((total - 1) - t) / total
+    return log(total) - ((total - 1) - t) / total
 
 
-@kernel("f8[], ?")
+@kernel("f8[], ?", {"contract"})
 def _evaluate(t: Array, conjugate: bool) -> None:
+    if conjugate:
+        for i in range(len(t)):
+            small = t[i] if t[i] < 0.5 else 1 - t[i]
+            t[i] = small * log(TINY if small < TINY else small) + (1 - small) * _log1p(-small)
+        return
     for i in range(len(t)):
-        if conjugate:
-            small = min(t[i], 1 - t[i])
-            t[i] = small * math.log(max(small, TINY)) + (1 - small) * _log1p(-small)
-        else:
-            t[i] = max(t[i], 0.0) + _log1p(math.exp(-abs(t[i])))
+        size, positive = abs(t[i]), 0.0 if t[i] < 0 else t[i]
+        t[i] = positive + (_log1p(exp(-size)) if size < -LEAST_POWER else 0.0)
 
 
 def _value(t: Array, params: Array, conjugate: bool = False) -> Array:
