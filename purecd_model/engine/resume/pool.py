@@ -18,6 +18,11 @@ MOSTLY = 0.5  # of the columns, from which A itself serves and nothing is copied
 class Pool:
     """`lines[k]` is column `columns[k]` of A, and `across` is the transpose of `lines`."""
 
+    columns: Array
+    lines: Matrix
+    _place: Array
+    _gram: Array
+
     def __init__(self, A: Matrix):
         self._lines_of_A = sp.csr_array(A.T) if sp.issparse(A) else A.T
         self._hold(np.empty(0, int), self._lines_of_A[:0])

@@ -23,6 +23,7 @@ class System:
     """
 
     def __init__(self, A: Matrix, budget: float):
+        self._at: Array | slice = slice(None)  # the lines of `_block` that are in play
         self._transposed, self._pool, self.solve_work = A.T, Pool(A), 0.0
         (self._height, self._width), self._budget = A.shape, budget
 
