@@ -67,6 +67,11 @@ class Separable(Notation):
         """The size of the largest block."""
         return max((group.index.shape[1] for group in self.groups), default=1)
 
+    @property
+    def has_plain(self) -> bool:
+        """If not, the table holds only the zero function, which no scale or shift changes."""
+        return sum(group.index.size for group in self.groups) < self.size
+
     @cached_property
     def plain(self) -> Array:
         """Which coordinates are rows of the table."""
@@ -141,8 +146,10 @@ class Separable(Notation):
     def compose(self, scale: ArrayLike = 1.0, shift: ArrayLike = 0.0) -> "Separable":
         """t -> f(scale * t + shift). Scales are nonzero, and equal within a block."""
         scale, shift = self._vector(scale), self._vector(shift)
-        table = np.empty_like(self.table)
-        piecewise.compose(self.table, scale, shift, table)
+        if self.has_plain:
+            piecewise.compose(self.table, scale, shift, table := np.empty_like(self.table))
+        else:
+            table = self.table
         groups = tuple(g.compose(scale[g.index[:, 0]], shift[g.index]) for g in self.groups)
         return Separable(table, groups)
 
@@ -220,7 +227,7 @@ class Separable(Notation):
 
 def weigh(f: Separable, weight: Array) -> Separable:
     """`f.times(weight)` for a function that nothing else holds, whose table it overwrites."""
-    if sum(group.index.size for group in f.groups) < f.size:
+    if f.has_plain:
         for column in (CURVATURE, LEFT, RIGHT, LEVEL):
             f.table[:, column] *= weight
     return Separable(f.table, tuple(g.times(weight[g.index[:, 0]]) for g in f.groups))

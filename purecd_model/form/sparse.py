@@ -44,6 +44,10 @@ def from_dense(matrix: Array) -> Any:
 def summed(rows: Array, columns: Array, terms: Array, shape: tuple[int, int]) -> tuple[Any, bool]:
     """The canonical CSR sum of these entries, and whether any two of them met."""
     if len(terms) > FEW_ENTRIES:
+        if (rows[1:] > rows[:-1]).all() and terms.all():  # as the column of an intercept is
+            indptr = np.zeros(shape[0] + 1, columns.dtype)
+            indptr[rows + 1] = 1
+            return compressed(terms, columns, indptr.cumsum(dtype=columns.dtype), shape), False
         matrix = sp.csr_array((terms, (rows, columns)), shape=shape)
         met = matrix.nnz < len(terms)
         matrix.eliminate_zeros()

@@ -8,6 +8,7 @@ from contextvars import ContextVar
 import cvxpy as cp
 
 from purecd_atoms.compiled import clock
+from purecd_model.runtime import memory
 
 _deadline = ContextVar("deadline", default=math.inf)
 
@@ -25,7 +26,7 @@ class OutOfTime(Exception):
 
 
 # CVXPY's `solver_path` goes on only after a SolverError, so each refusal is one as well.
-class NotConvexError(cp.DCPError, cp.SolverError):  # type: ignore[misc]
+class NotConvexError(cp.DCPError, ValueError, cp.SolverError):  # type: ignore[misc]
     """The data breaks a sign or a curvature that was declared for it."""
 
 
@@ -57,8 +58,6 @@ def check_size(rows: int, columns: int, nonzeros: int, dense: bool) -> None:
     """Refuse a matrix that cannot fit, or that comes too late, before its memory is taken."""
     if max(rows, columns, nonzeros) < 200_000:  # not worth asking the system
         return
-    from purecd_model.runtime import memory
-
     try:
         memory.check_size(rows, columns, nonzeros, dense)
     except MemoryError as error:

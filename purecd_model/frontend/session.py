@@ -210,6 +210,6 @@ def _follow(model: Model, task: Task, schedule: str) -> Solution:
     from purecd_model.theory import AssumptionError, solve_with_schedule
 
     try:
-        return solve_with_schedule(model.form, task, schedule)
+        return solve_with_schedule(model.labelled, task, schedule)
     except AssumptionError as error:
         raise cp.SolverError(f"The schedule does not fit this model. {error}") from None

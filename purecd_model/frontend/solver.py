@@ -81,11 +81,13 @@ class PURECD(cvx.Solver):  # type: ignore[misc]
 
     def apply(self, problem: Any) -> tuple[dict[str, Any], dict[str, Any]]:
         call = _call.get()
-        if call is None or call.problem is not problem:  # `get_problem_data` was called directly
+        direct = call is None or call.problem is not problem  # a call of `get_problem_data`
+        if call is None or direct:
             call = Call(problem, clock(), None)
         model = self._session.read(problem, call.started, call.time_limit)
         reading = Reading(problem, model, clock() - call.started)
-        return {"form": model and model.form, "model": model, "reading": reading}, {}
+        form = model and (model.labelled if direct else model.form)
+        return {"form": form, "model": model, "reading": reading}, {}
 
     def solve_via_data(
         self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
@@ -109,7 +111,7 @@ def canonicalize(problem: cp.Problem, gp: bool = False) -> ModelForm:
         raise TypeError(f"canonicalize takes a cvxpy.Problem, not a {type(problem).__name__}.")
     model = Session(gp).read(problem)
     assert model is not None  # there is no time limit
-    return model.form
+    return model.labelled
 
 
 def register() -> None:

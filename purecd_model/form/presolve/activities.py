@@ -47,14 +47,13 @@ def bounded_rows(reducer: Reducer) -> None:
     side, entries, g = reducer.rows, reducer.entries, reducer.columns.table
     if not side.open.any():
         return
-    low, high = entries.extremes(g[:, LOWER], g[:, UPPER])
-    least, most = entries.total(low, side.size), entries.total(high, side.size)
+    least, most, lows, highs = entries.ranges(g[:, LOWER], g[:, UPPER], side.size)
     magnitude = side.magnitude
     if reducer.columns.magnitude.any():
         inherited = np.abs(entries.value) * reducer.columns.magnitude[entries.cross]
         magnitude = magnitude + entries.total(inherited, side.size)
-    low_terms = magnitude + tables.finite_size(entries.total(np.abs(low), side.size))
-    high_terms = magnitude + tables.finite_size(entries.total(np.abs(high), side.size))
+    low_terms = magnitude + tables.finite_size(lows)
+    high_terms = magnitude + tables.finite_size(highs)
 
     q, kink, left, right, lower, upper, _ = side.table.T
     over, under = least - upper, lower - most
@@ -85,7 +84,7 @@ def bounded_rows(reducer: Reducer) -> None:
 
 
 def _force(reducer: Reducer, direction: Array) -> None:
-    row, column, a = reducer.entries.where((direction != 0)[reducer.entries.line])
+    row, column, a = reducer.entries.on_lines(direction != 0)
     # Rows that force one column opposite ways clash; one waits, and the next round proves it.
     claim = np.zeros(reducer.columns.size)
     claim[column] = pull = np.sign(a) * direction[row]

@@ -36,8 +36,7 @@ def dominated_columns(reducer: Reducer) -> None:
     side, entries = reducer.columns, reducer.entries.T
     y_lower, y_upper = piecewise.slopes(reducer.rows.table)
     y_lower[~reducer.rows.plain], y_upper[~reducer.rows.plain] = -np.inf, np.inf
-    low, high = entries.extremes(y_lower, y_upper)
-    least, most = -entries.total(high, side.size), -entries.total(low, side.size)
+    most, least = -entries.ranges(y_lower, y_upper, side.size)[:2]
     columns = (side.open & (side.count > 0) & ((least > -np.inf) | (most < np.inf))).nonzero()[0]
     if not columns.size:
         return

@@ -77,7 +77,7 @@ def _independent_pairs(reducer: Reducer) -> tuple[Entries, Entries] | None:
     double = reducer.rows.open & (reducer.rows.count == 2) & (h[:, LOWER] == h[:, UPPER])
     if not double.any():
         return None
-    found = reducer.entries.where(double[reducer.entries.line])
+    found = reducer.entries.on_lines(double)
     # The column in fewer pairs goes, so that a star collapses at once. A scrambled order breaks
     # ties, so that a chain loses a fixed share of its links each time.
     rank = np.bincount(found.cross)[found.cross] + scrambled(found.cross)

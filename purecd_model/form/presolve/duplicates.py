@@ -89,6 +89,13 @@ def duplicate_columns(reducer: Reducer) -> None:
     reducer.remove_columns(copies)
 
 
+def _probe(size: int) -> Array:
+    """Fixed numbers from 1 to 3 with no linear pattern, by a multiplicative hash."""
+    mixed = np.arange(1, size + 1, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    mixed = (mixed ^ (mixed >> np.uint64(29))) * np.uint64(0xBF58476D1CE4E5B9)
+    return 1 + (mixed >> np.uint64(11)).view(np.int64) * 2.0**-52
+
+
 def _parallel(
     entries: Entries, side: Lines, eligible: Array, width: int
 ) -> tuple[Array, Array, Array] | None:
@@ -99,7 +106,7 @@ def _parallel(
     # Divided by their last entries, parallel lines have the same product with any vector.
     last = np.ones(side.size)
     last[entries.line] = entries.value
-    key = entries.dot(2 + np.sin(np.arange(width) ** 2.0), side.size)[lines] / last[lines]
+    key = entries.dot(_probe(width), side.size)[lines] / last[lines]
     order = key.argsort()
     lines, key = lines[order], key[order]
     tied = key[1:] - key[:-1] <= 1e-12 * (1 + np.abs(key[1:]))

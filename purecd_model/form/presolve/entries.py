@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from purecd_atoms.compiled import Array
+from purecd_atoms.compiled import Array, kernel
 
 from ..saddle import Matrix
 from ..sparse import compressed
@@ -27,10 +27,10 @@ class Entries(NamedTuple):
     def of(cls, A: Matrix) -> "Entries":
         """The nonzeros by row, and within a row by column."""
         if isinstance(A, np.ndarray):
-            row, column = np.nonzero(A)
+            row, column = map(np.ascontiguousarray, np.nonzero(A))
             return cls(row, column, A[row, column])
         A = A.tocsr()
-        row = np.repeat(np.arange(A.shape[0]), np.diff(A.indptr))
+        row = np.arange(A.shape[0]).repeat(A.indptr[1:] - A.indptr[:-1])
         entries = cls(row, A.indices.astype(np.intp), A.data)
         return entries if A.data.all() else entries.where(A.data != 0)
 
@@ -48,8 +48,22 @@ class Entries(NamedTuple):
         """These distinct lines out of `size`, numbered by their place in `chosen`."""
         place = np.full(size, -1)
         place[chosen] = np.arange(len(chosen))
-        part = self.where((place >= 0)[self.line])
-        return Entries(place[part.line], part.cross, part.value)
+        return self._renumbered(place)
+
+    def on_lines(self, mask: Array) -> "Entries":
+        return self._renumbered(np.where(mask, np.arange(len(mask)), -1))
+
+    def on_crosses(self, mask: Array) -> "Entries":
+        return self.T.on_lines(mask).T
+
+    def _renumbered(self, place: Array) -> "Entries":
+        """The lines with new numbers, and without those whose number is negative."""
+        size = len(self.value)
+        line, cross, value = np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size)
+        count = _select(*self, place, line, cross, value)
+        part = line[:count], cross[:count], value[:count]
+        # A step's inverse may hold the part for long, and a view would keep all the memory.
+        return Entries(*part) if 2 * count > size else Entries(*(each.copy() for each in part))
 
     def total(self, terms: Array, size: int) -> Array:
         """Each line's sum of `terms`, of which there is one for each entry."""
@@ -67,6 +81,12 @@ class Entries(NamedTuple):
         """The least and the greatest value of each term, for a vector between these bounds."""
         low, high = self.value * lower[self.cross], self.value * upper[self.cross]
         return np.minimum(low, high), np.maximum(low, high)
+
+    def ranges(self, lower: Array, upper: Array, size: int) -> Array:
+        """Four rows: each line's sums of the two `extremes`, and of their magnitudes."""
+        sums = np.zeros((4, size))
+        _add_extremes(*self, np.ascontiguousarray(lower), np.ascontiguousarray(upper), sums)
+        return sums
 
     def summed(self, width: int) -> "Entries":
         """In order again, with the entries at one place added up, and gone if they cancel."""
@@ -87,3 +107,29 @@ class Entries(NamedTuple):
         np.cumsum(np.bincount(self.line, minlength=len(rows))[rows], out=starts[1:])
         number = np.cumsum(columns, dtype=index) - 1
         return compressed(self.value, number[self.cross], starts, shape)
+
+
+@kernel("in i8[], in i8[], in f8[], in i8[], i8[], i8[], f8[]")
+def _select(
+    line: Array, cross: Array, value: Array, place: Array, new_line: Array, new_cross: Array,
+    new_value: Array,
+) -> int:  # fmt: skip
+    count = 0
+    for p in range(len(value)):
+        if place[line[p]] >= 0:
+            new_line[count], new_cross[count], new_value[count] = place[line[p]], cross[p], value[p]
+            count += 1
+    return count
+
+
+@kernel("in i8[], in i8[], in f8[], in f8[], in f8[], f8[][]")
+def _add_extremes(
+    line: Array, cross: Array, value: Array, lower: Array, upper: Array, sums: Array
+) -> None:
+    for p in range(len(value)):
+        i, first, second = line[p], value[p] * lower[cross[p]], value[p] * upper[cross[p]]
+        low, high = min(first, second), max(first, second)
+        sums[0, i] += low
+        sums[1, i] += high
+        sums[2, i] += abs(low)
+        sums[3, i] += abs(high)

@@ -84,10 +84,14 @@ def _pairs(reducer: Reducer) -> tuple[Array, Array, Array] | None:
     """Columns whose cost presses them against two equally long rows; the rows; their entries."""
     g, h, entries = reducer.columns.table, reducer.rows.table, reducer.entries
     double = reducer.columns.open & (reducer.columns.count == 2) & tables.is_line(g)
-    walls = reducer.rows.open & (reducer.rows.count > 1) & one_sided(h)
-    if not (double.any() and walls.any()):
+    double &= g[:, LEFT] != 0
+    if not (
+        double.any()
+        and (walls := reducer.rows.open & (reducer.rows.count > 1) & one_sided(h)).any()
+    ):
         return None
-    found = entries.where(double[entries.cross] & walls[entries.line])
+    found = entries.on_crosses(double)
+    found = found.where(walls[found.line])
     pressing = found.value * g[found.cross, LEFT] * np.where(h[found.line, UPPER] < np.inf, -1, 1)
     found = found.where(pressing > 0)
     found = found.where(np.bincount(found.cross)[found.cross] == 2)

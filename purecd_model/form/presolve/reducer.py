@@ -86,12 +86,12 @@ class Reducer:
     def remove_rows(self, rows: Array) -> None:
         self.rows.open[rows] = False
         if self.rows.count[rows].any():
-            self.set_entries(self.entries.where(self.rows.kept[self.entries.line]))
+            self.set_entries(self.entries.on_lines(self.rows.kept))
 
     def remove_columns(self, columns: Array) -> None:
         self.columns.open[columns] = False
         if self.columns.count[columns].any():
-            self.set_entries(self.entries.where(self.columns.kept[self.entries.cross]))
+            self.set_entries(self.entries.on_crosses(self.columns.kept))
 
     def fix_columns(self, columns: Array, values: Array) -> None:
         """Remove columns whose x is known."""

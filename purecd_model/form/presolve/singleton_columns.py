@@ -63,7 +63,7 @@ def _singletons(reducer: Reducer) -> Entries | None:
     single = reducer.columns.open & (reducer.columns.count == 1)
     if not single.any():
         return None
-    found = reducer.entries.where(single[reducer.entries.cross])
+    found = reducer.entries.on_crosses(single)
     return found.where(reducer.rows.open[found.line])
 
 

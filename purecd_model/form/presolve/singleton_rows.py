@@ -30,7 +30,7 @@ def singleton_rows(reducer: Reducer) -> None:
     single = reducer.rows.open & (reducer.rows.count == 1)
     if not single.any():
         return
-    found = reducer.entries.where(single[reducer.entries.line])
+    found = reducer.entries.on_lines(single)
     rows, columns, scale = found.where(reducer.columns.open[found.cross])
     if not rows.size:
         return

@@ -57,7 +57,7 @@ def substitutions(reducer: Reducer) -> None:
     factor = np.repeat(-gone.value / a[gone.line], copies)
     fill = (np.repeat(gone.cross, copies), others.cross[source], factor * others.value[source])
     reducer.columns.open[columns] = False
-    kept = reducer.entries.where(reducer.columns.kept[reducer.entries.cross])
+    kept = reducer.entries.on_crosses(reducer.columns.kept)
     both = Entries(*map(np.concatenate, zip(kept, fill, strict=True)))
     reducer.set_entries(both.summed(reducer.columns.size))
     reducer.steps += [Slacks(pivots, g, level, others), Substitutions(pivots, cost, gone)]
@@ -70,12 +70,14 @@ def _implied_free(reducer: Reducer) -> Entries | None:
     short = columns.open & (columns.count > 1) & (columns.count <= LONGEST) & tables.is_line(g)
     if not (equal.any() and short.any()):
         return None
-    part = reducer.entries.where(equal[reducer.entries.line])
+    part = reducer.entries.on_lines(equal)
     width, height = rows.count[part.line], columns.count[part.cross]
     largest = np.zeros(rows.size)
     np.maximum.at(largest, part.line, np.abs(part.value))
     fit = short[part.cross] & ((width - 2) * (height - 2) <= 2)
     fit &= np.abs(part.value) >= PIVOT * largest[part.line]
+    if not fit.any():
+        return None
 
     # A term cannot pass its one extreme if the other terms, at their opposite ones, leave no room.
     low, high = part.extremes(g[:, LOWER], g[:, UPPER])

@@ -55,7 +55,7 @@ def assemble(builder: Builder, memory: Memory, variables: list[slice]) -> Assemb
     lower, upper = bounds = _unbounded(builder.width)
     for columns, low, high in builder.boxes:
         lower[columns], upper[columns] = low, high
-    lower, upper = bounds = bounds.take(kept, axis=1)
+    lower, upper = bounds = bounds.take(kept, axis=1) if width < builder.width else bounds
 
     limits = Limits.of(builder.limits)
     limit_rows, limit_arguments = _single_columns(

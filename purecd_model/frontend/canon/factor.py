@@ -174,11 +174,12 @@ def _dense(Q: Array, slack: Slack) -> Array:
     size, scale = len(Q), _unit_scale(Q.diagonal())
     unit = Q / scale / scale[:, None]
     upper, order, rank, _ = lapack.dpstrf(unit, tol=4 * size * EPSILON)
-    upper, order = np.triu(upper[:rank]), order - 1
+    line, order = np.arange(size), order - 1
+    upper = np.where(line[:rank, None] <= line, upper[:rank], 0.0)
     rest, tail = order[rank:], upper[:, rank:]
-    if np.abs(unit[np.ix_(rest, rest)] - tail.T @ tail).max(initial=0) > 1e-11:
+    if rest.size and np.abs(unit[np.ix_(rest, rest)] - tail.T @ tail).max() > 1e-11:
         return _clipped(Q[None], slack)[0]
-    return upper[:, np.argsort(order)] * scale
+    return upper[:, order.argsort()] * scale
 
 
 def _batch(Q: Any, order: int, slack: Slack) -> Matrix:

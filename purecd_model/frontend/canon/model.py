@@ -2,13 +2,14 @@
 
 import contextlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
+from purecd_atoms.compiled import Array
 from purecd_model.form.saddle import same
 from purecd_model.report.form import Columns, ModelForm
 from purecd_model.runtime.threads import single_threaded_blas
@@ -57,6 +58,8 @@ class Model:
     """Whether the form is right for as long as the parameters that were read keep their values."""
     zeroed: tuple[str, ...] = ()
     """What was taken as zero because it is rounding noise, as a few short phrases."""
+    lifted: tuple[bytes, Array] | None = None
+    """The last x whose atoms were evaluated, and the result."""
 
     @property
     def own_columns(self) -> int:
@@ -67,6 +70,20 @@ class Model:
     def literal(self) -> bool:
         """Whether the form's objective and violations are the user's own."""
         return self.form.shape[1] == self.own_columns and not any(r.nonlinear for r in self.records)
+
+    @cached_property
+    def labelled(self) -> ModelForm:
+        """The form with the names of its rows and the routes of its terms, for its views."""
+        problem, parts = self.problem, self.assembly
+        owners, rows = row_owners(problem, parts)
+        held = held_constraints(problem, self.origins, self.records, parts)
+        return replace(
+            self.form,
+            placements=placements(parts),
+            owners=owners,
+            row_owners=rows,
+            constraints=held,
+        )
 
     def in_user_units(self, objective: float) -> float:
         value = -objective if self.form.maximize else objective
@@ -151,12 +168,7 @@ def _read(
         Columns(x.variable.name(), x.variable.shape, x.columns.start, x.columns.stop)
         for x in layouts
     )
-    owners, rows = row_owners(user, builder, parts)
-    form = ModelForm(
-        parts.A, parts.g, parts.h, parts.constant, variables, placements(builder, parts), maximize,
-        owners=owners, row_owners=rows,
-        constraints=held_constraints(user, origins, records, parts),
-    )  # fmt: skip
+    form = ModelForm(parts.A, parts.g, parts.h, parts.constant, variables, maximize=maximize)
     atoms = [atom for atom in reader.atoms if atom.inner is None] + shared
     return Model(
         user, rewrites, origins, gp, form, parts, objective, builder.width, layouts, records, atoms,

@@ -8,10 +8,10 @@ from purecd_atoms.compiled import Array
 from purecd_model.report.form import Placement
 
 from .assemble import Assembly
-from .builder import ATTRIBUTE, OBJECTIVE, Builder, Origin
+from .builder import ATTRIBUTE, OBJECTIVE, Origin
 
 
-def row_owners(problem: Any, builder: Builder, parts: Assembly) -> tuple[tuple[str, ...], Array]:
+def row_owners(problem: Any, parts: Assembly) -> tuple[tuple[str, ...], Array]:
     """Names, and the number of each row's name. A shared row goes to one of its constraints."""
     constraints, width = problem.constraints, parts.g.size
 
@@ -25,15 +25,15 @@ def row_owners(problem: Any, builder: Builder, parts: Assembly) -> tuple[tuple[s
 
     owner = np.zeros(parts.h.size, np.int32)
     rows = np.flatnonzero(parts.limits.slot >= width)
-    limit = np.searchsorted([limit.start for limit in builder.limits], rows, side="right") - 1
+    limit = np.searchsorted([limit.start for limit in parts.limits.limits], rows, side="right") - 1
     owner[parts.limits.slot[rows] - width] = len(parts.row_terms) + limit
     for number, term in enumerate(parts.row_terms):
         owner[term.slots - width] = number
-    items: list[Any] = [*parts.row_terms, *builder.limits]
+    items: list[Any] = [*parts.row_terms, *parts.limits.limits]
     return tuple(name(item.origin) for item in items), owner
 
 
-def placements(builder: Builder, parts: Assembly) -> tuple[Placement, ...]:
+def placements(parts: Assembly) -> tuple[Placement, ...]:
     """How many entries of each kind of term and constraint went to g and to h."""
     counts: dict[tuple[str, str, str], list[int]] = {}
 
@@ -47,10 +47,10 @@ def placements(builder: Builder, parts: Assembly) -> tuple[Placement, ...]:
         count(term.origin, term.argument.size, 0)
     for term in parts.row_terms:
         count(term.origin, -term.argument.size, term.argument.size)
-    if builder.limits:
-        starts, slot = [limit.start for limit in builder.limits], parts.limits.slot
+    if parts.limits.limits:
+        starts, slot = [limit.start for limit in parts.limits.limits], parts.limits.slot
         in_h = np.add.reduceat(slot >= parts.g.size, starts, dtype=int)
         in_g = np.add.reduceat(slot >= 0, starts, dtype=int) - in_h
-        for limit, a, b in zip(builder.limits, in_g.tolist(), in_h.tolist(), strict=True):
+        for limit, a, b in zip(parts.limits.limits, in_g.tolist(), in_h.tolist(), strict=True):
             count(limit.origin, a, b)
     return tuple(Placement(*key, *total) for key, total in counts.items())

@@ -15,6 +15,8 @@ from ..errors import check_time
 def private_copy(problem: Any) -> Any:
     """Only what leads to such a matrix is copied, and no data is. Constraints keep their ids."""
     items = [problem.objective, *problem.constraints]
+    if not _holds_quad_form(items):
+        return problem
     copies: dict[int, Any] = {}
     matrices: dict[int, Any] = {}
     todo = list(items)
@@ -42,3 +44,17 @@ def private_copy(problem: Any) -> Any:
         return problem
     objective, *constraints = (copies[id(item)] for item in items)
     return cvx.with_args(problem, [objective, constraints])
+
+
+def _holds_quad_form(items: list[Any]) -> bool:
+    """A level of the trees at a time, which takes a fraction of the copying walk."""
+    seen: set[int] = set()
+    while items:
+        check_time()
+        kinds = set(map(type, items))
+        if cvx.QuadForm in kinds or cvx.PartialProblem in kinds:
+            return True
+        level = {id(x): x for item in items for x in item.args if x.args and id(x) not in seen}
+        seen.update(level)
+        items = list(level.values())
+    return False

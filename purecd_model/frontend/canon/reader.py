@@ -17,7 +17,7 @@ from ..errors import BadData, ComplexData, check_size, check_time
 from .affine.atoms import LINEAR, by_backend, dense, flat, spread
 from .affine.constants import evaluate, tidy
 from .affine.function import Affine
-from .builder import ATTRIBUTE, Builder, Origin, identity
+from .builder import ATTRIBUTE, OBJECTIVE, Builder, Origin, identity
 from .cones import semidefinite
 from .factor import NOISE, Indefinite
 from .parameters import VOLATILE, Memory
@@ -170,12 +170,24 @@ class Reader:
             raise ComplexData
         return tidy(value, node.shape), depends
 
+    def _constant(self, node: Any, operands: list[Any]) -> Any:
+        """A determinant's matrix is a condition on the model, even where it is a constant."""
+        value = evaluate(node, operands)
+        if type(node) is not cp.log_det or (outer := self.builder.origin).source != OBJECTIVE:
+            return value
+        if not (np.all(value == -np.inf) and np.isfinite(dense(operands[0])).all()):
+            return value
+        self.builder.origin = Origin(OBJECTIVE, "log_det", "cone")
+        self.builder.limit(Affine((), np.ones(1)))
+        self.builder.origin = outer
+        return np.zeros(node.shape)
+
     def _apply(self, node: Any, operands: list[Any]) -> Any:
         shape, kind = node.shape, type(node)
         if 0 in shape:
             return np.zeros(shape)
         if operands and not any(isinstance(a, Affine) and a.size for a in operands):
-            return evaluate(node, operands)
+            return self._constant(node, operands)
         if shape:
             check_size(math.prod(shape), 0, 0, False)
         if kind in LINEAR and (result := LINEAR[kind](node, operands)) is not None:

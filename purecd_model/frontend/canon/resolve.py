@@ -61,7 +61,7 @@ def resolve(reader: Reader, typical: Array | None = None) -> bool:
         origin = builder.origin = atom.inner or Origin(atom.source, atom_name(node), "own prox")
         weights, needed = builder.cost[atom.columns].copy(), builder.needed[atom.columns]
         nested, used = bool(np.count_nonzero(needed)), needed | (weights != 0)
-        if rule.prox or rule.epigraph:
+        if (rule.prox or rule.epigraph) and (rule.boxed or used.all()):
             entries = None if np.count_nonzero(used) == len(used) else np.flatnonzero(used)
             use = Use(reader, atom, entries, 1.0 if node.is_atom_convex() else -1.0)
             if entries is not None:

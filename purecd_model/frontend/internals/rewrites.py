@@ -1,5 +1,6 @@
 """CVXPY's own rules and reductions, for the models that we do not read directly."""
 
+import copy
 from collections.abc import Callable
 from typing import Any
 
@@ -30,7 +31,11 @@ class _Complex2Real(complex2real.Complex2Real):  # type: ignore[misc]
             if isinstance(constraint, cp.PSD) and key in duals and not constraint.is_real():
                 turn = np.kron([[0, -1], [1, 0]], np.eye(constraint.args[0].shape[-1]))
                 duals[key] = (duals[key] + turn @ duals[key] @ turn.T) / 2
-        return super().invert(solution, inverse_data)
+        known = copy.copy(inverse_data)  # a quadrature cone has no dual value
+        known.id2cons = {
+            key: item for key, item in known.id2cons.items() if key in duals or not item.is_real()
+        }
+        return super().invert(solution, known)
 
 
 def reductions(problem: Any, gp: bool) -> list[Any]:

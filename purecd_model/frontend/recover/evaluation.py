@@ -16,6 +16,13 @@ from ..canon.rules import RULES
 
 def lift(model: Model, x: Array) -> Array:
     """All of the builder's columns, with each atom's set to its true value."""
+    key = x.tobytes()
+    if model.lifted is None or model.lifted[0] != key:  # the check and the report ask in turn
+        model.lifted = key, _lifted(model, x)
+    return model.lifted[1]
+
+
+def _lifted(model: Model, x: Array) -> Array:
     kept = model.assembly.kept
     full = np.full(model.width, np.nan)
     full[kept] = x
@@ -24,7 +31,7 @@ def lift(model: Model, x: Array) -> Array:
             if type(atom.node) not in TRUSTED:
                 value, own = atom_value(atom, full), full[atom.columns]
                 # A point a rounding error outside the domain leaves the epigraph's value.
-                full[atom.columns] = np.where(np.isfinite(value) | np.isnan(own), value, own)
+                np.copyto(own, value, where=np.isfinite(value) | np.isnan(own))
             else:
                 full[atom.columns] = np.nan_to_num(full[atom.columns])
     return full

@@ -16,7 +16,7 @@ class Observer:
     def __init__(self, model: Model, options: Options, setup: float, verbose: bool):
         """`setup` is the seconds that reading the model took."""
         self.model, self.options, self.setup = model, options, setup
-        self.log = Log(model.form, options.settings.eps) if verbose else None
+        self.log = Log(model.labelled, options.settings.eps) if verbose else None
         self.history: list[Check] = []
 
     @property

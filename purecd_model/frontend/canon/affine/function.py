@@ -7,8 +7,9 @@ import numpy as np
 
 from purecd_atoms.compiled import Array
 from purecd_model.form.saddle import Matrix
+from purecd_model.form.sparse import FEW_ENTRIES
 
-from .parts import Block, Pick, Scale, block, uniform
+from .parts import Block, Pick, Scale, block, distinct, scale_rows, uniform
 from .rounding import add, times_constants
 from .through import Lazy, PlacedLazily, Through, apply, gathered, proportional
 
@@ -141,7 +142,9 @@ def stack(pieces: Sequence[Affine]) -> Affine:
     auxiliary = any(piece.auxiliary for piece in pieces)
     depth = max(len(piece.parts) for piece in pieces)
     if depth > 4 or not all(isinstance(part, Pick) for piece in pieces for part in piece.parts):
-        return Affine(gathered(placed(pieces), len(offset)), offset, auxiliary)
+        parts = placed(pieces)
+        corners = _corner_to_corner(parts, len(offset))
+        return Affine((corners,) if corners else gathered(parts, len(offset)), offset, auxiliary)
     layers = tuple(
         Pick(np.zeros(len(offset), np.intp), np.zeros(len(offset))) for _ in range(depth)
     )
@@ -155,6 +158,31 @@ def stack(pieces: Sequence[Affine]) -> Affine:
         if (layer.scale == layer.scale[0]).all():
             layer.scale = float(layer.scale[0])
     return Affine(layers, offset, auxiliary)
+
+
+def _corner_to_corner(parts: PlacedLazily, size: int) -> Block | None:
+    """A few small dense parts on distinct columns, as a cone's head and tail are, in one block."""
+    columns, whole = [], []
+    for start, part in parts:
+        if isinstance(part, Pick) and part.size == 1:
+            whole.append((start, np.reshape(part.scale, (1, 1))))
+        elif (
+            isinstance(part, Block)
+            and part.dense
+            and part.rows is None
+            and part.matrix.size < FEW_ENTRIES
+        ):
+            whole.append((start, scale_rows(part.matrix, part.scale)))
+        else:
+            return None
+        columns.append(part.columns.ravel())
+    every = np.concatenate(columns)
+    if size * len(every) > 2 * sum(matrix.size for _, matrix in whole) or not distinct(every):
+        return None
+    joined, left = np.zeros((size, len(every))), 0
+    for start, matrix in whole:
+        joined[start : start + len(matrix), left : (left := left + matrix.shape[1])] = matrix
+    return Block(joined, every[None])
 
 
 def interleave(pieces: Sequence[Affine], blocks: int) -> Affine:

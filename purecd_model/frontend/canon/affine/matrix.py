@@ -223,5 +223,6 @@ def _embedded(part: Block, start: int, shape: tuple[int, int], index_type: Any) 
         values, columns, pointers = own.data, own.indices.astype(index_type, copy=False), own.indptr
     else:
         values, columns, pointers = part.by_rows(index_type)
-    pointers = np.pad(pointers, (start, shape[0] - start - part.size), "edge").astype(index_type)
-    return compressed(values, columns, pointers, shape)
+    padded, stop = np.zeros(shape[0] + 1, index_type), start + len(pointers)
+    padded[start:stop], padded[stop:] = pointers, pointers[-1]
+    return compressed(values, columns, padded, shape)

@@ -5,7 +5,7 @@ import cvxpy as cp
 import purecd_atoms as atoms
 
 from ... import internals as cvx
-from . import piecewise, quadratic, smooth
+from . import determinant, piecewise, quadratic, smooth
 from .use import Rule, elementwise
 
 RULES: dict[type, Rule] = {
@@ -27,6 +27,7 @@ RULES: dict[type, Rule] = {
     cp.kl_div: smooth.DIVERGENCE,
     cp.rel_entr: smooth.DIVERGENCE,
     cp.log_sum_exp: smooth.LOG_SUM_EXP,
+    cp.log_det: determinant.LOG_DET,
     cp.logistic: smooth.LOGISTIC,
     cp.exp: elementwise(lambda node, size: atoms.exp(size)),
     cp.log: elementwise(lambda node, size: atoms.negative_log(size), floor=0.0),

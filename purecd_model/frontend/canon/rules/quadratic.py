@@ -105,7 +105,7 @@ def _factored(use: Use) -> Factor:
         kind = "positive" if use.sign > 0 else "negative"
         raise NotConvexError(
             f"The matrix of a quad_form was declared {kind} semidefinite, but it is not: "
-            f"{error}. Check the matrix, or remove the psd_wrap or assume_PSD."
+            f"{error}. Check the matrix or, if it is indefinite, remove the psd_wrap or assume_PSD."
         ) from None
     except FloatingPointError:
         raise BadData(use.atom.source, "NaN or an infinite number in a quad_form") from None

@@ -80,6 +80,8 @@ class Rule:
     """The p of that norm."""
     conic: bool = False
     """Whether `epigraph` uses a cone."""
+    boxed: bool = True
+    """Whether `floor` and `ceiling` give its whole domain. If not, an unused one is expanded."""
 
 
 def elementwise(function: Callable[[Any, int], Separable], floor: float | None = None) -> Rule:
