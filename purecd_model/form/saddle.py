@@ -12,6 +12,7 @@ from purecd_atoms.compiled import Array
 from .tiled import Tiled
 
 Matrix = Any  # a float64 ndarray in any order, or a canonical scipy.sparse CSR or CSC array
+SAMPLE = 1000  # entries
 
 
 def same(a: Any, b: Any) -> bool:
@@ -25,8 +26,17 @@ def same(a: Any, b: Any) -> bool:
         alike = a.tile.scale == b.tile.scale and same(a.rest, b.rest)
         return alike and all(np.array_equal(*pair) for pair in arrays)
     if isinstance(a, np.ndarray):
-        return np.array_equal(a, b)
-    return all(np.array_equal(getattr(a, n), getattr(b, n)) for n in ("indptr", "indices", "data"))
+        return _equal(a, b)
+    return all(_equal(getattr(a, name), getattr(b, name)) for name in ("data", "indptr", "indices"))
+
+
+def _equal(a: Array, b: Array) -> bool:
+    """Large arrays that differ mostly show it in a sample, which saves a pass over both."""
+    if a is b or a.shape != b.shape:
+        return a is b
+    if a.size > 10 * SAMPLE and not _equal(*(x.flat[:: a.size // SAMPLE | 1] for x in (a, b))):
+        return False
+    return not np.count_nonzero(a != b)
 
 
 @dataclass(frozen=True, eq=False)

@@ -360,3 +360,26 @@ def test_parameters_in_every_place(spelling):
         P.value, p.value, s.value = rng.normal(size=(2, 3)), rng.normal(size=3), rng.uniform(0.2, 2)
         problem.solve(solver="PURECD")
     assert_as_cold(problem)
+
+
+def test_a_limit_on_a_tail_is_followed_although_its_answer_is_not_unique(monkeypatch):
+    days, rng = 150, np.random.default_rng(0)
+    history = 0.01 * (rng.standard_t(4, (days + 12, 12)) + rng.standard_t(4, (days + 12, 1)))
+    returns, w, level = cp.Parameter((days, 12)), cp.Variable(12, nonneg=True), cp.Variable()
+    tail = level + cp.sum(cp.pos(-returns @ w - level)) / 6
+    problem = cp.Problem(cp.Maximize(np.linspace(1, 2, 12) @ w), [cp.sum(w) <= 1, tail <= 0.02])
+    monkeypatch.setattr(following, "solve", lambda *_: pytest.fail("it was solved afresh"))
+    for day in range(12):
+        returns.value = history[day : day + days]
+        problem.solve(solver="PURECD")
+    assert took_shortcut(problem)
+    assert_as_cold(problem)
+
+
+def test_one_changed_entry_of_a_large_parameter_is_seen():
+    x, A = cp.Variable(60), cp.Parameter((1000, 60), value=np.eye(1000, 60))
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(A @ x - 1)))
+    for entry in (1.0, 2.0, 4.0):
+        A.value[1, 1] = entry
+        problem.solve(solver="PURECD")
+        assert x.value[1] == pytest.approx(1 / entry, abs=1e-2)

@@ -13,7 +13,6 @@ import numpy as np
 from purecd_atoms.compiled import Array, clip, inline, kernel
 from purecd_atoms.piecewise import CURVATURE, KINK, LEFT, LOWER, RIGHT, UPPER, prox, subdifferential
 
-PROXIMAL = 1e-8  # on the scaled diagonal, so that any order of pivots is safe
 HELD = 1e-20  # the least slope of a prox: a coordinate on a corner gets a huge pivot
 UNKNOWN = 0  # in place of a piece
 CSR = "in u8[], in u4[], in f8[]"
@@ -62,10 +61,10 @@ def linearize(
     return np.sqrt(rounded / len(t)), np.sqrt(exact / len(t)), np.sqrt(size / len(t))
 
 
-@kernel("in f8[][], in f8[], f8, f8, in u8[], f8[], f8[]")
+@kernel("in f8[][], in f8[], f8, f8, f8, in u8[], f8[], f8[]")
 def system(
-    linear: Array, unit: Array, balance: float, change: float, indptr: Array, matrix: Array,
-    side: Array,
+    linear: Array, unit: Array, balance: float, proximal: float, change: float, indptr: Array,
+    matrix: Array, side: Array,
 ) -> int:  # fmt: skip
     """Newton's equations for a `change` of the radius. Returns how many pivots have changed."""
     columns, changed = len(unit) + 1 - len(indptr), 0
@@ -73,11 +72,11 @@ def system(
         step, slope = balance * unit[i] * unit[i], clip(linear[1, i], HELD, 1.0)
         miss, rest = linear[0, i] + change * linear[2, i], max(1 - slope, HELD)
         if i < columns:
-            place, pivot = i, (rest / slope + PROXIMAL) / step
+            place, pivot = i, (rest / slope + proximal) / step
             side[i] = miss / (slope * step)
         else:
             place = i + np.int64(indptr[i - columns + 1])  # type: ignore[assignment]
-            pivot = -(slope / rest + PROXIMAL) * step
+            pivot = -(slope / rest + proximal) * step
             side[i] = miss / rest
         changed += matrix[place] != pivot
         matrix[place] = pivot

@@ -20,6 +20,10 @@ BLOWN_UP = 1e3  # a residual this many times the point shows an active set that 
 NEIGHBOURHOOD = 1.0  # the rounded residual stays within this many radii
 FIRST_RADIUS = 8.0  # times the residual at the start: steps from a sharper start are short
 FIRST_SHRINK, LEAST_SHRINK, SHORTEST = 0.3, 1e-3, 1e-4
+# On the scaled diagonal, so that any order of pivots is safe. Where the answer is not unique, the
+# least lets rounding spoil a factor. That shows as a jump of a residual that was CLOSE to zero.
+LEAST_PROXIMAL, MOST_PROXIMAL = 1e-8, 1e-4
+CLOSE, SPOILED = 1e-5, 100.0
 
 
 def is_allowed(settings: Settings) -> bool:
@@ -42,6 +46,7 @@ class Tracker:
         self._point, self._linear = np.zeros(size), np.zeros((4, size))
         self._balance, self._factored, self.steps = 1.0, False, 0
         self._pieces, self._misses, self._wait = np.zeros(size, np.int8), 0, 0
+        self._proximal = LEAST_PROXIMAL
         self.reload()
 
     @classmethod
@@ -66,10 +71,6 @@ class Tracker:
             self._A = A.arrays[1:]
             self.reload()
         return fits
-
-    def forget(self) -> None:
-        """What follows is then the same as from a new one."""
-        self._answer[:], self._pieces[:], self._misses, self._wait = 0.0, UNKNOWN, 0, 0
 
     def start_at(self, x: Array, y: Array | None = None) -> None:
         self._answer[: self._columns], self._pieces[:] = x, UNKNOWN
@@ -123,7 +124,7 @@ class Tracker:
         for _ in range(ROUNDED_STEPS):
             if residual <= SOLVED * size:
                 return True
-            change, length = (shrink - 1) * radius, 1.0
+            change, length, close = (shrink - 1) * radius, 1.0, residual <= CLOSE * size
             direction, start = self._direction(change), self._point
             self._point, self._spare = self._spare, start
             while True:
@@ -131,11 +132,18 @@ class Tracker:
                 rounded, residual, size = self._linearize(f, radius + length * change)
                 if rounded <= max(width * (radius + length * change), SOLVED * size):
                     break
-                if (length := length / 2) < SHORTEST:
+                if close and length == 1 and rounded > SPOILED * radius and self._stiffen():
+                    length = 0.0
+                elif (length := length / 2) < SHORTEST:
                     return False
             radius += length * change
             shrink = max(shrink**1.5, LEAST_SHRINK) if length == 1 else min(shrink**0.5, 0.6)
         return False
+
+    def _stiffen(self) -> bool:
+        """Raise the proximal term for this and later solves, if it may still rise."""
+        before, self._proximal = self._proximal, min(100 * self._proximal, MOST_PROXIMAL)
+        return self._proximal > before
 
     def _return(self) -> None:
         move(*self._A, self._answer, self._answer, 0.0, self._point, self._t, self._s)
@@ -147,7 +155,8 @@ class Tracker:
         self.steps += 1
         factored, self._factored = self._factored, False  # an interrupt leaves no stale factor
         matrix, side = self._matrix, self._side
-        changed = system(self._linear, self._unit, self._balance, change, self._A[0], matrix, side)
+        terms = self._balance, self._proximal, change
+        changed = system(self._linear, self._unit, *terms, self._A[0], matrix, side)
         if changed or not factored:
             self._ldl.factor(matrix, 0.0, 1e100)  # a pivot that rounding has spoiled is held
         self._factored = True

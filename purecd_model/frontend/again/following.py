@@ -41,11 +41,11 @@ class Follower:
         self._workspace = Workspace()
         self.steps = self._misses = self._wait = 0
 
-    def resume(self, task: Task, x: Array | None) -> None:
-        """x is the last answer, if it has the form's columns."""
-        self.task, self._started = task, x is not None
+    def resume(self, task: Task, x: Array) -> None:
+        """Only a piecewise form can be followed from x alone: the others' models need y."""
+        self.task, self._started = task, self._tracker is not None
         self._strict: Optimality | None = None
-        if self._tracker and x is not None:
+        if self._tracker:
             self._tracker.start_at(x)
 
     def reload(self) -> None:

@@ -61,8 +61,8 @@ class Repeater:
 
     def resume(self, solution: Solution, settings: Settings) -> None:
         """Go on from an optimal full solve. Its rows may be others, so its y is of no use."""
-        plain = self._width == self._own_columns and not self._template.groups
-        x = solution.point.x[: self._width] if plain else None
+        x = np.zeros(self._width)
+        x[: self._own_columns] = solution.point.x[: self._own_columns]
         self.follower.resume(Task(settings, row_sizes=self._caps), x)
         self._reason, self._eps = reporting._reason(solution, settings), settings.eps
 
