@@ -8,14 +8,19 @@ Newton's method on these equations is the primal-dual active set method.
 The matrix is the upper triangle of [[D, A'], [A, -E]] by columns: D, then each row of A with its E.
 """
 
+from typing import Any
+
 import numpy as np
 
-from purecd_atoms.compiled import Array, clip, inline, kernel
+from purecd_atoms.compiled import clip, inline
 from purecd_atoms.piecewise import CURVATURE, KINK, LEFT, LOWER, RIGHT, UPPER, prox, subdifferential
+from purecd_model.linalg.numeric import factorize
+from purecd_model.linalg.substitution import substitute
+from purecd_model.runtime.routines import routine
+
+from .state import UNKNOWN, State
 
 HELD = 1e-20  # the least slope of a prox: a coordinate on a corner gets a huge pivot
-UNKNOWN = 0  # in place of a piece
-CSR = "in u8[], in u4[], in f8[]"
 
 
 @inline
@@ -28,15 +33,13 @@ def _bump(z: float, radius: float) -> tuple[float, float, float]:
     return height, (-height if z > 0 else height) / root, 2 * radius / root
 
 
-@kernel("in f8[][], in f8[], in f8[], in f8[], f8, f8, f8[][]")
-def linearize(
-    f: Array, t: Array, s: Array, unit: Array, balance: float, radius: float, out: Array
-) -> tuple[float, float, float]:
-    """`out` gets the rounded prox less t, its slope, its derivative in the radius, and the exact
-    prox. Returns the root mean squares of the rounded and the exact residual, and of the point."""
+@routine
+def linearize(z: State, radius: float) -> None:
+    """The rounded equations at the point, and their residuals."""
+    f, t, s, unit = z.f, z.t, z.s, z.unit
     rounded = exact = size = 0.0
-    for i in range(len(t)):
-        step = balance * unit[i] * unit[i]
+    for i in range(z.size):
+        step = z.balance * unit[i] * unit[i]
         v, q, lower, upper = t[i] + step * s[i], f[i, CURVATURE], f[i, LOWER], f[i, UPPER]
         kink, shrink, near = clip(f[i, KINK], lower, upper), 1 / (1 + step * q), prox(v, step, f, i)
         # The prox rises from the first corner to the second, and from the third to the fourth.
@@ -53,69 +56,77 @@ def linearize(
                     height, turn, growth = _bump(v - corners[k], radius * unit[i])
                     added, slope = added + sign * height, slope + sign * turn
                     widening += sign * growth
-        out[0, i], out[1, i] = near + shrink * added - t[i], shrink * slope
-        out[2, i], out[3, i] = shrink * widening * unit[i], near
-        rounded += (out[0, i] / unit[i]) ** 2
+        z.miss[i], z.slope[i] = near + shrink * added - t[i], shrink * slope
+        z.widening[i], z.near[i] = shrink * widening * unit[i], near
+        rounded += (z.miss[i] / unit[i]) ** 2
         exact += ((near - t[i]) / unit[i]) ** 2
-        size += (t[i] / unit[i]) ** 2 + (balance * unit[i] * s[i]) ** 2
-    return np.sqrt(rounded / len(t)), np.sqrt(exact / len(t)), np.sqrt(size / len(t))
+        size += (t[i] / unit[i]) ** 2 + (z.balance * unit[i] * s[i]) ** 2
+    z.rounded, z.residual = np.sqrt(rounded / z.size), np.sqrt(exact / z.size)
+    z.scale = np.sqrt(size / z.size)
 
 
-@kernel("in f8[][], in f8[], f8, f8, f8, in u8[], f8[], f8[]")
-def system(
-    linear: Array, unit: Array, balance: float, proximal: float, change: float, indptr: Array,
-    matrix: Array, side: Array,
-) -> int:  # fmt: skip
-    """Newton's equations for a `change` of the radius. Returns how many pivots have changed."""
-    columns, changed = len(unit) + 1 - len(indptr), 0
-    for i in range(len(unit)):
-        step, slope = balance * unit[i] * unit[i], clip(linear[1, i], HELD, 1.0)
-        miss, rest = linear[0, i] + change * linear[2, i], max(1 - slope, HELD)
-        if i < columns:
-            place, pivot = i, (rest / slope + proximal) / step
+@routine
+def aim(z: State, change: float) -> None:
+    """Newton's direction from the point, for a `change` of the radius."""
+    matrix, side, values = z.matrix, z.direction, z.factor.values
+    for i in range(z.size):
+        step, slope = z.balance * z.unit[i] * z.unit[i], clip(z.slope[i], HELD, 1.0)
+        miss, rest = z.miss[i] + change * z.widening[i], max(1 - slope, HELD)
+        if i < z.columns:
+            place, pivot = i, (rest / slope + z.proximal) / step
             side[i] = miss / (slope * step)
         else:
-            place = i + np.int64(indptr[i - columns + 1])  # type: ignore[assignment]
-            pivot = -(slope / rest + proximal) * step
+            place, pivot = i + z.indptr[i - z.columns + 1], -(slope / rest + z.proximal) * step
             side[i] = miss / rest
-        changed += matrix[place] != pivot
-        matrix[place] = pivot
-    return changed
+        if matrix[place] != pivot:
+            matrix[place], z.factored = pivot, False
+        z.start[i] = z.point[i]
+    if not z.factored:
+        for p in range(z.factor.entries):
+            values[p] = 0.0
+        for p in range(z.size + z.indptr[z.size - z.columns]):
+            values[z.targets[p]] = matrix[p]
+        factorize(z.factor)
+    z.factored, z.steps = True, z.steps + 1
+    substitute(z.factor, side)
 
 
-@kernel(f"{CSR}, in f8[], in f8[], f8, f8[], f8[], f8[]")
-def move(
-    indptr: Array, indices: Array, data: Array, start: Array, direction: Array, length: float,
-    point: Array, t: Array, s: Array,
-) -> None:  # fmt: skip
-    """point = start + length * direction, which is (x, y), with its t and s."""
-    columns = len(t) + 1 - len(indptr)
-    for i in range(len(t)):
-        point[i] = start[i] + length * direction[i]
-        t[i], s[i] = point[i], 0.0
-    for row in range(len(indptr) - 1):
-        y, total = point[columns + row], 0.0
-        for p in range(indptr[row], indptr[row + 1]):
+@routine
+def move(z: State, length: float) -> None:
+    """The point at this length along the direction."""
+    for i in range(z.size):
+        z.point[i] = z.start[i] + length * z.direction[i]
+    multiply(z)
+
+
+@routine
+def multiply(z: State) -> None:
+    """The point's t and s."""
+    t, s, columns, indices, data = z.t, z.s, z.columns, z.indices, z.data
+    for j in range(columns):
+        t[j], s[j] = z.point[j], 0.0
+    for row in range(z.size - columns):
+        y, total = z.point[columns + row], 0.0
+        for p in range(z.indptr[row], z.indptr[row + 1]):
             total += data[p] * t[indices[p]]
             s[indices[p]] -= data[p] * y
         t[columns + row], s[columns + row] = total, y
 
 
-@kernel(f"{CSR}, f8[], f8[], f8[]")
-def load(
-    indptr: Array, indices: Array, data: Array, matrix: Array, unit: Array, largest: Array
-) -> None:
+@routine
+def load(z: State) -> None:
     """Put A in the matrix, and find units in which its rows and columns peak near 1 (Ruiz)."""
-    columns = len(unit) + 1 - len(indptr)
-    for i in range(len(unit)):
+    columns, indptr, indices, data = z.columns, z.indptr, z.indices, z.data
+    unit, largest, z.factored = z.unit, z.direction, False
+    for i in range(z.size):
         unit[i] = 1.0
     for _ in range(3):
         for j in range(columns):
             largest[j] = 0.0
-        for row in range(len(indptr) - 1):
+        for row in range(z.size - columns):
             peak = 0.0
             for p in range(indptr[row], indptr[row + 1]):
-                matrix[columns + row + np.int64(p)] = data[p]
+                z.matrix[columns + row + p] = data[p]
                 peak = max(peak, abs(data[p]) * unit[indices[p]])
             unit[columns + row] = peak = peak if peak > 0 else 1.0
             for p in range(indptr[row], indptr[row + 1]):
@@ -125,31 +136,31 @@ def load(
                 unit[j] = np.sqrt(unit[j] / largest[j])
 
 
-@kernel("in f8[][], in f8[], in f8[], in f8[]")
-def balance_of(f: Array, t: Array, s: Array, unit: Array) -> float:
-    """The size of the values over that of the slopes. The functions' own count too, for a start
-    at zero."""
+@routine
+def weigh(z: State) -> None:
+    """The balance is the size of the values over that of the slopes. The functions' own count too,
+    for a start at zero."""
+    f, t, s, unit = z.f, z.t, z.s, z.unit
     values = slopes = 0.0
-    for i in range(len(t)):
+    for i in range(z.size):
         value = clip(t[i], f[i, LOWER], f[i, UPPER])
         bend = f[i, CURVATURE] * (value - f[i, KINK])
         values += max(abs(value), abs(f[i, KINK]) if f[i, CURVATURE] > 0 else 0.0) / unit[i]
         slopes += (abs(s[i]) + abs(bend) + (abs(f[i, LEFT]) + abs(f[i, RIGHT])) / 2) * unit[i]
-    return values / slopes if values > 0 and slopes > 0 else 1.0
+    z.balance = values / slopes if values > 0 and slopes > 0 else 1.0
 
 
-@kernel("in f8[][], in f8[], in f8[][], i8, f8[], i1[]")
-def settle(f: Array, s: Array, linear: Array, columns: int, point: Array, pieces: Array) -> None:
-    """x is its exact prox, and y a subgradient at that of Ax, so zeros are exact."""
-    for i in range(len(s)):
-        least, most, bend = subdifferential(linear[3, i], 0.0, True, f, i)
-        near = linear[3, i]
-        point[i] = near if i < columns else clip(s[i], least + bend, most + bend)
-        pieces[i] = _piece(near, f, i)
+@routine
+def settle(z: State) -> None:
+    """The answer: x is its exact prox, and y a subgradient at that of Ax, so zeros are exact."""
+    for i in range(z.size):
+        least, most, bend = subdifferential(z.near[i], 0.0, True, z.f, i)
+        z.answer[i] = z.near[i] if i < z.columns else clip(z.s[i], least + bend, most + bend)
+        z.pieces[i] = _piece(z.near[i], z.f, i)
 
 
 @inline
-def _piece(t: float, f: Array, i: int) -> int:
+def _piece(t: float, f: Any, i: int) -> int:
     """The piece that holds t, named by its column of the table."""
     if t == f[i, LOWER] or t == f[i, UPPER]:
         return LOWER if t == f[i, LOWER] else UPPER
@@ -158,25 +169,23 @@ def _piece(t: float, f: Array, i: int) -> int:
     return LEFT if t < f[i, KINK] else RIGHT
 
 
-@kernel("in f8[][], in f8[], in f8[], in f8[], f8, ?, i1[], f8[][]")
-def hold(
-    f: Array, t: Array, s: Array, unit: Array, balance: float, keep: bool, pieces: Array,
-    linear: Array,
-) -> None:  # fmt: skip
+@routine
+def hold(z: State, keep: bool) -> None:
     """Linearize on the pieces before, if `keep`, and else on those of the prox. A coordinate that
     would jump over its kink stops on it, since such jumps make the active sets cycle."""
-    for i in range(len(t)):
-        old, step, kink = pieces[i], balance * unit[i] * unit[i], f[i, KINK]
-        piece = _piece(linear[3, i], f, i)
+    f, t, s, unit, pieces = z.f, z.t, z.s, z.unit, z.pieces
+    for i in range(z.size):
+        old, step, kink = pieces[i], z.balance * unit[i] * unit[i], f[i, KINK]
+        piece = _piece(z.near[i], f, i)
         if keep and old != UNKNOWN and (old in (LEFT, RIGHT) or abs(f[i, old]) < np.inf):
             piece = old
         elif f[i, LEFT] < f[i, RIGHT] and f[i, LOWER] < kink < f[i, UPPER] and old != UNKNOWN:
             below, above = old in (LOWER, LEFT), old in (RIGHT, UPPER)
-            if (below and linear[3, i] > kink) or (above and linear[3, i] < kink):
+            if (below and z.near[i] > kink) or (above and z.near[i] < kink):
                 piece = KINK
         pieces[i] = piece
         if piece in (LEFT, RIGHT):
             shrink, gap = 1 / (1 + step * f[i, CURVATURE]), t[i] - f[i, KINK]
-            linear[0, i], linear[1, i] = shrink * (gap + step * (s[i] - f[i, piece])) - gap, shrink
+            z.miss[i], z.slope[i] = shrink * (gap + step * (s[i] - f[i, piece])) - gap, shrink
         else:
-            linear[0, i], linear[1, i] = f[i, piece] - t[i], 0.0
+            z.miss[i], z.slope[i] = f[i, piece] - t[i], 0.0
