@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.linalg.lapack import dposv
 
 from purecd_atoms import Separable
 from purecd_atoms.compiled import Array
@@ -16,6 +17,7 @@ from .termination.optimality import Optimality
 FEW = 32  # rows, whose Gram matrix costs no more than some passes over them
 ROUNDING = 1e-14  # of a row's limit, or of 1
 SMALL = 100_000  # entries of a sparse matrix that is quicker written out than sliced
+RIDGE = 1e-12  # for rows that depend on one another, as those of a transport problem do
 TRIES = 4  # each adds the inequalities that the last one broke
 
 
@@ -56,7 +58,8 @@ def _projected(optimality: Optimality, x: Array, held: Array, with_inequalities:
         B = sp.csr_array(B * room) if sp.issparse(B) else B * room
         gram = (B @ B.T).toarray() if sp.issparse(B) else B @ B.T
         units = np.sqrt(gram.diagonal()) + 1e-150
-        prices = np.linalg.lstsq(gram / np.outer(units, units), miss[rows] / units)[0] / units
+        gram = gram / (units * units[:, None]) + RIDGE * np.eye(len(rows))
+        prices = dposv(gram, miss[rows] / units)[1] / units
         x = form.g.nearest(x + room * (prices @ B))
     return x
 

@@ -11,6 +11,7 @@ from .newton.stage import NewtonPlan, Step, steps
 from .progress import Progress
 from .snapping import on_corners
 from .termination.criteria import EXTRA_DIGITS
+from .termination.decision import EARLY_CHECKS
 from .termination.optimality import Optimality
 from .termination.residuals import Residuals
 
@@ -18,7 +19,8 @@ SLOWING = 0.3  # a step that leaves this share of the error will not bring the e
 DOUBTFUL = 1e-2  # an estimate that rises from below this may be wrong, as on a flat optimum
 # Below so much work for a step, these further digits go unnoticed. They also spare the later moves
 # that make equalities exact, and the look at nearly dependent columns.
-MORE_DIGITS = ((1e5, 1e-4), (1e6, 0.1))
+MORE_DIGITS = ((3e5, 1e-4), (1e6, 0.1))
+BRIEF = 3e5  # the work of a step
 LATE = 15  # steps, after which an objective may be falling too slowly for the stage to notice
 
 
@@ -81,6 +83,8 @@ def newton_iterates(
     path, best = steps(plan, form, progress.out_of_time), None
     more = next((digits for work, digits in MORE_DIGITS if plan.step_work < work), 1.0)
     diverged, digits = False, EXTRA_DIGITS * more
+    # Nobody can interrupt so short a stage, so the loop need not see its ordinary steps.
+    brief = plan.step_work < BRIEF and optimality.task.observe is None
     while most is None or progress.passes + 1 <= most:
         with progress.timing("polish"):
             try:
@@ -95,7 +99,11 @@ def newton_iterates(
             ends = step.objective, step.dual_objective
             apart = abs(ends[0] - ends[1]) / (max(map(abs, ends)) + 1e-300)
             step = step._replace(gap=max(step.gap, apart))
-        yield (iterate := NewtonIterate(step, optimality, _worth_a_check(step, best, eps, digits)))
+        iterate = NewtonIterate(step, optimality, _worth_a_check(step, best, eps, digits))
+        if brief and step.number > EARLY_CHECKS and not (iterate.conclusive or iterate.diverging):
+            progress.record(iterate.residuals, iterate.event)
+        else:
+            yield iterate
         if iterate.conclusive and step.error <= eps:  # the move onto corners may be what failed
             yield NewtonIterate(step, optimality, conclusive=True, interior=True)
         best = step if best is None or step.error < best.error else best

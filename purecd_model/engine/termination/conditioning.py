@@ -58,7 +58,7 @@ def better_basis(
 def _plainly_clear(A: Matrix, columns: Array, weights: Array, near: float) -> bool:
     """A quick look at a small matrix. The smaller a residual, the nearer the columns must be for it
     to hide as much."""
-    if isinstance(A, Tiled) or A.shape[0] * max(A.shape[1], len(columns) ** 2 // 10) > SMALL:
+    if isinstance(A, Tiled) or A.shape[0] * max(A.shape[1], len(columns) ** 2 // 100) > SMALL:
         return False
     B = (A.toarray() if sp.issparse(A) else A).take(columns, axis=1) * weights[:, None]
     gram = B.T @ B

@@ -80,10 +80,11 @@ class Optimality:
 
     def measure(self, point: Point) -> tuple[Point, Residuals]:
         g, h_star = self.form.g, self.form.h.conjugate()
-        x, y = g.nearest(point.x), h_star.nearest(point.y)
+        (x, of_x), (y, of_y) = g.evaluate(point.x), h_star.evaluate(point.y)
         sizes = floored(x), floored(y)
         (rows, columns), (Ax, ATy) = self.A.two_products(sizes, (x, y), absolute=True)
-        primal, dual = Inclusion(g, x, -ATy, columns), Inclusion(h_star, y, Ax, rows, self.caps)
+        primal = Inclusion(g, x, -ATy, columns, None, of_x)
+        dual = Inclusion(h_star, y, Ax, rows, self.caps, of_y)
         sides, constant = sums(primal, dual, self.eps), self.form.constant
         residuals = combine(sides, constant, self.magnitude)
         # A larger magnitude can only excuse more, and does so only if the objective is near zero.

@@ -32,6 +32,7 @@ class Inclusion(NamedTuple):
     slope: Array
     size: Array  # of the terms that add up to each slope
     cap: Array | None = None  # on the size that a residual is compared with
+    values: Array | None = None  # of the terms of f at the point, if they are known
 
 
 class Residuals(NamedTuple):
@@ -83,7 +84,7 @@ def combine(sides: tuple[tuple[float, ...], ...], constant: float, magnitude: fl
 
 
 def _side(side: Inclusion, negligible: float) -> tuple[float, ...]:
-    f, t, s, size, cap = side
+    f, t, s, size, cap, values = side
     cap = NOTHING if cap is None else cap
     if not f.groups:
         return _sums(f.table, f.plain, t, s, NOTHING, NOTHING, NOTHING, size, cap, negligible)
@@ -94,8 +95,9 @@ def _side(side: Inclusion, negligible: float) -> tuple[float, ...]:
                 size[group.index], np.maximum(np.abs(group.slope), np.abs(nearest[group.index]))
             )
             size[group.index] = sizes.max(axis=1, keepdims=True)
+    values = f.evaluate(t)[1] if values is None else values
     return _sums(
-        f.table, f.plain, t, s, nearest, f.evaluate(t)[1], conjugate, size, cap, negligible
+        f.table, f.plain, t, s, nearest, values, conjugate, size, cap, negligible
     )
 
 
