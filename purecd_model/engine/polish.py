@@ -19,7 +19,7 @@ SLOWING = 0.3  # a step that leaves this share of the error will not bring the e
 DOUBTFUL = 1e-2  # an estimate that rises from below this may be wrong, as on a flat optimum
 # Below so much work for a step, these further digits go unnoticed. They also spare the later moves
 # that make equalities exact, and the look at nearly dependent columns.
-MORE_DIGITS = ((3e5, 1e-4), (1e6, 0.1))
+MORE_DIGITS = ((1e5, 1e-6), (3e5, 1e-4), (1e6, 0.1))
 BRIEF = 3e5  # the work of a step
 LATE = 15  # steps, after which an objective may be falling too slowly for the stage to notice
 
@@ -79,8 +79,8 @@ def newton_iterates(
     plan: NewtonPlan, optimality: Optimality, progress: Progress
 ) -> Generator[Iterate, None, Iterate | None]:
     """Returns the best of them."""
-    form, eps, most = optimality.presolved.form, optimality.eps, progress.settings.max_epochs
-    path, best = steps(plan, form, progress.out_of_time), None
+    eps, most = optimality.eps, progress.settings.max_epochs
+    path, best = steps(plan, progress.out_of_time), None
     more = next((digits for work, digits in MORE_DIGITS if plan.step_work < work), 1.0)
     diverged, digits = False, EXTRA_DIGITS * more
     # Nobody can interrupt so short a stage, so the loop need not see its ordinary steps.

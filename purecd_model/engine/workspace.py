@@ -51,8 +51,8 @@ class Workspace:
         self, form: SaddleForm, max_work: float, max_entries: float
     ) -> stage.NewtonPlan | None:
         """The ordering is reused while the pattern and the kinds of term are the same."""
-        if self._newton is None or not self._newton.fits(form):
-            self._newton = stage.plan(form, max_work, max_entries)
+        kept = self._newton and self._newton.refitted(form)
+        self._newton = kept or stage.plan(form, max_work, max_entries)
         return self._newton
 
     @property

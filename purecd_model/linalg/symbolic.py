@@ -6,6 +6,7 @@ full column-major panel with D on the diagonal.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from math import inf
 from typing import NamedTuple
 
@@ -98,6 +99,7 @@ def analyze(
     )  # fmt: skip
 
 
+@lru_cache(maxsize=16)
 def full(size: int) -> Symbolic:
     """For a dense matrix, as one panel. The caller writes the lower triangle by columns."""
     none, every, ends = np.empty(0, np.int32), np.arange(size, dtype=np.int32), np.array([0, size])

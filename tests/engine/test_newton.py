@@ -105,7 +105,7 @@ def test_the_answer_rests_exactly_on_its_kinks_and_bounds():
 def test_the_ordering_is_kept_while_the_pattern_is():
     workspace, forms = Workspace(), [chain(100), chain(100, 2.0), chain(101)]
     plans = [workspace.newton_plan(purecd_model.canonicalize(f), np.inf, np.inf) for f in forms]
-    assert plans[0] is plans[1] is not plans[2]
+    assert plans[0]._ordering is plans[1]._ordering is not plans[2]._ordering
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -122,3 +122,13 @@ def test_a_matrix_inequality_of_modest_order_goes_to_the_newton_stage_at_once():
     report = report_of(problem := cp.Problem(cp.Minimize(cp.sum(d)), [cp.diag(d) >> B + B.T]))
     assert report.history[0].event == "polish"
     assert report.objective == pytest.approx(problem.solve(solver="CLARABEL"), rel=1e-6)
+
+
+def test_an_infeasible_matrix_inequality_whose_proof_has_rank_one():
+    """Its middle entry would have to be 0.2 - 0.8, and the free entries must cancel exactly."""
+    A, B = cp.Variable((3, 3), symmetric=True), cp.Variable((3, 3), PSD=True)
+    known = [0, 0, 1], [0, 2, 1]
+    rules = [A[known] == [1.0, 1.9, 0.8], B[known] == [3.0, 1.4, 0.2], B - A >> 0]
+    problem = cp.Problem(cp.Minimize(0), rules)
+    problem.solve(solver="PURECD", max_epochs=60)
+    assert problem.status == "infeasible"

@@ -48,7 +48,7 @@ class CondensedFactor(Struct):
 
     def __init__(
         self, ordering: CondensedOrdering, coupling: Symmetric, blocks: Symmetric,
-        narrow: Narrow | None, signs: Array, stop: Callback,
+        narrow: Narrow | None, signs: Array, stop: Callback | None,
     ):  # fmt: skip
         self.ldl, self.blas = Factor(ordering.symbolic, signs[ordering.rest]), blas()
         self.ldl.replacement, self.ldl.stop = DROPPED, stop

@@ -26,6 +26,7 @@ from purecd_model.form.tiled import Tiled
 from .coupling import Coupling, Edges, Panel
 
 FULL = 0.6  # a sparse matrix with this share of its entries is smaller, and quicker, written out
+TINY = 3e5  # products in a dense factor: over a solve, they cost less than finding an ordering
 
 Derivatives = Callable[[Array], tuple[Array, Array, Array]]
 """t -> the value, the slope and the curvature of a smooth function."""
@@ -158,7 +159,7 @@ class Builder:
             constant += float((side[: len(slope)] * (slope + 0.5 * pushed)) @ offset)
             slope = slope + pushed
         linear[: len(slope)] = slope * stretch
-        own, panel = _edges_of(A)
+        own, panel = _edges_of(_written_out(self.form))
         added = (Edges(a, b, values * inverse[a] * inverse[b]) for a, b, values in self._edges)
         coupling = Coupling(Edges.join(own, *added), panel)
         table = np.concatenate(self._tables)
@@ -175,10 +176,17 @@ def _lines(shape: tuple[int, ...], slope: ArrayLike, lower: float) -> Array:
     return table.reshape(-1, 7)
 
 
+def _written_out(form: SaddleForm) -> Any:
+    """A, made dense if that is quicker."""
+    A, (short, long) = form.A, sorted(form.shape)
+    if not sp.issparse(A) or isinstance(A, Tiled):
+        return A
+    tiny = long * short**2 <= TINY and not (form.g.groups or form.h.groups)
+    return A.toarray() if tiny or A.nnz >= FULL * short * long else A
+
+
 def _edges_of(A: Any) -> tuple[Edges, Panel | None]:
     m, n = A.shape
-    if sp.issparse(A) and not isinstance(A, Tiled) and A.nnz >= FULL * m * n:
-        A = A.toarray()
     if isinstance(A, np.ndarray):
         x, y, none = slice(0, n), slice(n, n + m), np.empty(0)
         return Edges(none, none, none), Panel(A, y, x) if m >= n else Panel(A.T, x, y)

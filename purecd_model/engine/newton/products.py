@@ -30,10 +30,11 @@ class Symmetric(Struct):
     panel: Floats
 
     def __init__(self, edges: Edges, panel: Panel | None = None):
-        self.count, self.first, self.second = len(edges.values), edges.first, edges.second
-        self.values = edges.values.copy()
-        self.spans = np.zeros(self.count, np.int32)
-        _find_spans(self)
+        self.count, self.values = len(edges.values), edges.values.copy()
+        if self.count:
+            self.first, self.second = edges.first, edges.second
+            self.spans = np.zeros(self.count, np.int32)
+            _find_spans(self)
         if panel is not None:
             self.panel = np.array(panel.values, order="C")
             self.tall, self.wide = panel.values.shape

@@ -79,7 +79,7 @@ class SparseFactor(Struct):
 
     def __init__(
         self, ordering: SparseOrdering, coupling: Symmetric, blocks: Symmetric,
-        narrow: Narrow | None, signs: Array, stop: Callback,
+        narrow: Narrow | None, signs: Array, stop: Callback | None,
     ):  # fmt: skip
         self.ldl, self.coupling = Factor(ordering.symbolic, signs), coupling
         self.ldl.replacement, self.ldl.stop = DROPPED, stop

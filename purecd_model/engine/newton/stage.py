@@ -1,7 +1,7 @@
-"""The Newton stage's interface: `plan` once for a pattern, then `steps` for its numbers."""
+"""The Newton stage's interface: `plan` once for a pattern, then `steps` for each form that has it."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from purecd_model.form.outcome import Point
 from purecd_model.form.saddle import SaddleForm
 from purecd_model.runtime.routines import Callback
 
+from ..costs import SLICE
 from . import condensing, path, sparse
 from .condensing import CondensedOrdering
 from .graph import Graph
@@ -35,27 +36,23 @@ CORRECTORS, CORRECTOR_SHARE = 3, 0.2  # each saves a tenth of the steps, and is 
 
 @dataclass(frozen=True, eq=False)
 class NewtonPlan:
-    """What depends only on A's pattern and the kinds of term."""
+    """A form's graph, and what depends only on A's pattern and the kinds of term."""
 
     step_work: float
     """Modelled nanoseconds."""
-    _form: SaddleForm
     _graph: Graph
     _pattern: Pattern
     _ordering: SparseOrdering | CondensedOrdering
     _correctors: int
 
-    def fits(self, form: SaddleForm) -> bool:
-        """Whether `steps` can use this plan for `form`."""
-        graph = self._graph_of(form)
-        if graph is None:
-            return False
+    def refitted(self, form: SaddleForm) -> "NewtonPlan | None":
+        """The plan for this form, if it can have the same ordering."""
+        if (graph := lift(form)) is None:
+            return None
+        graph = graph.as_sparse() if self._graph.coupling.panel is None else graph
         old, new = _outline(self._graph), _outline(graph)
-        return len(old) == len(new) and all(map(np.array_equal, old, new))
-
-    def _graph_of(self, form: SaddleForm) -> Graph | None:
-        graph = self._graph if form is self._form else lift(form)
-        return graph.as_sparse() if graph and self._graph.coupling.panel is None else graph
+        fits = len(old) == len(new) and all(map(np.array_equal, old, new))
+        return replace(self, _graph=graph) if fits else None
 
 
 class Step(NamedTuple):
@@ -111,27 +108,24 @@ def plan(form: SaddleForm, max_work: float, max_entries: float) -> NewtonPlan | 
     vectors += 0 if panel is None else PANEL_ENTRY * panel.values.size
     work = ordering.work + SOLVES * ordering.solve_work + vectors
     correctors = min(CORRECTORS, int(CORRECTOR_SHARE * work / (ordering.solve_work + vectors / 4)))
-    return (
-        NewtonPlan(work, form, graph, pattern, ordering, correctors) if work <= max_work else None
-    )
+    return NewtonPlan(work, graph, pattern, ordering, correctors) if work <= max_work else None
 
 
-def steps(plan: NewtonPlan, form: SaddleForm, stop: Callable[[], bool]) -> Iterator[Step]:
-    """The iterates, until they no longer improve or `stop` says so. The plan must fit the form."""
-    graph = plan._graph_of(form)
-    assert graph is not None
-    with np.errstate(all="ignore"):
-        model, stretch = equilibrate(graph)
-    system = System(model, plan._pattern, plan._ordering, stopping := Callback(stop))
+def steps(plan: NewtonPlan, stop: Callable[[], bool]) -> Iterator[Step]:
+    """The iterates, until they no longer improve or `stop` says so."""
+    graph = plan._graph
+    model, stretch = equilibrate(graph)
+    stopping = Callback(stop) if plan.step_work > SLICE else None
+    system = System(model, plan._pattern, plan._ordering, stopping)
     terms = Terms(graph, model, system)
     state = Path(model, terms, system, plan._correctors)
-    errors, others = state.errors, terms.smooth and terms.smooth.others
+    errors, others = state.errors, terms.smooth.others if terms.smooth else None
+    callbacks = [callback for callback in (stopping, others) if callback]
 
     def run(routine: Callable[[Path], bool]) -> bool:
         done = routine(state)
-        stopping.reraise()
-        if others:
-            others.reraise()
+        for callback in callbacks:
+            callback.reraise()
         return done
 
     if not run(path.start):

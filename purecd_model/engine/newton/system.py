@@ -5,6 +5,8 @@ is quasi-definite, and has a factor in any order (Vanderbei, 1995). So small ent
 raised, each in its own units, and `direction` takes the effect out again.
 """
 
+from functools import cache
+
 import numpy as np
 
 from purecd_model.runtime.routines import Callback, routine
@@ -46,10 +48,11 @@ class System(Struct):
 
     def __init__(
         self, model: Model, pattern: Pattern, ordering: SparseOrdering | CondensedOrdering,
-        stop: Callback,
+        stop: Callback | None,
     ):  # fmt: skip
         self.size, self.rows, self.signs = model.size, len(pattern.signs), pattern.signs
-        self.blocks = Symmetric(Edges(pattern.first, pattern.second, np.zeros(len(pattern.first))))
+        entries = Edges(pattern.first, pattern.second, np.zeros(len(pattern.first)))
+        self.blocks = Symmetric(entries) if len(pattern.first) else _no_blocks()
         self.narrow = Narrow(pattern.narrow) if pattern.narrow else None
         self.pivots, self.whole, self.product = map(np.empty, [self.rows] * 3)
         parts = model.coupling, self.blocks, self.narrow, pattern.signs, stop
@@ -57,6 +60,11 @@ class System(Struct):
             self.sparse = SparseFactor(ordering, *parts)
         else:
             self.condensed = CondensedFactor(ordering, *parts)
+
+
+@cache
+def _no_blocks() -> Symmetric:
+    return Symmetric(Edges(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0)))
 
 
 @routine

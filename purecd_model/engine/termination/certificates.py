@@ -26,6 +26,7 @@ TOLERANCE = 1e-10
 LEVEL = 1e-15  # a value this small beside its terms is zero
 CLEAR = 1e-6  # and a slope this large beside its terms is not
 ROUNDS = 4
+THRESHOLDS = 1e-3, 1e-6, 1e-9, 1e-12, 0.0  # of the largest entry, below which others are noise
 OVERSHOOT = 1.0  # projections onto a curved cone go this much further, so that they can end inside
 MARGIN = 1e-9  # how far below zero the value must be, against the sum of its terms' sizes
 
@@ -75,29 +76,39 @@ class Certifier:
         A candidate is noisy, so its small entries are dropped, and what is left is projected
         (in at most `steps` products) until the columns that must cancel do.
         """
-        y, before = self.form.h.support(y)[0], -1
-        weight = np.abs(y) * self._row_sizes
-        weight = by_block(self.form.h, weight)
-        for threshold in (1e-3, 1e-6, 1e-9, 1e-12, 0.0):
+        h, y = self.form.h, self.form.h.support(y)[0]
+        weight, before = np.abs(y) * self._row_sizes, -1
+        if h.widest > 1:  # a proof on a face of a cone may need zeros within its block
+            ray = y * (weight > THRESHOLDS[0] * weight.max(initial=0))
+            if (proof := self._repaired(ray, steps, ROUNDS, whole_blocks=False)) is not None:
+                return proof
+        weight = by_block(h, weight)
+        rounds = ROUNDS if self.form.g.widest == h.widest == 1 else 5 * ROUNDS
+        for threshold in THRESHOLDS:
             kept = weight > threshold * weight.max(initial=0)
             if kept.sum() == before:
                 continue
-            before, ray = kept.sum(), y * kept
-            for _ in range(ROUNDS if self.form.g.widest == self.form.h.widest == 1 else 5 * ROUNDS):
-                outside = ray
-                ray, slope, residual, value, terms = self._parts(ray)
-                if not (value < -MARGIN * terms or self._meets_open_end(ray, slope)):
-                    break
-                if self.holds(ray):
-                    smaller = prune(self.form, ray, slope) if value < -MARGIN * terms else ray
-                    return self.form.h.support(smaller)[0] if self.holds(smaller) else ray
-                sizes = self.transposed(np.abs(ray), True)
-                unsafe = np.abs(slope) <= 10 * np.abs(residual).max() / sizes.max() * sizes
-                unsafe &= self._open_columns
-                ray = ray + OVERSHOOT * (ray - outside) * ~self.form.h.plain
-                slope = slope - OVERSHOOT * residual * ~self.form.g.plain
-                weights, columns = by_block(self.form.h, np.abs(ray)), (residual != 0) | unsafe
-                ray = null_projection(self.form, ray, weights, columns, slope, steps)
+            before = kept.sum()
+            if (proof := self._repaired(y * kept, steps, rounds, whole_blocks=True)) is not None:
+                return proof
+        return None
+
+    def _repaired(self, ray: Array, steps: int, rounds: int, whole_blocks: bool) -> Array | None:
+        for _ in range(rounds):
+            outside = ray
+            ray, slope, residual, value, terms = self._parts(ray)
+            if not (value < -MARGIN * terms or self._meets_open_end(ray, slope)):
+                break
+            if self.holds(ray):
+                smaller = prune(self.form, ray, slope) if value < -MARGIN * terms else ray
+                return self.form.h.support(smaller)[0] if self.holds(smaller) else ray
+            sizes = self.transposed(np.abs(ray), True)
+            unsafe = np.abs(slope) <= 10 * np.abs(residual).max() / sizes.max() * sizes
+            unsafe &= self._open_columns
+            ray = ray + OVERSHOOT * (ray - outside) * ~self.form.h.plain
+            slope = slope - OVERSHOOT * residual * ~self.form.g.plain
+            weights = by_block(self.form.h, np.abs(ray)) if whole_blocks else np.abs(ray)
+            ray = null_projection(self.form, ray, weights, (residual != 0) | unsafe, slope, steps)
         return None
 
     def _meets_open_end(self, y: Array, slope: Array) -> bool:

@@ -96,9 +96,7 @@ def _side(side: Inclusion, negligible: float) -> tuple[float, ...]:
             )
             size[group.index] = sizes.max(axis=1, keepdims=True)
     values = f.evaluate(t)[1] if values is None else values
-    return _sums(
-        f.table, f.plain, t, s, nearest, values, conjugate, size, cap, negligible
-    )
+    return _sums(f.table, f.plain, t, s, nearest, values, conjugate, size, cap, negligible)
 
 
 @kernel("in f8[][], in ?[], in f8[], in f8[], in f8[], in f8[], in f8[], in f8[], in f8[], f8")
