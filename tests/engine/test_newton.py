@@ -80,7 +80,7 @@ def test_a_data_heavy_fit_is_not_even_ordered(sparse, monkeypatch):
 def test_a_slow_solve_is_handed_over():
     rng = np.random.default_rng(0)
     A, x = rng.uniform(size=(150, 200)), cp.Variable(200, nonneg=True)
-    report = report_of(cp.Problem(cp.Maximize(cp.sum(x)), [A @ x <= 1]))
+    report = report_of(cp.Problem(cp.Maximize(cp.sum(x)), [A @ x <= 1]), eps=1e-9)
     assert report.history[0].event != "polish" and report.finished_by == "polish"
 
 
