@@ -9,6 +9,7 @@ from purecd_model.form.outcome import Point
 from .first_order import first_order
 from .handover import SETUP, STEPS, Handover
 from .iterate import Iterate, Method
+from .nested.method import SETUP as ROUNDS_SETUP
 from .nested.method import Nested
 from .newton.stage import NewtonPlan
 from .polish import Given, newton_iterates
@@ -45,8 +46,7 @@ class Stages:
     def start(self) -> Iterator[Iterate]:
         start = self.optimality.task.start
         point = start and self.optimality.presolved.reduce(start)
-        small = self._handover is not None and self._handover.is_small
-        at_once = self._newton_within(SETUP) if small else None
+        at_once = self._handover and self._newton_within(self._sure_budget(self._handover))
         if plan := at_once or self._newton_first():
             if point is not None:
                 yield Given(point, self.optimality)
@@ -71,6 +71,11 @@ class Stages:
     def close(self) -> None:
         if self.adaptive is not None:
             self.adaptive.close()
+
+    @staticmethod
+    def _sure_budget(handover: Handover) -> float:
+        """What PURE-CD is expected to cost at least, with or without a limit on a sum."""
+        return SETUP if handover.is_small else min(handover.first_budget, ROUNDS_SETUP)
 
     def _find_nested(self) -> None:
         with self.progress.timing("presolve"):

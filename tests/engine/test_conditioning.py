@@ -8,6 +8,7 @@ import scipy.sparse as sp
 import purecd_model
 from purecd_model.engine.solve import solve
 from purecd_model.engine.task import Settings, Task
+from purecd_model.engine.termination.clearance import plainly_clear
 
 LOSSES = {
     "squares": lambda fit, y: cp.sum_squares(fit - y),
@@ -171,3 +172,16 @@ def test_a_limit_names_the_dependent_columns():
     problem.solve(solver="PURECD", schedule="strongly_concave", eps=1e-3)
     assert problem.status == "user_limit"
     assert "slope and level are nearly dependent" in problem.solver_stats.extra_stats.reason
+
+
+@pytest.mark.parametrize("sparse", [False, True])
+def test_the_quick_look_vouches_only_for_columns_that_stand_clear(sparse):
+    """Beside columns with rows of their own, two lie 1e-4 apart."""
+    rng = np.random.default_rng(0)
+    pair = 1 + 1e-4 * rng.standard_normal((300, 2))
+    A = np.block([[pair, np.eye(300)], [np.zeros((300, 2)), np.eye(300)]])
+    A = sp.csr_array(A) if sparse else A[:, :9]
+    every, ones = np.ones(A.shape[1], bool), np.ones(600)
+    assert not plainly_clear(A, every, ones, share=1.0)
+    assert plainly_clear(A, every, ones, share=1e-3)
+    assert plainly_clear(A, np.arange(len(every)) > 0, ones, share=1.0)

@@ -1,4 +1,4 @@
-"""The Newton stage's interface: `plan` once for a pattern, then `steps` for each form that has it."""
+"""The Newton stage's interface: `plan` once for a pattern, then `steps` for each form."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace

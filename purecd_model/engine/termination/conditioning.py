@@ -6,27 +6,25 @@ can be far larger, and only a residual measured along that cancelling direction 
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg.lapack import dpotrf
 
 from purecd_atoms.compiled import Array, kernel
 from purecd_atoms.piecewise import CURVATURE, LEFT, LOWER, RIGHT, UPPER, value_near
 from purecd_model.form.layout import NOTHING, Operator
 from purecd_model.form.outcome import Point
 from purecd_model.form.presolve.tables import is_bounded
-from purecd_model.form.saddle import Matrix, SaddleForm
+from purecd_model.form.saddle import SaddleForm
 from purecd_model.form.scaling.basis import Basis, is_free
 from purecd_model.form.scaling.dependence import FEW, TALL, eliminations, tasks_are_clear
-from purecd_model.form.scaling.elimination import NEAR
 from purecd_model.form.tiled import Tiled
 
 from .certificates import by_block
+from .clearance import plainly_clear
 
 # A solve counts as slow once it has done SLOW_WORK, and SLOW_ENTRY for each entry of A.
 SLOW_WORK, SLOW_ENTRY = 3e7, 200
 LONG = 0.25  # the share of the rows that a column of data meets, among constraints
 FAR = 1e3  # times the move of a column that would by itself change the objective by its own size
-SMALL = 200_000  # entries of a matrix that is quicker written out than sliced
-RESOLVED = 1e-6  # the least singular value that a Gram matrix can vouch for
+SMALL = 200_000  # entries of a matrix whose product costs less than a look at its columns' kinds
 
 
 def inspection_work(A: Operator) -> float:
@@ -47,23 +45,12 @@ def better_basis(
     columns = loose.nonzero()[0]
     if len(columns) < 2 or len(columns) > max(FEW, form.h.size / TALL):
         return None
-    if _plainly_clear(form.A, columns, weights, max(NEAR * min(share, 1.0), RESOLVED)):
+    if plainly_clear(form.A, loose, weights, share):
         return None
     if isinstance(form.A, Tiled) and tasks_are_clear(form.A, loose, weights):
         return None
     C = eliminations(form.A, columns, weights, is_free(form.g))
     return None if C is None else Basis(form, C)
-
-
-def _plainly_clear(A: Matrix, columns: Array, weights: Array, near: float) -> bool:
-    """A quick look at a small matrix. The smaller a residual, the nearer the columns must be for it
-    to hide as much."""
-    if isinstance(A, Tiled) or A.shape[0] * max(A.shape[1], len(columns) ** 2 // 100) > SMALL:
-        return False
-    B = (A.toarray() if sp.issparse(A) else A).take(columns, axis=1) * weights[:, None]
-    gram = B.T @ B
-    gram.flat[:: len(gram) + 1] *= 1 - near**2  # still definite if no singular value is below it
-    return bool(dpotrf(gram.T, overwrite_a=True)[1] == 0)
 
 
 def _holds_data(form: SaddleForm) -> bool:

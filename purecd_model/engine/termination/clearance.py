@@ -1,0 +1,54 @@
+"""A quick proof that some columns stand clear of one another, which spares the full search."""
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.linalg.lapack import dpotrf
+
+from purecd_atoms.compiled import Array, kernel
+from purecd_model.form.layout import Layout
+from purecd_model.form.saddle import Matrix
+from purecd_model.form.scaling.elimination import NEAR
+from purecd_model.form.tiled import Tiled
+
+RESOLVED = 1e-6  # the least singular value that a Gram matrix can vouch for
+OWN = 0.1  # a column with this share of its length in rows of its own is that far from all others
+SMALL, CHEAP = 20_000, 2e7  # entries that are quicker written out than sliced; a Gram's products
+
+
+def plainly_clear(A: Matrix, chosen: Array, weights: Array, share: float) -> bool:
+    """For rows with these weights, and a residual that is this `share` of the tolerance.
+
+    The smaller a residual, the nearer the columns must be for it to hide as much.
+    """
+    if isinstance(A, Tiled):
+        return False
+    sliced = sp.issparse(A) and A.shape[0] * A.shape[1] > SMALL
+    if sliced:
+        squares = np.zeros((2, len(chosen)))
+        _squares(*Layout.of(A := A.tocsr()).arrays[1:], chosen, weights, squares)
+        chosen = chosen & (squares[1] <= OWN**2 * squares[0])
+    columns = chosen.nonzero()[0]
+    if A.shape[0] * len(columns) ** 2 > CHEAP:
+        return False
+    if len(columns) < 2:
+        return True
+    B = A[:, columns].toarray() if sliced else (A.toarray() if sp.issparse(A) else A)[:, columns]
+    B *= weights[:, None]
+    gram, near = B.T @ B, max(NEAR * min(share, 1.0), RESOLVED)
+    gram.flat[:: len(gram) + 1] *= 1 - near**2  # still definite if no singular value is below it
+    return bool(dpotrf(gram.T, overwrite_a=True)[1] == 0)
+
+
+@kernel("in u8[], in u4[], in f8[], in ?[], in f8[], f8[][]")
+def _squares(
+    indptr: Array, indices: Array, data: Array, chosen: Array, weights: Array, squares: Array
+) -> None:
+    """Each column's squared length, and the part of it in rows with no other chosen column."""
+    for i in range(len(weights)):
+        count = 0
+        for p in range(indptr[i], indptr[i + 1]):
+            count += chosen[indices[p]]
+        for p in range(indptr[i], indptr[i + 1]):
+            entry = weights[i] * data[p]
+            squares[0, indices[p]] += entry * entry
+            squares[1, indices[p]] += entry * entry if count == 1 else 0.0
