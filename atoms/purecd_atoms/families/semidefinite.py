@@ -1,6 +1,7 @@
 """The cone of positive semidefinite matrices. Its polar is its negative."""
 
 import math
+from functools import lru_cache
 from functools import partial
 from typing import Any
 
@@ -64,11 +65,16 @@ def _project_polar(v: Any, out: Any, size: int, step: float, params: Any) -> Non
     _onto(-1.0, v, out, size)
 
 
+@lru_cache(maxsize=8)
+def _triangle(order: int) -> tuple[Array, Array, Array]:
+    rows, columns = np.triu_indices(order)
+    return rows, columns, np.where(rows == columns, 1.0, ROOT_TWO)
+
+
 def _all_onto(sign: float, points: Array, params: Array) -> Array:
     """The same for many blocks at once. Checks use it, as compiled `eigh` is slow to load."""
     order = int(math.sqrt(2 * points.shape[1]))
-    rows, columns = np.triu_indices(order)
-    factors, finite = np.where(rows == columns, 1.0, ROOT_TWO), np.isfinite(points.sum(axis=1))
+    (rows, columns, factors), finite = _triangle(order), np.isfinite(points.sum(axis=1))
     matrices = np.zeros((len(points), order, order))
     matrices[:, rows, columns] = np.where(finite[:, None], sign * points / factors, 0.0)
     values, vectors = np.linalg.eigh(matrices, "U")

@@ -157,6 +157,7 @@ class Nested:
             with progress.timing("checks"):
                 self._next_round(outcome, rounds.method.restarts.step, inner.residuals.worst)
             running_away = spent and not multipliers.rises and inner.direction(False) is not None
+            running_away |= spent and not inner.residuals.worst < 1
             self.gave_up = self.targets.hopeless(outcome.residuals.worst, running_away)
             self.gave_up |= not np.isfinite(multipliers.weights).all()
 
@@ -174,7 +175,9 @@ class Nested:
         if not solved:
             self.targets.distrust(reached)
         self.targets.note(outcome.residuals, weights @ outcome.excess, reached, multipliers)
-        self._lengths = penalty.expected(np.where(at.lengths > 0, at.lengths, self._lengths))
+        self._lengths = np.where(at.lengths > 0, at.lengths, self._lengths)
+        if multipliers.rises < SUSPECT:
+            self._lengths = penalty.expected(self._lengths)
         weights = penalty.weights(multipliers.weights, self._lengths)
         similar = np.abs(np.log(weights / before)) < SIMILAR
         y = outcome.dual_point(np.where(similar, outcome.joined, outcome.slopes) * weights)
@@ -214,7 +217,9 @@ class Nested:
     def _form(self, at: Values) -> SaddleForm:
         weights = self.multipliers.weights
         outer = self.multipliers.trusted(self.penalty.outer(weights, at))
-        return self.penalty.form(weights, self._lengths, outer)
+        form = self.penalty.form(weights, self._lengths, outer)
+        self.penalty.confine(form.g, at)
+        return form
 
     def _prepare(self, form: SaddleForm, start: Point | None, step: float | None = None) -> None:
         progress = self.progress

@@ -14,6 +14,7 @@ import scipy.sparse as sp
 
 from purecd_atoms import Separable, piecewise
 from purecd_atoms.compiled import Array
+from purecd_atoms.piecewise import LOWER, UPPER
 from purecd_model.form.layout import NOTHING, Operator
 from purecd_model.form.presolve.entries import Entries
 from purecd_model.form.saddle import SaddleForm
@@ -158,6 +159,20 @@ class Penalty:
         g = self._g.times(weights[:n]).tilt(slopes[:n] + multipliers @ structure.C + structure.lean)
         constant = structure.constant + (multipliers * lengths)[self.euclidean].sum() / 2
         return g, weights[n:], slopes[n:], float(constant)
+
+    def confine(self, g: Separable, at: Values) -> None:
+        """Writes to the table of g. Until the tangents' multipliers have grown, a column such as
+        the t of a maximum would run away, so it moves by no more than the size of its sums."""
+        structure, columns = self.structure, np.flatnonzero(self.apart & g.plain)
+        if not len(columns):
+            return
+        C = np.abs(structure.C[:, columns])
+        sizes = np.abs(at.sums - structure.C @ at.x) + np.abs(structure.C) @ np.abs(at.x)
+        sizes += np.abs(structure.outer.nearest(at.sums))
+        reach = np.divide(sizes[:, None], C, out=np.zeros_like(C), where=C > 0).max(axis=0)
+        reach[~(reach > 0)] = np.inf
+        for end, side, tighter in ((LOWER, -1, np.maximum), (UPPER, 1, np.minimum)):
+            g.table[columns, end] = tighter(g.table[columns, end], at.x[columns] + side * reach)
 
     def outer(self, multipliers: Array, at: Values) -> Separable:
         """The functions of the tangents' rows, shifted to agree with the sums at a point."""

@@ -6,7 +6,7 @@ from ..termination.residuals import Residuals
 from .multipliers import SUSPECT, Multipliers
 
 # A round aims at TIGHTER times the last error, but within LOOSEST and FINEST times eps.
-LOOSEST, TIGHTER, FINEST = 0.1, 0.1, 0.5
+LOOSEST, TIGHTER, FINEST = 0.1, 0.05, 0.5
 STUCK = 0.7  # a round that leaves this share of the error, at steady weights, was too loose
 UNSOLVED = 0.5  # and so was one that leaves this dual error
 PROOF = 1e-11  # the target that is enough for any certificate
