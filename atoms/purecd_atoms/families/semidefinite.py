@@ -1,8 +1,7 @@
 """The cone of positive semidefinite matrices. Its polar is its negative."""
 
 import math
-from functools import lru_cache
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
