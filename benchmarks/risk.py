@@ -53,6 +53,16 @@ def cvar(spelling: str, size: float, assets: int = 100) -> Parts:
     return -R.mean(axis=0) @ w, risk, 0.9 * _cvar_of(-R.mean(axis=1)), rows
 
 
+def evar(size: float) -> Parts:
+    """The entropic value at risk, in the cones that portfolio libraries write."""
+    R = _returns(count := max(200, round(10_000 * size)), 100)
+    w, level, scale, shares = cp.Variable(100), cp.Variable(), cp.Variable(), cp.Variable(count)
+    rows = [cp.sum(w) == 1, w >= 0, cp.sum(shares) <= scale]
+    rows.append(cp.ExpCone(-R @ w - level, scale * np.ones(count), shares))
+    risk = level - scale * np.log((1 - LEVEL) * count)
+    return -R.mean(axis=0) @ w, risk, 1.5 * _cvar_of(-R.mean(axis=1)), rows
+
+
 def fit(loss: str, size: float) -> Parts:
     """The least l1 norm that gets most of the way from no fit to a least-squares one."""
     rng = np.random.default_rng(0)
@@ -77,12 +87,13 @@ def leverage(size: float) -> Parts:
 
 FAMILIES: dict[str, Callable[[float], Parts]] = {
     **{f"cvar_{spelling}": partial(cvar, spelling) for spelling in ("atom", "pos", "slacks")},
+    "evar": evar,
     **{loss: partial(fit, loss) for loss in ("abs", "huber", "logistic", "norm2")},
     "leverage": leverage,
 }
 
 
-def _solved(cost: Any, rows: list[Any], repeats: int = 2) -> tuple[float, cp.Problem]:
+def _solved(cost: Any, rows: list[Any], repeats: int = 3) -> tuple[float, cp.Problem]:
     """The least processor time of some fresh solves; the first may load kernels."""
     times = []
     for _ in range(repeats):
@@ -111,6 +122,20 @@ def _growth(size: float) -> list[str]:
         figures.append(np.array([seconds, tracemalloc.get_traced_memory()[1]]))
         tracemalloc.stop()
     return [f"{figure(ratio)}x" for ratio in figures[1] / figures[0]]
+
+
+def _tasks(features: int, size: float) -> list[str]:
+    """The peak memory of a fit of X @ W with ten columns."""
+    rng, count = np.random.default_rng(0), max(200, round(5000 * size))
+    X, W = rng.standard_normal((count, features)), cp.Variable((features, 10))
+    Y = X[:, :10] @ rng.standard_normal((10, 10)) + rng.standard_normal((count, 10))
+    cost = cp.sum_squares(X @ W - Y) + 0.4 * count * cp.mixed_norm(W, 2, 1)
+    _solved(cost, [])
+    tracemalloc.start()
+    _solved(cost, [], 1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return [f"{count:,} x {features:,}", f"{figure(peak / X.nbytes)}x"]
 
 
 def _tightened(attempt: Callable[[float], float], seconds: float) -> str:
@@ -165,12 +190,15 @@ def _rehline(size: float, seconds: float) -> list[str]:
 
 def run(args: Namespace) -> str:
     specialists = {"cvqp": _cvqp, "rehline": _rehline}
-    names = chosen(args.only, [*FAMILIES, "growth", *specialists])
+    names = chosen(args.only, [*FAMILIES, "growth", "tasks", *specialists])
     rows = [in_fresh_process(_against_penalty, n, args.size) for n in names if n in FAMILIES]
     tables = [table(["Model", "As a limit", "As a penalty", "Ratio"], rows)] if rows else []
     if "growth" in names:
         row = ["Ten times the scenarios", *in_fresh_process(_growth, args.size)]
         tables.append(table(["CVaR limit", "Time", "Peak memory"], [row]))
+    if "tasks" in names:
+        rows = [in_fresh_process(_tasks, features, args.size) for features in (100, 1000)]
+        tables.append(table(["X @ W, ten columns", "Peak memory, against X"], rows))
     present = [n for n in names if n in specialists and importlib.util.find_spec(n)]
     if rows := [in_fresh_process(specialists[n], args.size, args.seconds) for n in present]:
         tables.append(table(["Model", OURS, "Specialist", "Its time"], rows))
