@@ -114,6 +114,22 @@ def test_a_rising_function_of_sums(name):
     agrees(cp.Problem(cp.Minimize(RISING[name](cp.Variable(D)))), 400, **peer)
 
 
+@pytest.mark.parametrize("unit", [1.0, 1e3])
+def test_a_maximum_of_unlike_losses_in_raw_units(unit):
+    w = cp.Variable(D)
+    r = X @ w - unit * Y
+    worst = cp.maximum(cp.norm1(r[::2]), cp.norm1(r[1::2]), 11 * cp.norm2(r[:30]))
+    agrees(cp.Problem(cp.Minimize(2 * worst + cp.norm1(w))), 800)
+
+
+def test_a_ball_beyond_reach_of_a_budget_is_infeasible():
+    w = cp.Variable(D)
+    rows = [cp.sum_squares(X @ w - Y) <= 0.5 * N, cp.sum(w) == 1]
+    problem = cp.Problem(cp.Minimize(cp.norm2(w)), rows)
+    problem.solve(**ALONE)
+    assert problem.status == "infeasible"
+
+
 def test_a_limit_that_does_not_bind_has_no_price():
     w = cp.Variable(D)
     problem = cp.Problem(cp.Minimize(cp.sum_squares(w - 1) + 1), [LOSSES["hinge"](w) <= 100])

@@ -6,7 +6,11 @@ import numpy as np
 
 from purecd_atoms.compiled import Array
 from purecd_model.form.layout import Layout
+from purecd_model.form.scaling.block_norms import block_norms
+from purecd_model.form.scaling.equilibrate import normalize_rows, scale_rows
 from purecd_model.form.scaling.plan import Plan
+
+UNEVEN = 3.0  # the ratio of two parts of a row from which a pass over the matrix evens them out
 
 
 def with_rows(plan: Plan, first: int, rows: Array) -> Plan:
@@ -35,6 +39,29 @@ def with_rows(plan: Plan, first: int, rows: Array) -> Plan:
     new = replace(plan, arranged=arranged._replace(layout=_spliced(arranged.layout, places, rows)))
     vars(new)["l1_norms"] = plan.l1_norms
     return new
+
+
+def with_lengthened(plan: Plan, columns: Array, rows: Array) -> Plan:
+    """The plan, with these columns made to count as much in the given rows as the others do.
+
+    The t of a maximum is one entry in each tangent, beside sums over all the samples. With the
+    scale of its entries alone, it would move as slowly as one sample. The old plan is spoiled.
+    """
+    arranged = plan.arranged
+    if plan.dualized or plan.whitening is not None or plan.deflation or not columns.any():
+        return plan
+    rows, chosen = rows[:, arranged.columns] * plan.column_scale, columns[arranged.columns]
+    own, others = np.linalg.norm(rows[:, chosen]), np.linalg.norm(rows[:, ~chosen])
+    if not 0 < UNEVEN * own < others:
+        return plan
+    layout, starts, factors = arranged.layout, arranged.starts, np.where(chosen, others / own, 1.0)
+    row_scale = normalize_rows(layout, starts, factors)
+    if len(starts) - 1 < layout.shape[0]:
+        shrink = np.repeat(1 / block_norms(layout, starts), np.diff(starts))
+        scale_rows(layout, shrink)
+        row_scale *= shrink
+    row_scale *= plan.row_scale
+    return replace(plan, row_scale=row_scale, column_scale=plan.column_scale * factors)
 
 
 def _spliced(layout: Layout, places: Array, rows: Array) -> Layout:

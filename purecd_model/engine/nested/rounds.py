@@ -18,7 +18,7 @@ from ..progress import Progress
 from ..start import first_step
 from .folding import Folding
 from .penalty import Penalty
-from .replan import with_rows
+from .replan import with_lengthened, with_rows
 
 WARM_STEP = 0.1  # of |x| / |y|: with a shorter first step, a far-off start would never come back
 
@@ -65,7 +65,10 @@ class Rounds:
                 with_rows(plan, form.h.size - len(tangents), penalty.tangents) if scaled else None
             )
         self._plan, self._shape = plan, form.shape  # an old copy of A goes before the next is made
-        self._plan = plan or Plan.of(form, settings.seed, settings.workers, settings.scaling)
+        if plan is None:
+            plan = Plan.of(form, settings.seed, settings.workers, settings.scaling)
+            plan = with_lengthened(plan, penalty.apart & settings.scaling, penalty.tangents)
+        self._plan = plan
         return self._plan
 
     def advance(self) -> Iterate:
