@@ -119,7 +119,7 @@ def test_a_maximum_of_unlike_losses_in_raw_units(unit):
     w = cp.Variable(D)
     r = X @ w - unit * Y
     worst = cp.maximum(cp.norm1(r[::2]), cp.norm1(r[1::2]), 11 * cp.norm2(r[:30]))
-    agrees(cp.Problem(cp.Minimize(2 * worst + cp.norm1(w))), 800)
+    agrees(cp.Problem(cp.Minimize(2 * worst + cp.norm1(w))), 1500)
 
 
 def test_a_ball_beyond_reach_of_a_budget_is_infeasible():
