@@ -32,9 +32,11 @@ def resolve_lifted(reader: LiftedReader) -> list[Numbers]:
     outer = builder.cost[products]
     weighed = reader.expanded(products[outer != 0], products[outer != 0], outer[outer != 0])
     varying: dict[Term, Any] = {}
+    read: Any = 0  # the entries of products that a term or a limit reads
     for atom in reversed(atoms):
-        if builder.needed[products].any():
+        if np.count_nonzero(builder.needed[products]) > read:
             _need_factors(reader)
+            read = np.count_nonzero(builder.needed[products])
         reader.pending, before, columns = [atom], len(builder.terms), atom.columns
         own = (weighed[1] >= columns.start) & (weighed[1] < columns.stop)
         if builder.needed[columns].any() or _takes_epigraph(atom.node, own.any()):
