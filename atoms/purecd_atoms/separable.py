@@ -44,18 +44,14 @@ class Separable(Notation):
         """The parts side by side. Groups of one family and width are joined."""
         if len(parts) == 1:
             return parts[0]
-        alike: dict[Any, list[Group]] = {}
+        alike: dict[Any, list[tuple[Group, int]]] = {}
         start = 0
         for part in parts:
             for group in part.groups:
                 key = (group.family.primal, group.index.shape[1], group.params.shape[1])
-                alike.setdefault(key, []).append(replace(group, index=group.index + start))
-            start += part.size
-        names = ("index", "params", "weight", "scale", "shift", "slope", "level")
-        groups = tuple(
-            Group(same[0].family, *(np.concatenate([getattr(g, n) for g in same]) for n in names))
-            for same in alike.values()
-        )
+                alike.setdefault(key, []).append((group, start))
+            start += len(part.table)
+        groups = tuple(map(_joined, alike.values()))
         return cls(np.concatenate([np.empty((0, 7)), *(part.table for part in parts)]), groups)
 
     @property
@@ -223,6 +219,14 @@ class Separable(Notation):
         if vector.size == 1:
             return np.full(self.size, vector.item())
         raise ValueError(f"expected a scalar or {self.size} values, but got shape {vector.shape}")
+
+
+def _joined(members: list[tuple[Group, int]]) -> Group:
+    """Groups of one family and width, each with the number of coordinates before its own."""
+    names = ("params", "weight", "scale", "shift", "slope", "level")
+    index = np.concatenate([group.index + start for group, start in members])
+    rest = (np.concatenate([getattr(group, name) for group, _ in members]) for name in names)
+    return Group(members[0][0].family, index, *rest)
 
 
 def weigh(f: Separable, weight: Array) -> Separable:

@@ -104,6 +104,7 @@ class LiftedReader(Reader):
         if not any(varies):
             return super()._apply(node, operands)
         if not any(isinstance(operand, Affine) for operand in operands):
+            require(kind is not cp.log_det)  # its matrix decides whether the model is feasible
             self._varying.add(id(node))
             return super()._apply(node, operands)
         if kind in PRODUCTS or (kind is cvx.DivExpression and varies[1]):

@@ -58,6 +58,15 @@ def factor(Q: Matrix, rounded: float = ROUNDED) -> Factor:
     return _by_components(Q, Slack(rounded, noise))
 
 
+def is_definite(Q: Array) -> bool:
+    """Whether the symmetric part has a Cholesky factor, a test that units do not affect."""
+    try:
+        np.linalg.cholesky((Q + Q.mT) / 2)
+    except np.linalg.LinAlgError:
+        return False
+    return True
+
+
 def _largest_eigenvalue(Q: Any) -> float:
     """A lower bound, by the power method."""
     v = np.random.default_rng(0).standard_normal(Q.shape[0])

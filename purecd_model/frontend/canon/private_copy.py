@@ -42,6 +42,7 @@ def private_copy(problem: Any) -> Any:
                 copies[id(node)] = cvx.with_args(node, args)
     if not matrices:
         return problem
+    problem.variables()  # CVXPY remembers them, and the copy then shares that walk
     objective, *constraints = (copies[id(item)] for item in items)
     return cvx.with_args(problem, [objective, constraints])
 

@@ -19,9 +19,11 @@ from .affine.constants import evaluate, tidy
 from .affine.function import Affine
 from .builder import ATTRIBUTE, OBJECTIVE, Builder, Origin, identity
 from .cones import semidefinite
-from .factor import NOISE, Indefinite
+from .factor import NOISE, Indefinite, is_definite
 from .parameters import VOLATILE, Memory
 from .variables import VariableLayout, lay_out
+
+OPAQUE = (cvx.indicator, cvx.PartialProblem)  # their arguments are read only when they are expanded
 
 
 @dataclass(slots=True, eq=False)
@@ -84,30 +86,29 @@ class Reader:
         """An `Affine`, or the value of a constant expression."""
         known, todo = self.memory.nodes, [root]
         while todo:
-            check_time()
-            node = todo[-1]
+            node = todo.pop()
             if id(node) in known:
-                todo.pop()
                 continue
-            children = () if type(node) in (cvx.indicator, cvx.PartialProblem) else node.args
-            waiting = [child for child in children if id(child) not in known]
-            if waiting:
-                todo += reversed(waiting)
-                continue
+            kind = type(node)
             if cvx.is_a(node, cvx.Leaf):
-                operand, depends = self._leaf(node)
+                known[id(node)] = (*self._leaf(node), node)  # it is held so that its id stays
+                continue
+            children = () if kind in OPAQUE else node.args
+            operands, depends = [], VOLATILE if self.expanding else 0
+            for child in children:
+                if (entry := known.get(id(child))) is None:
+                    todo += (node, *reversed(children))
+                    break
+                operands.append(entry[0])
+                depends |= entry[1]
             else:
-                operands, depends = [], VOLATILE if self.expanding else 0
-                for child in children:
-                    entry = known[id(child)]
-                    operands.append(entry[0])
-                    depends |= entry[1]
+                check_time()
                 operand = self._apply(node, operands)
-                depends |= 0 if type(node) in LINEAR and not _auxiliary(operand) else VOLATILE
-                if type(node) is cvx.Sum and not depends & VOLATILE:
+                if kind not in LINEAR or (isinstance(operand, Affine) and operand.auxiliary):
+                    depends |= VOLATILE
+                elif kind is cvx.Sum and not depends & VOLATILE:
                     self._release(node.args[0])
-            known[id(node)] = (operand, depends, node)  # the node is held so that its id stays
-            todo.pop()
+                known[id(node)] = (operand, depends, node)
         return known[id(root)][0]
 
     def restrict(self, layout: VariableLayout) -> None:
@@ -175,7 +176,8 @@ class Reader:
         value = evaluate(node, operands)
         if type(node) is not cp.log_det or (outer := self.builder.origin).source != OBJECTIVE:
             return value
-        if not (np.all(value == -np.inf) and np.isfinite(dense(operands[0])).all()):
+        matrix = dense(operands[0])  # some releases of CVXPY see only the determinant's sign
+        if not np.isfinite(matrix).all() or is_definite(matrix):
             return value
         self.builder.origin = Origin(OBJECTIVE, "log_det", "cone")
         self.builder.limit(Affine((), np.ones(1)))
@@ -186,7 +188,7 @@ class Reader:
         shape, kind = node.shape, type(node)
         if 0 in shape:
             return np.zeros(shape)
-        if operands and not any(isinstance(a, Affine) and a.size for a in operands):
+        if operands and not [a for a in operands if isinstance(a, Affine) and a.size]:
             return self._constant(node, operands)
         if shape:
             check_size(math.prod(shape), 0, 0, False)
@@ -205,7 +207,3 @@ class Reader:
         self.atoms.append(atom)
         self.pending.append(atom)
         return identity(columns, True)
-
-
-def _auxiliary(operand: Any) -> bool:
-    return isinstance(operand, Affine) and operand.auxiliary

@@ -16,6 +16,7 @@ from purecd_model.form.sparse import compressed, take_rows
 from .rounding import announce, cleaned, may_cancel, peak, product
 
 Scale = Any  # a float shared by all entries, or a vector
+FEW = 24  # numbers, which Python compares sooner than NumPy is called
 Triplets = tuple[Array, Array, Array]  # rows, columns, values
 
 
@@ -34,6 +35,8 @@ def increasing(values: Array) -> bool:
 
 
 def distinct(values: Array) -> bool:
+    if len(values) <= FEW:
+        return len(set(values.tolist())) == len(values)
     return increasing(values) or increasing(np.sort(values))
 
 
@@ -163,8 +166,8 @@ class Block:
         if self.dense:
             size, width = self.size, self.matrix.shape[1]
             values = scale_rows(self.selected(), self.scale).ravel()
-            which = np.zeros(size, np.intp) if self.which is None else self.which
-            return values, names[which].ravel(), np.arange(size + 1) * width
+            columns = names[:1].repeat(size, axis=0) if self.which is None else names[self.which]
+            return values, columns.ravel(), np.arange(size + 1) * width
         matrix = self.matrix.tocsr()
         matrix = matrix if self.rows is None else take_rows(matrix, self.rows)
         values, local, pointers = matrix.data, matrix.indices, matrix.indptr
