@@ -13,7 +13,7 @@ from threadpoolctl import ThreadpoolController
 NONZEROS_PER_THREAD = 400_000  # below this, waking a thread costs more than it saves
 
 _lock = threading.Lock()
-_blas: dict[str, Any] = {"solves": 0, "limit": None}
+_blas: dict[str, Any] = {"solves": 0, "limit": []}
 
 
 def available() -> int:
@@ -43,7 +43,9 @@ def single_threaded_blas() -> Iterator[None]:
     """BLAS threads spin against ours, and their number would change the bits of an answer."""
     with _lock:
         if _blas["solves"] == 0:
-            _blas["limit"] = _controller().limit(limits=1, user_api="blas")
+            _blas["limit"] = [(lib, n) for lib in _libraries() if (n := lib.num_threads) != 1]
+            for library, _ in _blas["limit"]:
+                library.set_num_threads(1)
         _blas["solves"] += 1
     try:
         yield
@@ -51,12 +53,13 @@ def single_threaded_blas() -> Iterator[None]:
         with _lock:
             _blas["solves"] -= 1
             if _blas["solves"] == 0:
-                _blas["limit"].restore_original_limits()
+                for library, count in _blas["limit"]:
+                    library.set_num_threads(count)
 
 
 @cache
-def _controller() -> ThreadpoolController:
-    return ThreadpoolController()
+def _libraries() -> list[Any]:
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
 
 
 @cache
