@@ -15,7 +15,7 @@ def _returns(rng: Generator, days: int, assets: int) -> Array:
     return 0.01 * data.correlated(rng, days, assets) + rng.uniform(0, 1e-3, assets)
 
 
-def blending(rng: Generator, size: float) -> cp.Problem:
+def alloy(rng: Generator, size: float) -> cp.Problem:
     content, share = rng.uniform(0, 10, (6, 15)), cp.Variable(15, bounds=[0, 0.3])
     usual = content.mean(axis=1)
     rules = [cp.sum(share) == 1, content @ share >= 0.95 * usual, content @ share <= 1.1 * usual]
@@ -91,7 +91,7 @@ def cut_relaxation(rng: Generator, size: float) -> cp.Problem:
 FAMILIES: dict[str, Callable[[Generator, float], cp.Problem]] = {
     family.__name__: family
     for family in (
-        *(blending, staffing, chebyshev_centre, isotonic_fit, classifier, least_variance),
+        *(alloy, staffing, chebyshev_centre, isotonic_fit, classifier, least_variance),
         *(tail_risk, volatility_limit, depot, fair_rates, geometric_program, cut_relaxation),
     )
 }

@@ -68,6 +68,11 @@ def test_a_planning_model_has_an_optimum_and_grows_with_its_size(name):
     assert rows_and_columns(2.5) / rows_and_columns(0.25) == pytest.approx(10, rel=0.1)
 
 
+def test_no_two_generated_problems_share_a_name():
+    names = [*problems.FAMILIES, *planning.FAMILIES, *small.FAMILIES]
+    assert len(set(names)) == len(names)
+
+
 @pytest.mark.parametrize("name", small.FAMILIES)
 def test_a_small_model_is_solved_as_clarabel_solves_it(name):
     theirs, ours = (problems.generate(name, 1).solve(solver) for solver in ("CLARABEL", "PURECD"))
