@@ -18,14 +18,18 @@ from purecd_model.runtime import threads
 
 from . import solve as solve  # with it come all the modules that hold a solve's kernels
 
+# The second process compiles in this order. First come those that a first solve calls late.
 PACKAGES = (
-    "purecd_atoms.",
+    "purecd_model.engine.termination.",
+    "purecd_model.engine.kernels.rows",
+    "purecd_model.engine.newton.",
     "purecd_model.engine.",
+    "purecd_model.linalg.",
     "purecd_model.form.",
     "purecd_model.frontend.",
-    "purecd_model.linalg.",
+    "purecd_atoms.",
 )
-NOTICE = "PURECD is compiling its kernels, once after installing. This takes 10 to 30 seconds."
+NOTICE = "PURECD is compiling its kernels, once after installing. This takes up to a minute."
 
 _first_model: list[weakref.ref[object]] = []
 
@@ -43,22 +47,23 @@ def prepare(model: object) -> None:
 def load_all(packages: tuple[str, ...] = PACKAGES) -> int:
     """Load the kernels of these packages, compile those that are not on disk, and count them."""
     kernels = _kernels(packages)
-    for kernel in kernels:
+    for kernel in reversed(kernels):  # so as to meet the second process in the middle
         kernel.load()
     return len(kernels)
 
 
-def compile_backwards() -> None:
-    """The second process works from the other end, so that the two meet in the middle."""
+def fill_cache() -> None:
+    """What the second process runs."""
     compiled.after_compiling.clear()
-    for kernel in reversed(_kernels(PACKAGES)):
+    for kernel in _kernels(PACKAGES):
         kernel.load()
 
 
 def _kernels(packages: tuple[str, ...]) -> list[compiled.Loadable]:
     """Those of the imported modules, in the same order in every process."""
-    chosen = [each for each in compiled.defined if each.function.__module__.startswith(packages)]
-    return sorted(chosen, key=lambda each: each.function.__module__, reverse=True)
+    every = sorted(compiled.defined, key=lambda each: each.function.__module__)
+    chosen = (k for name in packages for k in every if k.function.__module__.startswith(name))
+    return list(dict.fromkeys(chosen))
 
 
 @cache
@@ -69,7 +74,7 @@ def _ask_for_help() -> Popen[bytes] | None:
     # In a frozen or embedded program, the executable is that program.
     if threads.available() < 2 or not Path(sys.executable or "").name.lower().startswith("python"):
         return None
-    command = [sys.executable, "-P", "-c", f"import {__name__} as w; w.compile_backwards()"]
+    command = [sys.executable, "-P", "-c", f"import {__name__} as w; w.fill_cache()"]
     path = os.pathsep.join(map(os.path.abspath, sys.path))
     with suppress(OSError):
         process = Popen(
