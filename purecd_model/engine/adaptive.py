@@ -12,7 +12,7 @@ from purecd_model.form.scaling.scaled import ScaledForm
 
 from . import costs
 from .candidate import Candidate, ScaledIterate
-from .epochs import Epochs, epochs_between_checks
+from .epochs import Epochs, epochs_between_checks, expected_end
 from .importance import Importance
 from .iterate import Breakdown, Iterate
 from .progress import Progress
@@ -41,6 +41,7 @@ class Adaptive:
         self.growth = Growth()
         self.anchor = self.last = start
         self.sweeps, self._warm = 0, warm
+        self._looked, self._expected = (0, 0.0), 0  # the last look's epochs and error; the end
         self.share = 1.0  # of a pass over the data that an epoch on this form is
         self.head_start = 0  # epochs that count as done in spacing the checks
         losses = self.whole.g if self.whole.dualized else self.whole.h_star
@@ -77,6 +78,7 @@ class Adaptive:
                 if not isinstance(part, Part):
                     break
                 due = progress.work >= until or progress.limit(self.next_passes)
+                due = due or self.sweeps == self._expected
                 low, high = PART_SOLVED * self.checked.residual, RUNAWAY * self.checked.residual
                 if due or not low <= seen.residual <= high or not seen.finite:
                     progress.spend(costs.check(self.whole) / 2)
@@ -87,6 +89,8 @@ class Adaptive:
             iterate = ScaledIterate(point, self.anchor, event, self.growth, progress.work)
         yield iterate
         self.anchor = point if event else self.anchor
+        before, self._looked = self._looked, (self.sweeps, iterate.residuals.worst)
+        self._expected = expected_end(before, self._looked, self.settings.eps)
         with progress.timing("checks"):
             self._review_working_set(point, seen)
 
@@ -96,6 +100,8 @@ class Adaptive:
 
     def _count(self) -> int:
         count = epochs_between_checks(self.epochs, self.sweeps + self.head_start)
+        if self.sweeps < self._expected:
+            count = min(count, self._expected - self.sweeps)
         if (most := self.settings.max_epochs) is not None:
             count = min(count, (most - self.progress.passes + PASS_ROUNDING) / self.next_passes)
         return max(int(count), 1)

@@ -9,6 +9,7 @@ from purecd_model.form.scaling.scaled import ScaledForm
 
 SLICE = 2e7  # the longest stretch without a look at the clock or at Ctrl-C
 DENSE_FLOP, SPARSE_FLOP = 0.04, 0.3
+DENSE_ENTRY, SPARSE_ENTRY = 0.45, 1.9  # in an epoch; see `python -m benchmarks epoch`
 
 
 def prox(f: Separable) -> float:
@@ -17,7 +18,8 @@ def prox(f: Separable) -> float:
 
 def epoch(form: ScaledForm) -> float:
     rows = 10 * form.h_star.size + prox(form.h_star)
-    return 0.6 * form.A.dense_entries + 2.5 * len(form.A.data) + rows + 2 * form.g.size + 50
+    entries = DENSE_ENTRY * form.A.dense_entries + SPARSE_ENTRY * len(form.A.data)
+    return entries + rows + 2 * form.g.size + 50
 
 
 def products(form: ScaledForm) -> float:
@@ -37,7 +39,7 @@ def working_set(epoch: float) -> float:
 
 def unscaled_epoch(form: SaddleForm) -> float:
     """The same, foreseen before the form is scaled."""
-    entries = (2.5 if sp.issparse(form.A) else 0.6) * form.A.size
+    entries = (SPARSE_ENTRY if sp.issparse(form.A) else DENSE_ENTRY) * form.A.size
     return entries + 10 * max(form.shape) + prox(form.g) + prox(form.h) + eigenvalues(form) + 50
 
 

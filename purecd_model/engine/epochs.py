@@ -1,5 +1,6 @@
 """Running PURE-CD on a scaled form for some epochs."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -24,6 +25,9 @@ CHECK_RATIO = 3  # the work of the epochs between checks, against that of a chec
 # The first checks come sooner, to set the step: after FIRST_EPOCHS, then within EARLY_EPOCHS and
 # twice those so far, and within EARLY_WORK and half of them. Late ones are 1 / LATE of all apart.
 FIRST_EPOCHS, EARLY_EPOCHS, EARLY_WORK, LATE = 2, 8, 2e5, 50
+# An error that fell STEADY-fold between two checks is expected to go on at that rate. The next check
+# then comes no later than where it would be a SAFE share of eps.
+STEADY, SAFE = 4, 0.4
 LONGEST_SILENCE = 50 * costs.SLICE  # work between checks, so that a callback hears every second
 
 
@@ -111,3 +115,12 @@ def epochs_between_checks(epochs: Epochs, done: int) -> float:
     count = max(CHECK_RATIO * costs.check(epochs.form) / epochs.cost, done / LATE)
     count = min(count, done / 2 + EARLY_WORK / epochs.cost, EARLY_EPOCHS + 2 * done)
     return min(max(FIRST_EPOCHS, count), max(1, LONGEST_SILENCE / epochs.cost))
+
+
+def expected_end(before: tuple[int, float], now: tuple[int, float], eps: float) -> int:
+    """The epoch by which the error should pass, given two checks' epochs and errors; else 0."""
+    (first, old), (last, new) = before, now
+    if not eps < new < old / STEADY < math.inf:
+        return 0
+    fallen, to_fall = math.log(old) - math.log(new), math.log(new / SAFE) - math.log(eps)
+    return last + math.ceil((last - first) * to_fall / fallen)

@@ -7,6 +7,7 @@ import purecd_atoms as atoms
 from purecd_model.engine import sampling
 from purecd_model.engine.adaptive import Adaptive
 from purecd_model.engine.candidate import Candidate
+from purecd_model.engine.epochs import expected_end
 from purecd_model.engine.importance import MOST_REPEATS, Importance
 from purecd_model.engine.progress import Progress
 from purecd_model.engine.restarts import Restarts
@@ -90,6 +91,20 @@ def test_each_epoch_visits_each_row_once_in_a_new_order(chunk):
     blocks = np.arange(100, dtype=np.uint32)
     epochs = sampling.draw(blocks, 3, chunk, np.random.default_rng(0)).reshape(3, -1)
     assert (np.sort(epochs) == blocks).all() and len(np.unique(epochs, axis=0)) == 3
+
+
+def test_further_visits_to_a_row_are_spread_through_the_epoch():
+    repeats = np.ones(100, np.uint8)
+    repeats[[3, 50]] = 30, 5
+    blocks = sampling.with_repeats(repeats, np.random.default_rng(0))
+    assert (np.bincount(blocks) == repeats).all()
+    assert np.diff(np.flatnonzero(blocks == 3)).max() < 15
+
+
+def test_a_check_comes_where_a_steady_fall_would_pass():
+    assert expected_end((10, 1e-2), (20, 1e-4), 1e-5) == 27
+    assert expected_end((10, 2e-4), (20, 1e-4), 1e-5) == 0
+    assert expected_end((10, np.inf), (20, 1e-4), 1e-5) == 0
 
 
 def test_a_row_with_far_to_go_is_visited_more_often(at):
