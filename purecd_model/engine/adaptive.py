@@ -77,8 +77,8 @@ class Adaptive:
                 seen, event = point, "restart" if self._restart(point) else event
                 if not isinstance(part, Part):
                     break
-                due = progress.work >= until or progress.limit(self.next_passes)
-                due = due or self.sweeps == self._expected
+                is_time = progress.work >= until or self.sweeps == self._expected
+                due = is_time or progress.limit(self.next_passes)
                 low, high = PART_SOLVED * self.checked.residual, RUNAWAY * self.checked.residual
                 if due or not low <= seen.residual <= high or not seen.finite:
                     progress.spend(costs.check(self.whole) / 2)

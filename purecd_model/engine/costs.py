@@ -24,11 +24,11 @@ def epoch(form: ScaledForm) -> float:
 
 def products(form: ScaledForm) -> float:
     """Ax and A'y."""
-    return 0.4 * form.A.dense_entries + 1.5 * len(form.A.data) + 4 * form.h_star.size + 8e3
+    return 0.3 * form.A.dense_entries + 1.2 * len(form.A.data) + 4 * form.h_star.size + 8e3
 
 
 def check(form: ScaledForm) -> float:
-    vectors = 40 * sum(form.A.shape) + 3 * prox(form.h_star)
+    vectors = 30 * sum(form.A.shape) + 3 * prox(form.h_star)
     return 2 * products(form) + vectors + 2e5
 
 

@@ -24,9 +24,9 @@ SAMPLES, SAMPLE_RATIO = 32, 16  # of x_bar in an epoch, at most, and entries of 
 CHECK_RATIO = 3  # the work of the epochs between checks, against that of a check
 # The first checks come sooner, to set the step: after FIRST_EPOCHS, then within EARLY_EPOCHS and
 # twice those so far, and within EARLY_WORK and half of them. Late ones are 1 / LATE of all apart.
-FIRST_EPOCHS, EARLY_EPOCHS, EARLY_WORK, LATE = 2, 8, 2e5, 50
-# An error that fell STEADY-fold between two checks is expected to go on at that rate. The next check
-# then comes no later than where it would be a SAFE share of eps.
+FIRST_EPOCHS, EARLY_EPOCHS, EARLY_WORK, LATE = 2, 8, 1.5e5, 50
+# An error that fell STEADY-fold between two checks is expected to go on at that rate. The next
+# check then comes no later than where it would be a SAFE share of eps.
 STEADY, SAFE = 4, 0.4
 LONGEST_SILENCE = 50 * costs.SLICE  # work between checks, so that a callback hears every second
 

@@ -76,7 +76,8 @@ def test_the_point_at_a_limit_is_the_best_that_was_seen():
     problem = cp.Problem(cp.Maximize(cp.sum(x)), [A @ x <= 1])
     not_the_last = 0
     for epochs in range(20, 1500, 30):
-        problem.solve(solver="PURECD", polish=False, warm_start=False, max_epochs=epochs, eps=1e-9)
+        options = {"max_epochs": epochs, "seed": epochs}  # one run's error may never rise by much
+        problem.solve(solver="PURECD", polish=False, warm_start=False, eps=1e-9, **options)
         history = problem.solver_stats.extra_stats.history
         best = min(history, key=lambda check: check.error)
         if best.error < history[-1].error / 2:
