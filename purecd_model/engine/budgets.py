@@ -23,6 +23,11 @@ TRIES = 4  # each adds the inequalities that the last one broke
 
 def meet_budgets(solution: Solution, optimality: Optimality) -> Solution:
     """The solution as it was, unless the moved point passes the full check too."""
+    return with_budgets_met(solution, optimality) or solution
+
+
+def with_budgets_met(solution: Solution, optimality: Optimality) -> Solution | None:
+    """None if the point must move, and then fails the full check."""
     h = optimality.form.h.table
     equal = h[:, LOWER] == h[:, UPPER]
     if solution.status != "optimal" or not 0 < np.count_nonzero(equal) <= FEW:
@@ -30,14 +35,14 @@ def meet_budgets(solution: Solution, optimality: Optimality) -> Solution:
     for with_inequalities in (True, False):
         x = _projected(optimality, solution.point.x, equal, with_inequalities)
         if x is solution.point.x:
-            break
+            return solution
         point, residuals = optimality.check(solution.point._replace(x=x))
         if residuals.worst <= optimality.eps:
             check = solution.check._replace(
                 objective=residuals.objective, primal_error=residuals.primal, gap=residuals.gap
             )
             return replace(solution, point=point, check=check)
-    return solution
+    return None
 
 
 def _projected(optimality: Optimality, x: Array, held: Array, with_inequalities: bool) -> Array:

@@ -4,7 +4,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-import purecd_model  # noqa: F401
+from purecd_model.engine.termination import decision
 
 RISKS = {
     "variance": lambda r: cp.sum_squares(r),
@@ -27,3 +27,18 @@ def test_weights_sum_to_one(seed, risk, polish):
     assert max(row.violation().max() for row in rows[:3]) < 1e-13
     assert w.value.min() == 0 and w.value.max() <= 0.15
     assert value == pytest.approx(best, rel=2e-4)
+
+
+def test_a_point_that_cannot_meet_its_budget_is_not_the_last(monkeypatch):
+    real, calls = decision.with_budgets_met, []
+
+    def failing_once(solution, optimality):
+        calls.append(solution.epochs)
+        return real(solution, optimality) if calls[1:] else None
+
+    monkeypatch.setattr(decision, "with_budgets_met", failing_once)
+    R, w = np.random.default_rng(0).standard_normal((300, 30)), cp.Variable(30, nonneg=True)
+    problem = cp.Problem(cp.Minimize(cp.norm1(R @ w)), [cp.sum(w) == 1])
+    problem.solve(solver="PURECD", polish=False)
+    assert problem.status == "optimal" and problem.solver_stats.num_iters > calls[0]
+    assert abs(w.value.sum() - 1) < 1e-13

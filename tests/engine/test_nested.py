@@ -174,7 +174,7 @@ def test_a_new_limit_starts_from_the_last_answer(name):
     level.value *= 1.001
     value = problem.solve(**ALONE)
     rounds = len(problem.solver_stats.extra_stats.history) - 1  # the first check is of the start
-    assert rounds <= 2 < cold and problem.solver_stats.num_iters <= 40
+    assert rounds <= 2 < cold and problem.solver_stats.num_iters <= 50
     assert value == pytest.approx(problem.solve(solver="CLARABEL"), rel=3e-5)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from purecd_atoms.compiled import Array
 from purecd_model.form.outcome import Point, Solution, Stage, Status, StoppedBy
 
+from ..budgets import with_budgets_met
 from ..history import History
 from ..iterate import Checked, Iterate
 from ..progress import Progress
@@ -19,6 +20,7 @@ from .rays import RaySearch
 from .rebased import Rebased, rebase
 from .residuals import Residuals
 
+MOST_REFUSED = 3  # points that pass but cannot meet their budgets, after which one is returned
 EARLY_CHECKS = 2  # whose terms give the objective a size, and which are too early for a ray
 
 
@@ -27,7 +29,7 @@ class Termination:
         self.optimality, self.progress, self._history = optimality, progress, history
         self.eps = self._target = optimality.eps
         self._rays, self._runaway = RaySearch(optimality), Runaway()
-        self._checked_at, self._inspect_at = 0.0, np.inf
+        self._checked_at, self._inspect_at, self._refused = 0.0, np.inf, 0
         if optimality.task.may_change_basis:
             self._inspect_at = progress.work + inspection_work(optimality.A)
 
@@ -84,7 +86,7 @@ class Termination:
         if iterate.conclusive:
             checked = self._full_check(iterate, True)
             self._history.offer(checked)
-            return self._passed(checked) if checked.residuals.worst <= self.eps else None
+            return self._ending(checked) if checked.residuals.worst <= self.eps else None
         if iterate.self_judged:
             return None
         may_repeat = work >= criteria.RECHECK * self._checked_at
@@ -94,7 +96,7 @@ class Termination:
             return None
         checked, self._checked_at = self._full_check(iterate, due), work
         if checked.residuals.worst <= self.eps:
-            return self._passed(checked)
+            return self._ending(checked)
         self._history.offer(checked)
         if due:
             self._target = criteria.next_target(estimate, checked.residuals.worst, self.eps)
@@ -108,6 +110,16 @@ class Termination:
         if not estimate_passed:
             residuals = with_growth(residuals, iterate.growth, self.eps)
         return Checked(point, residuals, iterate.stage)
+
+    def _ending(self, checked: Checked) -> Solution | None:
+        """A point that barely passes may fail once it meets its budgets. PURE-CD then goes on."""
+        solution = self._passed(checked)
+        if checked.stage == "polish" or self._refused >= MOST_REFUSED:
+            return solution
+        if (moved := with_budgets_met(solution, self.optimality)) is None:
+            self._refused += 1
+            self._history.offer(checked)
+        return moved
 
     def _passed(self, checked: Checked) -> Solution:
         """The point is optimal, unless nearly dependent columns hid a residual from the check."""
