@@ -26,7 +26,7 @@ from purecd_model.form.tiled import Tiled
 from .coupling import Coupling, Edges, Panel
 
 FULL = 0.6  # a sparse matrix with this share of its entries is smaller, and quicker, written out
-TINY = 3e5  # products in a dense factor: over a solve, they cost less than finding an ordering
+TINY = 5e4  # products in a dense factor: over a solve, they cost less than finding an ordering
 
 Derivatives = Callable[[Array], tuple[Array, Array, Array]]
 """t -> the value, the slope and the curvature of a smooth function."""
