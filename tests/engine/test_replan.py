@@ -17,7 +17,7 @@ PLAIN, THIN = rng.standard_normal((300, 70)), sp.random_array((300, 70), density
 MATRICES = {
     "dense": PLAIN * rng.uniform(0.1, 10, 70),
     "whitened": np.cumsum(PLAIN[:, :30], axis=1),
-    "deflated": PLAIN + 5,
+    "deflated": PLAIN[:100] + 5,
     "sparse": THIN.tocsr(),
     "with a corner": sp.hstack([sp.csr_array(PLAIN[:, :20]), THIN], format="csr"),
 }

@@ -67,6 +67,9 @@ class Nested:
         """`otherwise` is what is expected of PURE-CD on the form as it stands."""
         rows, columns = len(self.structure.rows), len(self.structure.columns)
         epoch = ENTRY * self.structure.entries + ROW * rows
+        balls = sum(len(norm.slots) for norm in self.structure.norms if not norm.euclidean)
+        if balls > TALL * columns and isinstance(self.structure.original.A, np.ndarray):
+            return SETUP  # such a ball makes the Newton stage's matrix sparse, and dear to order
         if rows > TALL * columns:
             return SETUP + TALL_EPOCHS * epoch
         return max(SETUP + WIDE_EPOCHS * epoch, otherwise)
