@@ -62,4 +62,5 @@ def eigenvalues(form: SaddleForm) -> float:
 
 def ordering(form: SaddleForm) -> float:
     """Laying out the Newton stage's matrix, and finding the order of its pivots."""
-    return (200 if sp.issparse(form.A) else 3) * form.A.size + 150 * sum(form.shape)
+    entry, line = (200, 450) if sp.issparse(form.A) else (3, 150)
+    return entry * form.A.size + line * sum(form.shape)
