@@ -61,6 +61,19 @@ def test_a_change_of_basis_changes_no_optimum(sparse):
     assert statuses.count("optimal") >= 0.95 * len(statuses)
 
 
+def test_rows_with_tiny_multipliers_hide_no_dependence_beside_indicators():
+    """A minimax fit that stops early rests on two rows, and all others weigh about 1e-11."""
+    statuses = []
+    for seed in range(170, 260):
+        Z, X, y = disguised(np.random.default_rng(seed), sparse=True)
+        best, problem = fit(Z, y, "largest").solve(solver="CLARABEL"), fit(X, y, "largest")
+        problem.solve(solver="PURECD", max_epochs=2000)
+        statuses.append(problem.status)
+        if problem.status != "user_limit":
+            assert (problem.status, problem.value) == ("optimal", pytest.approx(best, rel=1e-4))
+    assert statuses.count("optimal") >= 0.95 * len(statuses)
+
+
 def trend(n=300):
     rng = np.random.default_rng(0)
     t = np.sort(rng.uniform(0, 600, n))

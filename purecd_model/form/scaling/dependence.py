@@ -143,10 +143,17 @@ def _sample_is_clear(A: Array, columns: Array, weights: Array) -> bool:
 
 
 def _row_weights(part: Matrix, weights: Array) -> Array:
-    """The given weights, or those of unit rows if the given ones leave too few rows that count."""
-    squares = part * part
-    lengths = squares @ inverse(weights**2 @ squares) * weights**2
-    if np.count_nonzero(lengths > 1e-6 * lengths.max()) >= TALL * part.shape[1]:
+    """The given weights, or those of unit rows if the given ones leave too few rows that count.
+
+    They must count in the long columns. An indicator makes its own rows count however light they
+    are, while what the long columns differ by in those rows is lost to rounding.
+    """
+    squares, enough = part * part, TALL * part.shape[1]
+    shares = inverse(weights**2 @ squares)
+    if sp.issparse(part) and (long := (part != 0).sum(axis=0) >= enough).any():
+        shares = shares * long
+    lengths = squares @ shares * weights**2
+    if np.count_nonzero(lengths > 1e-6 * lengths.max()) >= enough:
         return weights
     return np.sqrt(inverse(squares @ inverse(squares.sum(axis=0))))
 
