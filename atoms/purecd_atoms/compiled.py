@@ -19,7 +19,7 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from .loading import load_lightly
+from .loading import accept_writable_arrays, load_lightly
 
 Array = NDArray[Any]
 
@@ -96,6 +96,7 @@ class Kernel:
         )
         dispatcher.compile(tuple(map(_argument_type, self.signature.split(","))))
         dispatcher.disable_compile()
+        accept_writable_arrays(dispatcher)
         if dispatcher.stats.cache_misses and dispatcher.stats.cache_path is not None:
             for listener in after_compiling:
                 listener()

@@ -40,6 +40,15 @@ def load_lightly(compiled: Any) -> None:
     store.load_overload, store._impl.rebuild = load_overload, without_bitcode
 
 
+def accept_writable_arrays(dispatcher: Any) -> None:
+    """A first call would find out by itself that they pass for read-only ones, in up to 5 ms."""
+    if OLDEST <= numba.version_info.short <= NEWEST:
+        arrays = [kind for kind in dispatcher.signatures[0] if isinstance(kind, numba.types.Array)]
+        formal = [kind for kind in arrays if not kind.mutable]
+        actual = [kind.copy(readonly=False) for kind in formal]
+        dispatcher.typingctx.install_possible_conversions(actual, formal)
+
+
 @cache
 def _no_bitcode() -> bytes:
     return bytes(llvm.parse_assembly("").as_bitcode())

@@ -12,6 +12,7 @@ from purecd_model.form.tiled import Tiled
 
 RESOLVED = 1e-6  # the least singular value that a Gram matrix can vouch for
 OWN = 0.1  # a column with this share of its length in rows of its own is that far from all others
+LARGE = 100_000  # nonzeros from which a copy by rows costs more than the full search
 SMALL, CHEAP = 20_000, 2e7  # entries that are quicker written out than sliced; a Gram's products
 
 
@@ -20,7 +21,7 @@ def plainly_clear(A: Matrix, chosen: Array, weights: Array, share: float) -> boo
 
     The smaller a residual, the nearer the columns must be for it to hide as much.
     """
-    if isinstance(A, Tiled):
+    if isinstance(A, Tiled) or (sp.issparse(A) and A.format != "csr" and A.nnz > LARGE):
         return False
     sliced = sp.issparse(A) and A.shape[0] * A.shape[1] > SMALL
     if sliced:
