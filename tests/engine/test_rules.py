@@ -135,9 +135,18 @@ def test_a_run_on_a_working_set_is_undone_if_the_residual_rose(at):
 
 def test_a_cheap_solve_aims_below_eps():
     def due(estimate, work):
-        return criteria.full_check_due(estimate, 1e-5, 1e-5, work, False, False)
+        return criteria.full_check_due(estimate, 1e-5, 1e-5, work, 0.0, False)
 
     assert [due(1e-6, 1e3), due(1e-8, 1e3), due(1e-6, 1e9), due(1e-4, 1e9)] == [0, 1, 1, 0]
+
+
+def test_a_failed_check_is_repeated_soon_only_while_the_estimate_passes():
+    def due(estimate, work, trivial):
+        return criteria.full_check_due(estimate, 1e-6, 1e-5, work, 1e9, trivial)
+
+    assert [due(5e-6, work, False) for work in (1.01e9, 1.05e9)] == [False, True]
+    assert [due(1e-3, work, True) for work in (1.05e9, 1.4e9)] == [False, True]
+    assert not due(1e-3, 1.4e9, False)
 
 
 def test_a_failed_check_lowers_the_target_by_its_miss_within_reason():

@@ -6,8 +6,10 @@ from ..task import Settings
 
 # While a solve has done less than FREE_WORK, more digits cost no time that anyone would notice.
 FREE_WORK, EXTRA_DIGITS = 3e6, 1e-2
-RECHECK = 1.3  # the work grows by this factor before a full check that failed is tried again
-STUCK = 2  # and by this one before an estimate that does not halve is doubted
+# The factors by which the work grows before a full check that failed is tried again: while the
+# estimate passes, since the error then hovers about eps; while zero might pass; and while the
+# estimate does not halve.
+RECHECK, RETRY_ZERO, STUCK = 1.03, 1.3, 2
 MOST_TIGHTENING = 0.1  # of the target, after one full check that failed
 # With no limit given, a solve ends when the error has not halved in STALL_WORK or in STALL_EPOCHS,
 # once all the work is STALL_FACTOR times the work that made the progress.
@@ -16,12 +18,14 @@ PASS_ROUNDING = 1e-9  # passes are a sum of fractions
 
 
 def full_check_due(
-    estimate: float, target: float, eps: float, work: float, may_repeat: bool, trivial: bool
+    estimate: float, target: float, eps: float, work: float, checked_at: float, trivial: bool
 ) -> bool:
     """Whether an estimate of the error calls for the full check, which costs two passes."""
     if estimate <= target:
         return estimate <= EXTRA_DIGITS * eps or work > FREE_WORK
-    return may_repeat and (trivial or estimate <= eps)
+    if estimate <= eps:
+        return work >= RECHECK * checked_at
+    return trivial and work >= RETRY_ZERO * checked_at
 
 
 def estimate_is_stuck(work: float, checked_at: float, halved_at: float) -> bool:

@@ -89,10 +89,10 @@ class Termination:
             return self._ending(checked) if checked.residuals.worst <= self.eps else None
         if iterate.self_judged:
             return None
-        may_repeat = work >= criteria.RECHECK * self._checked_at
         trivial = any(self.optimality.near_trivial(iterate.residuals, d) for d in (True, False))
-        due = criteria.full_check_due(estimate, self._target, self.eps, work, may_repeat, trivial)
-        if not (due or criteria.estimate_is_stuck(work, self._checked_at, self.progress.halved_at)):
+        target, checked_at = self._target, self._checked_at
+        due = criteria.full_check_due(estimate, target, self.eps, work, checked_at, trivial)
+        if not (due or criteria.estimate_is_stuck(work, checked_at, self.progress.halved_at)):
             return None
         checked, self._checked_at = self._full_check(iterate, due), work
         if checked.residuals.worst <= self.eps:
