@@ -1,6 +1,5 @@
 """Running a command, and turning what goes wrong into a sentence and an exit code."""
 
-import importlib
 import io
 import os
 import signal
@@ -60,11 +59,9 @@ def run(arguments: Namespace) -> int:
 
 
 def _compile(arguments: Namespace) -> int:
-    from purecd_model.engine.warmup import load_all
+    from purecd_model.engine.warmup import FOLDERS, load_all
 
-    for name in ("analysis.sensitivity", "analysis.derivatives.solution_map", "theory"):
-        importlib.import_module(f"purecd_model.{name}")
-    print(f"{load_all(('purecd_atoms.', 'purecd_model.'))} kernels are compiled.")
+    print(f"{load_all((*FOLDERS, 'analysis', 'theory'))} kernels are compiled.")
     return 0
 
 

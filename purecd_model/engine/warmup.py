@@ -6,29 +6,21 @@ that builds a second model is likely to go on. It takes all the rest, so that no
 
 import atexit
 import os
+import pkgutil
 import sys
 import weakref
 from contextlib import suppress
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from subprocess import DEVNULL, Popen
 
 from purecd_atoms import compiled
 from purecd_model.runtime import threads
 
-from . import solve as solve  # with it come all the modules that hold a solve's kernels
-
-# The second process compiles in this order. First come those that a first solve calls late.
-PACKAGES = (
-    "purecd_model.engine.termination.",
-    "purecd_model.engine.kernels.rows",
-    "purecd_model.engine.newton.",
-    "purecd_model.engine.",
-    "purecd_model.linalg.",
-    "purecd_model.form.",
-    "purecd_model.frontend.",
-    "purecd_atoms.",
-)
+FOLDERS = ("engine", "linalg", "form", "frontend")  # those that a solve or a re-solve can call
+# The second process compiles these first, as a first solve calls them late.
+LATE = ("engine.termination", "engine.kernels.rows", "engine.newton")
 NOTICE = "PURECD is compiling its kernels, once after installing. This takes up to a minute."
 
 _first_model: list[weakref.ref[object]] = []
@@ -44,9 +36,9 @@ def prepare(model: object) -> None:
 
 @cache
 @compiled.compiling
-def load_all(packages: tuple[str, ...] = PACKAGES) -> int:
-    """Load the kernels of these packages, compile those that are not on disk, and count them."""
-    kernels = _kernels(packages)
+def load_all(folders: tuple[str, ...] = FOLDERS) -> int:
+    """Load the kernels of these folders, compile those that are not on disk, and count them."""
+    kernels = _kernels(folders)
     for kernel in reversed(kernels):  # so as to meet the second process in the middle
         kernel.load()
     return len(kernels)
@@ -55,14 +47,19 @@ def load_all(packages: tuple[str, ...] = PACKAGES) -> int:
 def fill_cache() -> None:
     """What the second process runs."""
     compiled.after_compiling.clear()
-    for kernel in _kernels(PACKAGES):
+    for kernel in _kernels(FOLDERS):
         kernel.load()
 
 
-def _kernels(packages: tuple[str, ...]) -> list[compiled.Loadable]:
-    """Those of the imported modules, in the same order in every process."""
+def _kernels(folders: tuple[str, ...]) -> list[compiled.Loadable]:
+    """Those of the folders and of the atoms, in the same order in every process."""
+    for folder in folders:  # some modules are otherwise imported only when they are first used
+        package = import_module(f"purecd_model.{folder}")
+        for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
+            import_module(module.name)
+    order = [*(f"purecd_model.{name}" for name in LATE + folders), "purecd_atoms."]
     every = sorted(compiled.defined, key=lambda each: each.function.__module__)
-    chosen = (k for name in packages for k in every if k.function.__module__.startswith(name))
+    chosen = (k for name in order for k in every if k.function.__module__.startswith(name))
     return list(dict.fromkeys(chosen))
 
 

@@ -8,12 +8,11 @@ import pytest
 from purecd_model.engine import warmup
 
 SCRIPT = """
-import cvxpy as cp, purecd_model
-from purecd_atoms.compiled import Kernel
-from purecd_model.engine import warmup
+import sys, cvxpy as cp, purecd_model
+from purecd_atoms.compiled import Kernel, defined
 
 def missing():
-    kernels = [each for each in warmup._kernels(warmup.PACKAGES) if isinstance(each, Kernel)]
+    kernels = [each for each in defined if isinstance(each, Kernel)]
     return sum("dispatcher" not in vars(each) for each in kernels)
 
 x, cap = cp.Variable(2, nonneg=True), cp.Parameter()
@@ -23,7 +22,9 @@ for cap.value in (4, 5):
     first.solve(solver="PURECD")
 print(missing())
 cp.Problem(cp.Maximize(x[0]), limits).solve(solver="PURECD")
+import purecd_model.engine.corners.curved, purecd_model.frontend.again.repeater
 print(missing())
+assert not {"sympy", "matplotlib", "distributed"} & set(sys.modules)
 """
 
 
@@ -36,7 +37,7 @@ def test_one_model_loads_what_it_calls_and_a_second_loads_the_rest():
 def test_the_command_compiles_the_kernels_of_analysis_and_theory_too():
     command = [sys.executable, "-m", "purecd_model", "compile"]
     count = int(subprocess.check_output(command, text=True).split()[0])
-    assert count > len(warmup._kernels(warmup.PACKAGES))
+    assert count > len(warmup._kernels(warmup.FOLDERS))
 
 
 @pytest.fixture
