@@ -20,7 +20,7 @@ from purecd_model.form.saddle import Matrix
 
 SAMPLES = ("", ".libsvm", ".svm")
 TALL_FITS, WIDE_FITS = ("svm", "logistic"), ("lasso", "l1_logistic")
-NO_LIMIT = 1e20
+NO_LIMIT = 1e19  # files write no limit as 1e20, which rounding may leave a little short
 
 
 class File(NamedTuple):
