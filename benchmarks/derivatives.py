@@ -5,8 +5,7 @@ import time
 import cvxpy as cp
 import numpy as np
 
-import purecd_model  # noqa: F401
-
+from .solvers import OURS, warm_up
 from .tables import figure, table
 
 
@@ -45,9 +44,10 @@ def seconds(model, solver):
 def main():
     if "DIFFCP" not in cp.installed_solvers():
         raise SystemExit("this measurement needs diffcp: pip install diffcp")
+    warm_up(OURS, "svm")
     rows = []
     for model in (lasso, svm, portfolio):
-        seconds(model, "PURECD")  # loads the kernels
+        seconds(model, "PURECD")  # imports what derivatives need
         ours, theirs = seconds(model, "PURECD"), seconds(model, "DIFFCP")
         times = [f"{figure(each)} s" for each in (*ours, *theirs)]
         rows.append([model.__name__, *times, f"{figure(sum(theirs) / sum(ours))}x"])

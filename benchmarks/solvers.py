@@ -4,7 +4,7 @@ from typing import Any
 
 import cvxpy as cp
 
-import purecd_model  # noqa: F401  (it registers the solver)
+from purecd_model.engine.warmup import load_all  # importing the package registers the solver
 
 from . import problems, public
 from .answers import Answer, measure
@@ -25,12 +25,12 @@ def warm_up(solver: str, source: Source) -> None:
     """Load the solver and its compiled code, on a tiny problem of the same kind."""
     if solver == "PDLP":  # CVXPY 1.9 fails to pass it variable bounds, so they go as rows
         cp.reductions.solvers.conic_solvers.pdlp_conif.PDLP.BOUNDED_VARIABLES = False
-    names = ["transport" if isinstance(source, File) else source]
-    if solver == OURS:  # a second model loads all the kernels
-        names.append("dense_lasso")
-    for name in names:
-        options = {"max_epochs": 200} if solver == OURS else {}
-        problems.generate(name, 10 * TINY if solver == OURS else TINY).solve(solver, **options)
+    name = "transport" if isinstance(source, File) else source
+    if solver == OURS:
+        load_all()
+        problems.generate(name, 10 * TINY).solve(solver, max_epochs=200)
+    else:
+        problems.generate(name, TINY).solve(solver)
 
 
 def compile_kernels(sources: list[str]) -> None:

@@ -1,10 +1,11 @@
 """When kernels are loaded, or compiled, and the second process that helps after an install.
 
-A process's first model takes only the kernels that it calls, so that a short script ends soon. One
-that builds a second model is likely to go on. It takes all the rest, so that no later solve stalls.
+A process's first models take only the kernels that they call, so that a short script ends soon. One
+that builds many is likely to go on. It takes all the rest, so that no later solve stalls.
 """
 
 import atexit
+import itertools
 import os
 import pkgutil
 import sys
@@ -22,16 +23,17 @@ FOLDERS = ("engine", "linalg", "form", "frontend")  # those that a solve or a re
 # The second process compiles these first, as a first solve calls them late.
 LATE = ("engine.termination", "engine.kernels.rows", "engine.newton")
 NOTICE = "PURECD is compiling its kernels, once after installing. This takes up to a minute."
+MANY = 6  # models; loading all takes a third of a second, which a process with fewer would notice
 
-_first_model: list[weakref.ref[object]] = []
+_seen, _count = weakref.WeakSet[object](), itertools.count(1)
 
 
 def prepare(model: object) -> None:
     """Call before each solve, with an object that lives as long as the model."""
-    if not _first_model:
-        _first_model.append(weakref.ref(model))
-    elif _first_model[0]() is not model:
-        load_all()
+    if model not in _seen:
+        _seen.add(model)
+        if next(_count) == MANY:
+            load_all()
 
 
 @cache

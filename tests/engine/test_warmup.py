@@ -21,17 +21,18 @@ first = cp.Problem(cp.Maximize(cp.sum(x)), limits)
 for cap.value in (4, 5):
     first.solve(solver="PURECD")
 print(missing())
-cp.Problem(cp.Maximize(x[0]), limits).solve(solver="PURECD")
+for slope in range(5):
+    cp.Problem(cp.Maximize(x[0] + slope * x[1]), limits).solve(solver="PURECD")
 import purecd_model.engine.corners.curved, purecd_model.frontend.again.repeater
 print(missing())
 assert not {"sympy", "matplotlib", "distributed"} & set(sys.modules)
 """
 
 
-def test_one_model_loads_what_it_calls_and_a_second_loads_the_rest():
+def test_one_model_loads_what_it_calls_and_six_load_the_rest():
     printed = subprocess.check_output([sys.executable, "-c", SCRIPT], text=True)
-    after_one, after_two = map(int, printed.split())
-    assert after_one > 10 and after_two == 0
+    after_one, after_six = map(int, printed.split())
+    assert after_one > 10 and after_six == 0
 
 
 def test_the_command_compiles_the_kernels_of_analysis_and_theory_too():
