@@ -61,6 +61,11 @@ defined: list[Loadable] = []  # all that the imported modules can keep on disk
 after_compiling: list[Callable[[], object]] = []  # called once a kernel was missing from the disk
 
 
+def tell_of_compiling() -> None:
+    for listener in after_compiling:
+        listener()
+
+
 def clock() -> float:
     """`time.perf_counter`, less the seconds that this process spent compiling or loading code."""
     with compiling.lock:
@@ -98,8 +103,7 @@ class Kernel:
         dispatcher.disable_compile()
         accept_writable_arrays(dispatcher)
         if dispatcher.stats.cache_misses and dispatcher.stats.cache_path is not None:
-            for listener in after_compiling:
-                listener()
+            tell_of_compiling()
         return dispatcher
 
     def load(self) -> None:

@@ -13,11 +13,12 @@ import llvmlite.binding as llvm
 import numba
 
 OLDEST, NEWEST = (0, 61), (0, 68)  # the releases at either end were checked
+KNOWN = OLDEST <= numba.version_info.short <= NEWEST
 
 
 def load_lightly(compiled: Any) -> None:
     """For a dispatcher or a `CFunc` that has a cache."""
-    if not OLDEST <= numba.version_info.short <= NEWEST:
+    if not KNOWN:
         return
     from numba.core.runtime import rtsys
 
@@ -42,7 +43,7 @@ def load_lightly(compiled: Any) -> None:
 
 def accept_writable_arrays(dispatcher: Any) -> None:
     """A first call would find out by itself that they pass for read-only ones, in up to 5 ms."""
-    if OLDEST <= numba.version_info.short <= NEWEST:
+    if KNOWN:
         arrays = [kind for kind in dispatcher.signatures[0] if isinstance(kind, numba.types.Array)]
         formal = [kind for kind in arrays if not kind.mutable]
         actual = [kind.copy(readonly=False) for kind in formal]

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import cvxpy as cp
 import numpy as np
-import scipy.sparse as sp
 
+from purecd_model.form.sparse import as_dense
 from purecd_model.frontend import internals as cvx
 from purecd_model.frontend.names import entry_name
 
@@ -44,18 +44,18 @@ def _rows(rule: cp.Constraint, variables: list[cp.Variable], names: list[str]) -
     labels = [f"{name}: " if rule.label else "" for name in _entries(rule, rule.label or "")]
     return [
         f"{label}{_sum(zip(row, names, strict=True))} {relation} {0.0 - side:.6g}"
-        for label, row, side in zip(labels, sp.csr_array(G).toarray(), offset, strict=True)
+        for label, row, side in zip(labels, G.toarray(), offset, strict=True)
     ]
 
 
 def _terms(term: cp.Expression, variables: list[cp.Variable], names: list[str]) -> Terms:
     if term.is_affine():
         G, offset = cvx.coefficients(term, variables)
-        return [*zip(sp.csr_array(G).toarray()[0], names, strict=True), (offset[0], "")]
+        return [*zip(G.toarray()[0], names, strict=True), (offset[0], "")]
     if isinstance(term, cvx.AddExpression):
         return [each for part in term.args for each in _terms(part, variables, names)]
     sign, (x, P) = (1, term.args) if term.is_convex() else (-1, term.args[0].args)
-    P, own = sign * sp.csr_array(P.value).toarray(), _entries(x, x.name())
+    P, own = sign * as_dense(P.value), _entries(x, x.name())
     return [
         (P[i, j], f"{own[i]}^2") if i == j else (2 * P[i, j], f"{own[i]} {own[j]}")
         for i, j in zip(*np.triu_indices(x.size), strict=True)

@@ -13,6 +13,7 @@ import scipy.sparse as sp
 from purecd_atoms import Separable
 from purecd_atoms.compiled import Array
 from purecd_atoms.piecewise import CURVATURE, KINK, LEFT, LEVEL, LOWER, RIGHT, UPPER
+from purecd_model.form.sparse import as_dense
 from purecd_model.frontend import internals as cvx
 from purecd_model.frontend.canon.model import Model
 from purecd_model.frontend.names import name_constraint
@@ -174,7 +175,7 @@ def _product(matrix: Any, y: Any) -> Any:
             if (matrix.diagonal() == unit).all():
                 return y if unit == 1 else -y
     if not y.shape:
-        column = (matrix.toarray() if sp.issparse(matrix) else matrix)[:, 0] + 0.0
+        column = as_dense(matrix)[:, 0] + 0.0
         return (column.item() if height == 1 else column) * y
     matrix = _printable(matrix)
     return (matrix[0] + 0.0 if height == 1 and not sp.issparse(matrix) else matrix) @ y

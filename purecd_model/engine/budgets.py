@@ -11,6 +11,7 @@ from purecd_atoms.compiled import Array
 from purecd_atoms.piecewise import KINK, LEFT, LOWER, RIGHT, UPPER
 from purecd_model.form.layout import NOTHING
 from purecd_model.form.outcome import Solution
+from purecd_model.form.sparse import as_dense
 
 from .termination.optimality import Optimality
 
@@ -61,7 +62,7 @@ def _projected(optimality: Optimality, x: Array, held: Array, with_inequalities:
         small = sp.issparse(form.A) and form.h.size * form.g.size <= SMALL
         B = (form.A.toarray() if small else form.A)[rows]
         B = sp.csr_array(B * room) if sp.issparse(B) else B * room
-        gram = (B @ B.T).toarray() if sp.issparse(B) else B @ B.T
+        gram = as_dense(B @ B.T)
         units = np.sqrt(gram.diagonal()) + 1e-150
         gram = gram / (units * units[:, None]) + RIDGE * np.eye(len(rows))
         prices = dposv(gram, miss[rows] / units)[1] / units

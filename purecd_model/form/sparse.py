@@ -35,6 +35,11 @@ def transposed(matrix: Any) -> Any:
     return compressed(matrix.data, matrix.indices, matrix.indptr, matrix.shape[::-1], layout)
 
 
+def as_dense(matrix: Any) -> Any:
+    """A sparse matrix written out, and anything else as it is."""
+    return matrix.toarray() if sp.issparse(matrix) else matrix
+
+
 def from_dense(matrix: Array) -> Any:
     """`sp.csr_array(matrix)`."""
     places = np.flatnonzero(matrix != 0)

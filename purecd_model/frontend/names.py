@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from purecd_atoms.compiled import Array
+from purecd_model.form.sparse import as_dense
 from purecd_model.report.form import Columns
 
 from .canon.builder import OBJECTIVE
@@ -67,7 +67,7 @@ def name_entry(constraint: Any, number: int | None, entries: Any) -> list[str]:
     if parts and not constraint.label and (bounded := bounded_entries(constraint)) is not None:
         (left, right, equal), flipped = parts, limit_is_left(constraint)
         value = (left if flipped else right).value
-        limits = np.broadcast_to(value.toarray() if sp.issparse(value) else value, constraint.shape)
+        limits = np.broadcast_to(as_dense(value), constraint.shape)
         relation = "==" if equal else ">=" if flipped else "<="
         variable, positions = bounded
         return [name_bound(variable, positions.flat[k], relation, limits.flat[k]) for k in entries]

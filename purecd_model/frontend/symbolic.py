@@ -8,10 +8,10 @@ from typing import Any, NoReturn
 
 import cvxpy as cp
 import numpy as np
-import scipy.sparse as sp
 
 from purecd_atoms.compiled import Array
 from purecd_atoms.symbolic import derive
+from purecd_model.form.sparse import as_dense
 
 from . import internals as cvx
 from .canon.rules import RULES
@@ -45,7 +45,7 @@ class SymbolicAtom(cvx.Elementwise):  # type: ignore[misc]
         return [self.function]
 
     def numeric(self, values: list[Any]) -> Array:
-        t = np.asarray(_dense(values[0]), float)
+        t = np.asarray(as_dense(values[0]), float)
         lower, upper = self.function.domain
         value = self.function.value(t.ravel()).reshape(t.shape)
         return np.where((t < lower) | (t > upper), np.inf, value)
@@ -77,16 +77,12 @@ class SymbolicAtom(cvx.Elementwise):  # type: ignore[misc]
         return [x >= lower] * math.isfinite(lower) + [x <= upper] * math.isfinite(upper)
 
     def _grad(self, values: list[Any]) -> list[Any]:
-        t = np.ravel(_dense(values[0]), "F").astype(float)
+        t = np.ravel(as_dense(values[0]), "F").astype(float)
         lower, upper = self.function.domain
         slope = self.function.slope(t)
         if not (np.isfinite(slope) & (lower <= t) & (t <= upper)).all():
             return [None]
         return [self.elemwise_grad_to_diag(slope, t.size, t.size)]
-
-
-def _dense(value: Any) -> Any:
-    return value.toarray() if sp.issparse(value) else value
 
 
 def _end(node: SymbolicAtom, side: int) -> float | None:

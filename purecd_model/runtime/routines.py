@@ -21,7 +21,7 @@ from numba.core import imputils
 from numba.core.typing import templates
 from numba.extending import intrinsic, typeof_impl
 
-from purecd_atoms.compiled import REORDER, _cached, _read, after_compiling, compiling, defined
+from purecd_atoms.compiled import REORDER, _cached, _read, compiling, defined, tell_of_compiling
 
 from . import structs
 from .structs import SCALARS, Struct, address, dtype_of, is_struct, numba_type, struct
@@ -84,8 +84,7 @@ class Routine:
         compiled.compile()
         self._slot.value = compiled.address
         if not compiled.cache_hits:
-            for listener in after_compiling:
-                listener()
+            tell_of_compiling()
         return compiled
 
     @cached_property

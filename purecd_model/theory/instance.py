@@ -13,6 +13,7 @@ from purecd_model.engine.solve import solve
 from purecd_model.engine.task import Settings, Task
 from purecd_model.form.layout import Layout
 from purecd_model.form.outcome import Point
+from purecd_model.form.sparse import as_dense
 
 from . import assumptions
 from .inputs import as_form, as_point
@@ -93,7 +94,7 @@ class Instance:
         """The spectral norm."""
         if min(self.n, self.d) <= 100:
             gram = self.A @ self.A.T if self.n < self.d else self.A.T @ self.A
-            return float(np.linalg.norm(gram.toarray() if sp.issparse(gram) else gram, 2) ** 0.5)
+            return float(np.linalg.norm(as_dense(gram), 2) ** 0.5)
         first = np.random.default_rng(0).standard_normal(min(self.n, self.d))
         return float(svds(self.A, 1, v0=first, return_singular_vectors=False)[0])
 

@@ -15,6 +15,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, minres, splu
 
 from purecd_atoms.compiled import Array
+from purecd_model.form.sparse import as_dense
 from purecd_model.linalg.symbolic import analyze
 
 SHIFT = 1e-10  # beside entries of about one: a smaller eigenvalue counts as zero
@@ -135,10 +136,10 @@ def _factor(A: Any, D: Array, C: Array, fills: bool) -> Callable[[Array], Array]
         return lambda right: right / np.concatenate([D, -C])
     if n + np.count_nonzero(~soft) > MOST_DENSE if fills else not _compact(A, C):
         return _sparse_factor(sp.csc_array(A), D, C)
-    A = sp.csr_array(A) if A.size < DENSE * m * n else _dense(A)
-    roots, hard = np.sqrt(C[soft]), _dense(A[~soft])
+    A = sp.csr_array(A) if A.size < DENSE * m * n else as_dense(A)
+    roots, hard = np.sqrt(C[soft]), as_dense(A[~soft])
     weighted = sp.diags_array(1 / roots) @ A[soft]
-    gram = _dense(weighted.T @ weighted)
+    gram = as_dense(weighted.T @ weighted)
     K = np.block([[gram + np.diag(D), hard.T], [hard, -np.diag(C[~soft])]])
     factor = scipy.linalg.lu_factor(K, overwrite_a=True, check_finite=False)
 
@@ -163,7 +164,3 @@ def _sparse_factor(A: Any, D: Array, C: Array) -> Callable[[Array], Array]:
     factor = splu(K[order][:, order], "NATURAL", SOFT, options={"SymmetricMode": True})
     places = np.argsort(order)
     return lambda right: factor.solve(right[order])[places]
-
-
-def _dense(matrix: Any) -> Array:
-    return matrix.toarray() if sp.issparse(matrix) else matrix

@@ -1,12 +1,12 @@
 """Where the first round starts, and with what weights."""
 
 import numpy as np
-import scipy.sparse as sp
 
 from purecd_atoms import piecewise
 from purecd_atoms.compiled import Array
 from purecd_atoms.piecewise import CURVATURE, LOWER, UPPER
 from purecd_model.form.layout import NOTHING
+from purecd_model.form.sparse import as_dense
 
 from .matrices import copied
 from .penalty import Penalty, Values
@@ -26,7 +26,7 @@ def on_few_rows(penalty: Penalty, at: Values) -> Values:
     if not len(rows := np.flatnonzero(miss)[:FEW]):
         return at
     B = copied(penalty.A, rows, np.arange(penalty.n))
-    move = np.linalg.lstsq(B.toarray() if sp.issparse(B) else B, miss[rows])[0]
+    move = np.linalg.lstsq(as_dense(B), miss[rows])[0]
     return penalty.values(structure.rest.take(np.arange(penalty.n)).nearest(at.x + move))
 
 

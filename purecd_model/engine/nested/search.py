@@ -14,6 +14,7 @@ from purecd_model.form.presolve.joins import join_conjugates
 from purecd_model.form.presolve.presolved import Undo
 from purecd_model.form.presolve.singleton_columns import SingletonColumns
 from purecd_model.form.saddle import SaddleForm
+from purecd_model.form.sparse import as_dense
 
 from .cones import Members, cones
 from .matrices import copied
@@ -115,7 +116,7 @@ def _structure(
     C = np.zeros((len(sums), len(columns)))
     if (sums >= 0).any():
         part = copied(form.A, sums[sums >= 0], columns)
-        C[sums >= 0] = part.toarray() if sp.issparse(part) else part
+        C[sums >= 0] = as_dense(part)
     W = sp.block_diag([written.W, *(np.ones((1, len(block.slots))) for block in blocks)], "csr")
     cost = np.pad(written.sign * form.g.table[tops, LEFT], (0, len(slots) - len(tops)))
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg.lapack import dpotrf
 
 from purecd_atoms.compiled import Array, kernel
 from purecd_model.form.layout import Layout
 from purecd_model.form.saddle import Matrix
-from purecd_model.form.scaling.elimination import NEAR
+from purecd_model.form.scaling.elimination import NEAR, stand_clear
+from purecd_model.form.sparse import as_dense
 from purecd_model.form.tiled import Tiled
 
 RESOLVED = 1e-6  # the least singular value that a Gram matrix can vouch for
@@ -33,11 +33,9 @@ def plainly_clear(A: Matrix, chosen: Array, weights: Array, share: float) -> boo
         return False
     if len(columns) < 2:
         return True
-    B = A[:, columns].toarray() if sliced else (A.toarray() if sp.issparse(A) else A)[:, columns]
+    B = A[:, columns].toarray() if sliced else as_dense(A)[:, columns]
     B *= weights[:, None]
-    gram, near = B.T @ B, max(NEAR * min(share, 1.0), RESOLVED)
-    gram.flat[:: len(gram) + 1] *= 1 - near**2  # still definite if no singular value is below it
-    return bool(dpotrf(gram.T, overwrite_a=True)[1] == 0)
+    return stand_clear(B, max(NEAR * min(share, 1.0), RESOLVED))
 
 
 @kernel("in u8[], in u4[], in f8[], in ?[], in f8[], f8[][]")

@@ -15,6 +15,7 @@ from purecd_atoms.compiled import Array
 
 from ..outcome import Point
 from ..saddle import Matrix, SaddleForm
+from ..sparse import as_dense
 from .samples import inverse, spread
 
 SAMPLE = 64  # rows; a matrix with a shorter side is left to whitening
@@ -79,7 +80,7 @@ def dominant(A: Matrix) -> Array | None:
 def _sample(A: Matrix, count: int) -> tuple[Array, Array]:
     """Some rows, scaled about as the engine would scale them, and the scales of the columns."""
     sample = A[spread(A.shape[0], count)]
-    sample = sample.toarray() if sp.issparse(sample) else sample
+    sample = as_dense(sample)
     sample *= _inverse_lengths(sample, 1)[:, None]
     sample *= (scale := _inverse_lengths(sample, 0))
     sample *= _inverse_lengths(sample, 1)[:, None]

@@ -9,14 +9,13 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg.lapack import dpotrf
 from scipy.sparse.linalg import lsqr
 
 from purecd_atoms.compiled import Array
 
 from ..saddle import Matrix
 from ..tiled import Tiled
-from .elimination import NEAR, eliminate, unit_columns
+from .elimination import eliminate, stand_clear, unit_columns
 from .samples import inverse, spread
 
 CANCELLED = 0.1  # the most that is left of an entry that cancels
@@ -137,9 +136,7 @@ def _sample_is_clear(A: Array, columns: Array, weights: Array) -> bool:
     weighted = weights[rows].all()
     sample = A[rows] if len(columns) == A.shape[1] else A[rows].take(columns, axis=1)
     sample *= (weights[rows] if weighted else _row_weights(sample, 0 * rows))[:, None]
-    gram = sample.T @ sample
-    gram.flat[:: len(gram) + 1] *= 1 - NEAR**2  # still definite if no singular value is below NEAR
-    return dpotrf(gram.T, overwrite_a=True)[1] == 0
+    return stand_clear(sample)
 
 
 def _row_weights(part: Matrix, weights: Array) -> Array:

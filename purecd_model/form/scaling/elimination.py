@@ -5,16 +5,24 @@ A Gram matrix resolves only a few digits of what is left, so the subtraction is 
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg.lapack import dpstrf
+from scipy.linalg.lapack import dpotrf, dpstrf
 
 from purecd_atoms.compiled import Array
 
 from ..saddle import Matrix
+from ..sparse import as_dense
 from .samples import inverse
 
 NEAR = 3e-3  # a unit column this close to the others' span hides eps / NEAR of the multipliers
 NOISE = 2e-14  # and one this close, against the terms that cancel, depends on them exactly
 ROUNDS = 8  # each resolves at least 2.5 digits
+
+
+def stand_clear(B: Array, near: float = NEAR) -> bool:
+    """Whether B, with its columns at length one, has no singular value below `near`."""
+    gram = B.T @ B
+    gram.flat[:: len(gram) + 1] *= 1 - near**2  # still definite exactly in that case
+    return bool(dpotrf(gram.T, overwrite_a=True)[1] == 0)
 
 
 def eliminate(B: Matrix, preference: Array) -> Array | None:
@@ -65,8 +73,7 @@ def _times(B: Matrix, T: Array) -> Matrix:
 
 
 def _gram(left: Matrix, right: Matrix) -> Array:
-    product = left.T @ right
-    return product.toarray() if sp.issparse(product) else product
+    return as_dense(left.T @ right)
 
 
 def unit_columns(B: Matrix) -> tuple[Matrix, Array]:

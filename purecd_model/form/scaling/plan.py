@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy.sparse as sp
 
 from purecd_atoms import Separable
 from purecd_atoms.compiled import Array
 
 from ..presolve.tables import is_bounded
 from ..saddle import SaddleForm
+from ..sparse import as_dense
 from ..tiled import Tiled
 from . import whiten
 from .arrange import Arranged, arrange
@@ -52,7 +52,7 @@ class Plan:
         lifted = to_lift(g, whitened)
         below = lifted
         if whitened:
-            A, below = A.toarray() if sp.issparse(A) else A, lifted[:0]
+            A, below = as_dense(A), lifted[:0]
             A = np.vstack([A, np.eye(g.size)[lifted]]) if len(lifted) else A
         arranged = arrange(A, below, lift(g, h_star, lifted)[1], seed, threads)
         del A

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from purecd_model.form.saddle import Matrix
-from purecd_model.form.sparse import FEW_ENTRIES
+from purecd_model.form.sparse import FEW_ENTRIES, as_dense
 
 from ...errors import check_size
 from .function import Affine
@@ -25,9 +25,7 @@ def on_columns(matrix: Any, operand: Affine) -> Affine:
         return operand.mapped(matrix)
     row, which = np.divmod(np.arange(rows * count), rows)[::-1]
     if inner == 1:
-        return operand.take(which).times(
-            (matrix.toarray() if sp.issparse(matrix) else matrix)[row, 0]
-        )
+        return operand.take(which).times(as_dense(matrix)[row, 0])
     picks = [p for p in operand.parts if isinstance(p, Pick) and uniform(p.scale)]
     if len(picks) == len(operand.parts) and all(distinct(p.columns) for p in picks):
         if sp.issparse(matrix):
