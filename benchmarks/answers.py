@@ -28,14 +28,22 @@ def measure(problem: cp.Problem) -> tuple[float | None, float | None]:
         return None, None
     worst = 0.0
     for constraint in problem.constraints + [c for v in variables for c in v.domain]:
-        if isinstance(constraint, cp.constraints.PSD):
-            worst = np.maximum(worst, _indefiniteness(constraint.expr.value))
-            continue
-        left, right = (np.abs(side.value) for side in constraint.args)
-        worst = np.maximum(worst, np.max(constraint.residual / (1 + np.maximum(left, right))))
+        worst = np.maximum(worst, _violation(constraint))
     sign = -1 if isinstance(problem.objective, cp.Maximize) else 1
     cost = sign * float(problem.objective.value)
     return (cost, float(worst)) if math.isfinite(cost + worst) else (None, None)
+
+
+def _violation(constraint: cp.Constraint) -> float:
+    """Since CVXPY 1.10 a residual has a sign, and `violation()` is one number for all rows."""
+    if isinstance(constraint, cp.constraints.PSD):
+        return _indefiniteness(constraint.expr.value)
+    sides = [np.abs(side.value) for side in constraint.args]
+    if isinstance(constraint, cp.constraints.Equality | cp.constraints.Inequality):
+        size = np.maximum(*sides)
+    else:  # a cone's members differ in shape
+        size = max(map(np.max, sides))
+    return np.max(np.abs(constraint.residual) / (1 + size))
 
 
 def _indefiniteness(matrix: np.ndarray) -> float:

@@ -4,7 +4,7 @@ from typing import Any
 
 import cvxpy as cp
 
-from purecd_model.engine.warmup import load_all  # importing the package registers the solver
+from purecd_model import load_kernels  # importing the package registers the solver
 
 from . import problems, public
 from .answers import Answer, measure
@@ -27,7 +27,7 @@ def warm_up(solver: str, source: Source) -> None:
         cp.reductions.solvers.conic_solvers.pdlp_conif.PDLP.BOUNDED_VARIABLES = False
     name = "transport" if isinstance(source, File) else source
     if solver == OURS:
-        load_all()
+        load_kernels()
         problems.generate(name, 10 * TINY).solve(solver, max_epochs=200)
     else:
         problems.generate(name, TINY).solve(solver)

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 def _announce() -> None:
     try:
-        from .stand_in import install
+        from .dispatch import install
 
         install()
     except Exception as error:  # a program that never names PURECD must still get its CVXPY

@@ -4,9 +4,7 @@ import importlib
 import warnings
 from typing import TYPE_CHECKING, Any
 
-from .form.saddle import SaddleForm
-from .frontend import unsupported as _fallback
-from .report.report import Report
+from . import compatibility as _compatibility
 
 if TYPE_CHECKING:
     from .analysis.dual import dual
@@ -23,6 +21,7 @@ __all__ = [
     "canonicalize",
     "dual",
     "kkt",
+    "load_kernels",
     "read",
     "sensitivity",
     "sweep",
@@ -30,28 +29,29 @@ __all__ = [
 _LAZY = {"read": "files", "sweep": "sweeps"}
 _LAZY |= {name: f"analysis.{name}" for name in ("dual", "kkt", "sensitivity")}
 
-_unsupported = _fallback.explain() if _fallback.too_old() else ""
-if not _unsupported:
-    try:
-        from .frontend import internals as _internals  # noqa: F401
-    except (ImportError, AttributeError, KeyError) as _error:
-        _unsupported = _fallback.explain(_error)
-if _unsupported:
-    warnings.warn(_unsupported, RuntimeWarning, stacklevel=2)
-    _fallback.refuse_solves(_unsupported)
-else:
-    from .frontend.solver import PURECD, canonicalize, register
-    from .frontend.symbolic import atom
+try:
+    import purecd_hook  # noqa: F401  # with CVXPY imported, it puts our hook in place
 
-    register()
-    del register
+    _compatibility.require_recent_releases()
+
+    from .form.saddle import SaddleForm
+    from .frontend.solver import PURECD, canonicalize
+    from .frontend.symbolic import atom
+    from .report.report import Report
+    from .runtime.kernels import load_kernels
+    from .runtime.second_process import enable as _enable_second_process
+except Exception as _error:  # a program that uses other solvers as well must still run
+    _compatibility.refuse(_error)
+    warnings.warn(_compatibility.refusal, RuntimeWarning, stacklevel=2)
+else:
+    _enable_second_process()
 
 
 def __getattr__(name: str) -> Any:
     if name == "theory":  # loaded on first use
         return importlib.import_module(f"{__name__}.theory")
-    if _unsupported and name in __all__:
-        raise ImportError(_unsupported)
+    if _compatibility.refusal and name in __all__:
+        raise ImportError(_compatibility.refusal)
     if name in _LAZY:
         return getattr(importlib.import_module(f"{__name__}.{_LAZY[name]}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,15 +1,7 @@
-"""How functions are compiled: cached on disk, free of the GIL, and never stale."""
+"""The kinds of compiled function: kernels, the helpers that they inline, and proxes."""
 
-import hashlib
-import inspect
-import os
-import tempfile
-import threading
-import time
-from collections.abc import Callable
-from contextlib import ContextDecorator
-from functools import cache, cached_property
-from pathlib import Path
+from collections.abc import Callable, Iterable
+from functools import cached_property
 from typing import Any, Protocol
 
 import numba
@@ -19,7 +11,9 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from .loading import accept_writable_arrays, load_lightly
+from .compiler import backend, loading
+from .compiler.backend import Target
+from .compiler.timing import compiling
 
 Array = NDArray[Any]
 
@@ -27,27 +21,9 @@ Array = NDArray[Any]
 REORDER = {"reassoc", "contract", "nsz"}
 
 _POINTER = types.CPointer(types.float64)
-PROX_SIGNATURE = types.void(_POINTER, _POINTER, types.int64, types.float64, _POINTER)
-
-
-class _Compiling(ContextDecorator):
-    """Stops `clock` while it is entered. Entries may nest, and overlap across threads."""
-
-    def __init__(self) -> None:
-        self.lock = threading.RLock()
-        self.entries, self.since, self.seconds = 0, 0.0, 0.0
-
-    def __enter__(self) -> None:
-        with self.lock:
-            if not self.entries:
-                self.since = time.perf_counter()
-            self.entries += 1
-
-    def __exit__(self, *_: object) -> None:
-        with self.lock:
-            self.entries -= 1
-            if not self.entries:
-                self.seconds += time.perf_counter() - self.since
+_PROX = Target(
+    (_POINTER, _POINTER, types.int64, types.float64, _POINTER), types.void, "c", allocates=True
+)
 
 
 class Loadable(Protocol):
@@ -56,55 +32,36 @@ class Loadable(Protocol):
     def load(self) -> None: ...
 
 
-compiling = _Compiling()
 defined: list[Loadable] = []  # all that the imported modules can keep on disk
-after_compiling: list[Callable[[], object]] = []  # called once a kernel was missing from the disk
-
-
-def tell_of_compiling() -> None:
-    for listener in after_compiling:
-        listener()
-
-
-def clock() -> float:
-    """`time.perf_counter`, less the seconds that this process spent compiling or loading code."""
-    with compiling.lock:
-        return (compiling.since if compiling.entries else time.perf_counter()) - compiling.seconds
 
 
 def inline(function: Callable[..., Any]) -> Any:
     """A helper that is compiled as part of the kernels that call it."""
-    return numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True,
-                      forceinline=True)(function)  # fmt: skip
+    return backend.Helper(function)
 
 
-def kernel(signature: str, fastmath: set[str] | bool = False) -> Callable[..., "Kernel"]:
+def kernel(signature: str, fastmath: Iterable[str] = ()) -> Callable[..., "Kernel"]:
     """Compile a function on plain arrays, for one signature, when it is first called."""
     return lambda function: Kernel(function, signature, fastmath)
 
 
 class Kernel:
-    """A compiled function. Arrays marked `in` by the signature may be read-only."""
+    """A compiled function that allocates nothing, and releases the GIL.
 
-    def __init__(self, function: Callable[..., Any], signature: str, fastmath: set[str] | bool):
-        self.function, self.signature, self.fastmath = function, signature, fastmath
+    Arrays marked `in` by the signature may be read-only.
+    """
+
+    def __init__(self, function: Callable[..., Any], signature: str, fastmath: Iterable[str]):
+        self.function, self.signature, self.fastmath = function, signature, tuple(sorted(fastmath))
         self.__doc__ = function.__doc__
         defined.append(self)
 
     @cached_property
     @compiling
     def dispatcher(self) -> Any:
-        # Kernels allocate nothing, so they go without reference counts, which block vectorizing.
-        options = {"nogil": True, "error_model": "numpy", "fastmath": self.fastmath}
-        dispatcher = _cached(
-            numba.njit(no_cfunc_wrapper=True, _nrt=False, **options), self.function
-        )
-        dispatcher.compile(tuple(map(_argument_type, self.signature.split(","))))
-        dispatcher.disable_compile()
-        accept_writable_arrays(dispatcher)
-        if dispatcher.stats.cache_misses and dispatcher.stats.cache_path is not None:
-            tell_of_compiling()
-        return dispatcher
+        arguments = tuple(map(_argument_type, self.signature.split(",")))
+        code = loading.load(self.function, Target(arguments, None, "python", self.fastmath))
+        return backend.dispatcher(self.function, code)
 
     def load(self) -> None:
         _ = self.dispatcher
@@ -127,25 +84,15 @@ class Prox:
             defined.append(self)
 
     @cached_property
-    @compiling
-    def _compiled(self) -> Any:
-        from numba.core.ccallback import CFunc
+    def _code(self) -> backend.Code:
+        return (loading.load if self.on_disk else loading.compile_now)(self.function, _PROX)
 
-        signature = (PROX_SIGNATURE.args, PROX_SIGNATURE.return_type)
-
-        def wrap(function: Callable[..., None]) -> Any:
-            return CFunc(function, signature, locals={}, options={"error_model": "numpy"})
-
-        compiled = _cached(wrap, self.function) if self.on_disk else wrap(self.function)
-        compiled.compile()
-        return compiled
-
-    @property
+    @cached_property
     def address(self) -> int:
-        return self._compiled.address
+        return backend.address(self._code)
 
     def load(self) -> None:
-        _ = self._compiled
+        _ = self.address
 
 
 @intrinsic
@@ -177,55 +124,3 @@ def _argument_type(text: str) -> Any:
     scalar = numba.from_dtype(np.dtype(name.rstrip("[]")))
     dimensions = name.count("[]")
     return types.Array(scalar, dimensions, "C", readonly=bool(mode)) if dimensions else scalar
-
-
-def _cached(wrap: Callable[..., Any], function: Callable[..., Any]) -> Any:
-    """Cache beside the source, else in the user's cache folder, else in a temporary one."""
-    # Numba watches only the function's own file. Naming the entry after every file whose code is
-    # inlined into it keeps an edit or an upgrade from running stale code.
-    digest = hashlib.sha256(b"".join(map(_read, sorted(_sources(function))))).hexdigest()[:10]
-    function.__qualname__ = f"{function.__name__}_{digest}"
-    compiled = wrap(function)
-    try:
-        compiled.enable_caching()
-    except RuntimeError:  # none of Numba's own places can be written
-        if not (folder := _private_folder()):
-            return compiled
-        before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
-        try:
-            compiled.enable_caching()
-        finally:
-            numba.config.CACHE_DIR = before
-    load_lightly(compiled)
-    return compiled
-
-
-def _private_folder() -> str | None:
-    """A temporary folder that only this user can write, since cached code gets executed."""
-    if not hasattr(os, "getuid"):
-        return None
-    try:
-        folder = Path(tempfile.gettempdir()) / f"purecd-cache-{os.getuid()}"
-        folder.mkdir(mode=0o700, exist_ok=True)
-        status = folder.lstat()
-    except OSError:
-        return None
-    return str(folder) if status.st_uid == os.getuid() and not status.st_mode & 0o077 else None
-
-
-def _sources(function: Callable[..., Any]) -> set[str]:
-    files = {inspect.getfile(function), __file__}
-    for name in function.__code__.co_names:
-        used = function.__globals__.get(name)
-        helper = getattr(used, "py_func", None) or getattr(used, "_defn", None)  # or an intrinsic
-        if helper is not None:
-            files |= _sources(helper)
-    return files
-
-
-@cache
-def _read(path: str) -> bytes:
-    try:
-        return Path(path).read_bytes()
-    except OSError:
-        return b""

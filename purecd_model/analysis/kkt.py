@@ -10,6 +10,7 @@ from purecd_atoms import Separable
 from purecd_atoms.compiled import Array
 from purecd_atoms.piecewise import LOWER, UPPER
 from purecd_model.form.outcome import Point
+from purecd_model.frontend import internals as cvx
 from purecd_model.frontend.canon.constraints import Record
 from purecd_model.frontend.canon.limits import beyond
 from purecd_model.frontend.canon.model import Model
@@ -102,7 +103,8 @@ def _multipliers(model: Model, point: Point) -> list[Array]:
     slope = answer.slopes(model, point.y)
     duals, found = answer.duals(model, slope, answer.multipliers(model, slope, False), False), []
     for constraint in (record.constraint for record in model.records):
-        own = np.ravel(duals.get(constraint.id, 0.0), "F")
+        dual = duals.get(constraint.id, 0.0)  # a rotated cone has a list of parts
+        own = np.concatenate(dual, axis=None) if isinstance(dual, list) else np.ravel(dual, "F")
         found.append(own if sides(constraint) else np.array([np.linalg.norm(own)]))
     return found
 
@@ -144,7 +146,7 @@ def _growing(problem: Any, last: Last, full: Array) -> dict[int, Array]:
     steps: dict[int, Any] = {}
     for number, record in enumerate(() if is_lp(last.model) else last.model.records):
         constraint = problem.constraints[number]
-        if type(constraint) in (cp.SOC, cp.PSD):
+        if type(constraint) in (cp.SOC, cp.PSD, *cvx.ROTATED_CONES):
             steps[number] = 1.0
         elif (parts := sides(constraint)) and not parts[2] and record.nonlinear:
             size = np.abs(side_values(last.model, record, full)[int(parts[1].is_constant())])
@@ -179,6 +181,9 @@ def _growing(problem: Any, last: Last, full: Array) -> dict[int, Array]:
 def _loosened(constraint: Any, amount: Any) -> Any:
     if type(constraint) is cp.SOC:
         return cp.SOC(constraint.args[0] + amount, constraint.args[1], constraint.axis)
+    if type(constraint) in cvx.ROTATED_CONES:
+        t, u, x = constraint.args
+        return type(constraint)(t + amount, u + amount, x, constraint.axis)
     if type(constraint) is cp.PSD:
         return cp.PSD(constraint.args[0] + amount * np.eye(constraint.args[0].shape[-1]))
     return loosened(constraint, amount)

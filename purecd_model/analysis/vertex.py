@@ -8,7 +8,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from purecd_atoms.compiled import clock
+from purecd_atoms.compiler.timing import clock
 from purecd_model.engine.task import Task
 from purecd_model.engine.termination.optimality import Optimality
 from purecd_model.form.outcome import Solution

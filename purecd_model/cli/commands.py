@@ -59,9 +59,8 @@ def run(arguments: Namespace) -> int:
 
 
 def _compile(arguments: Namespace) -> int:
-    from purecd_model.engine.warmup import FOLDERS, load_all
-
-    print(f"{load_all((*FOLDERS, 'analysis', 'theory'))} kernels are compiled.")
+    count = purecd_model.load_kernels()
+    print(f"{count} kernels are compiled.")
     return 0
 
 

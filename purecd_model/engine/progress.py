@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from purecd_atoms.compiled import clock
+from purecd_atoms.compiler.timing import clock
 from purecd_model.form.outcome import Check, StoppedBy
 
 from .task import Task

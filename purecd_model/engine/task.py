@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from purecd_atoms.compiled import Array, clock
+from purecd_atoms.compiled import Array
+from purecd_atoms.compiler.timing import clock
 from purecd_model.form.outcome import Point, Solution
 from purecd_model.form.saddle import SaddleForm
 from purecd_model.runtime.threads import available

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from purecd_atoms.compiled import Array, kernel
 from purecd_model.runtime import threads
 
-from .products import products
+from .products import dense_products, sparse_products
 from .saddle import Matrix
 from .tiled import Tiled
 
@@ -97,7 +97,11 @@ class Layout:
 
         def part(first: int, last: int) -> Array:
             ATy = np.zeros((2, self.columns))
-            products(*self.arrays, first, last, absolute, x, one[1], *other, Ax, Au, *ATy)
+            job = first, last, absolute, x, one[1], *other, Ax, Au, *ATy
+            if self.dense.size:
+                dense_products(self.dense, *job)
+            if self.data.size:
+                sparse_products(self.indptr, self.indices, self.data, *job)
             return ATy
 
         first, *others = self.over_rows(part)

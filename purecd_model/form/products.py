@@ -1,4 +1,4 @@
-"""The kernel behind every product with a `Layout`."""
+"""The kernels behind every product with a `Layout`: of its dense corner, and of the rest."""
 
 from typing import Any
 
@@ -8,34 +8,41 @@ from purecd_atoms.compiled import REORDER, Array, inline, kernel
 
 STRIP = 8000  # dense entries that are used for one pair of vectors and then, cached, for another
 _MAGNITUDE = np.int64(2**63 - 1)  # the bits of a float but for its sign
+_VECTORS = "i8, i8, ?, in f8[], in f8[], in f8[], in f8[], f8[], f8[], f8[], f8[]"
 
 
-@kernel(
-    "in f8[][], in u8[], in u4[], in f8[], i8, i8, ?, in f8[], in f8[], in f8[], in f8[], "
-    "f8[], f8[], f8[], f8[]",
-    REORDER,
-)
-def products(
-    dense: Array, indptr: Array, indices: Array, data: Array, first: int, last: int,
-    absolute: bool, x: Array, y: Array, u: Array, v: Array,
+@kernel(f"in f8[][], {_VECTORS}", REORDER)
+def dense_products(
+    dense: Array, first: int, last: int, absolute: bool, x: Array, y: Array, u: Array, v: Array,
     Ax: Array, Au: Array, ATy: Array, ATv: Array,
 ) -> None:  # fmt: skip
-    """Over these rows, add to Ax, A'y, Au and A'v; to |A|x and |A|'y instead if `absolute`."""
+    """Over these rows, set Ax and Au, and add to A'y and A'v. If `absolute`, x and y meet |A|."""
     own = _MAGNITUDE if absolute else np.int64(-1)
     height = 4 * (1 + STRIP // 4 // (dense.shape[1] + 1))
-    for top in range(first, min(last, len(dense)), height):
+    last = last if last < len(dense) else len(dense)
+    for top in range(first, last, height):
+        bottom = top + height if top + height < last else last
         for turn in range(2):
             right, left, out, sums = (x, y, Ax, ATy) if turn == 0 else (u, v, Au, ATv)
             bits = own if turn == 0 else np.int64(-1)
-            _dense(dense, top, min(top + height, last, len(dense)), bits, right, left, out, sums)
-    if len(data) and len(x) and len(y) and len(u) and len(v):
+            _dense(dense, top, bottom, bits, right, left, out, sums)
+
+
+@kernel(f"in u8[], in u4[], in f8[], {_VECTORS}", REORDER)
+def sparse_products(
+    indptr: Array, indices: Array, data: Array, first: int, last: int, absolute: bool,
+    x: Array, y: Array, u: Array, v: Array, Ax: Array, Au: Array, ATy: Array, ATv: Array,
+) -> None:  # fmt: skip
+    """The same for the sparse entries, whose products are added to all four."""
+    own = _MAGNITUDE if absolute else np.int64(-1)
+    if len(x) and len(y) and len(u) and len(v):
         _sparse_twice(indptr, indices, data, first, last, own, x, y, u, v, Ax, Au, ATy, ATv)
-    elif len(data):
-        for turn in range(2):
-            right, left, out, sums = (x, y, Ax, ATy) if turn == 0 else (u, v, Au, ATv)
-            bits = own if turn == 0 else np.int64(-1)
-            if len(right) or len(left):
-                _sparse(indptr, indices, data, first, last, bits, right, left, out, sums)
+        return
+    for turn in range(2):
+        right, left, out, sums = (x, y, Ax, ATy) if turn == 0 else (u, v, Au, ATv)
+        bits = own if turn == 0 else np.int64(-1)
+        if len(right) or len(left):
+            _sparse(indptr, indices, data, first, last, bits, right, left, out, sums)
 
 
 @inline

@@ -3,6 +3,7 @@
 SciPy's constructors check their arguments, which takes longer than the arithmetic of a small model.
 """
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,20 +12,26 @@ import scipy.sparse as sp
 from purecd_atoms.compiled import Array
 
 FEW_ENTRIES = 4_000  # up to here a few NumPy calls beat SciPy's compiled passes and their checks
-_EMPTY = {"csr": sp.csr_array((1, 1)), "csc": sp.csc_array((1, 1))}
+_CLASSES = {"csr": sp.csr_array, "csc": sp.csc_array}
 
 
 def compressed(
     data: Array, indices: Array, indptr: Array, shape: tuple[int, int], layout: str = "csr"
 ) -> Any:
     """`sp.csr_array((data, indices, indptr), shape)`, or the same by columns, with no checks."""
-    empty = _EMPTY[layout]
-    matrix = object.__new__(type(empty))
+    matrix = object.__new__(_CLASSES[layout])
+    vars(matrix).update(_blank(layout, shape))
     if indices.dtype != indptr.dtype:
         indices, indptr = indices.astype(np.int64, copy=False), indptr.astype(np.int64, copy=False)
     matrix.data, matrix.indices, matrix.indptr = data, indices, indptr
-    matrix._shape, matrix.maxprint = (int(shape[0]), int(shape[1])), empty.maxprint
     return matrix
+
+
+@lru_cache(maxsize=256)
+def _blank(layout: str, shape: tuple[int, int]) -> dict[str, Any]:
+    """What SciPy's constructor puts in a matrix of this shape, apart from its three arrays."""
+    empty = _CLASSES[layout]((int(shape[0]), int(shape[1])))
+    return vars(empty) | dict.fromkeys(("data", "indices", "indptr"))
 
 
 def transposed(matrix: Any) -> Any:

@@ -1,7 +1,6 @@
 """`qcp=True`: CVXPY's bisection, with our options in each of its solves and one report for all."""
 
 import math
-import warnings
 from collections import Counter
 from contextvars import ContextVar
 from dataclasses import replace
@@ -10,12 +9,12 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from purecd_atoms.compiled import clock
+from purecd_atoms.compiler.timing import clock
 from purecd_model.report.report import Report
 
 from . import internals as cvx
 from .canon.parameters import current
-from .options import Options, check_options, enforce_on_limit
+from .options import Options, check_options, enforce_on_limit, without_cvxpys
 from .recover.reporting import attributes
 from .session import Reading, Session
 
@@ -157,6 +156,7 @@ class Bisection:
         timings: Counter[str] = Counter()
         for report in self.reports:
             timings.update(report.timings)
+        del timings["compile"]  # it is counted once for the whole call
         total = replace(
             last,
             status=status,
@@ -205,10 +205,10 @@ class Bisection:
 
 
 def solve_quasiconvex(problem: Any, configured: dict[str, Any], given: dict[str, Any]) -> Any:
-    """`given` are the arguments of `solve`, where `eps` is the bisection's, as CVXPY has it."""
+    """CVXPY's kind of solution. In the arguments `given` to `solve`, `eps` is the bisection's."""
     arguments = {name: given[name] for name in ARGUMENTS if given.get(name) is not None}
     given = configured | {name: value for name, value in given.items() if name not in ARGUMENTS}
-    own = {name: value for name, value in given.items() if name not in cvx.SOLVE_ARGUMENTS}
+    own = without_cvxpys(given)
     eps = own.get("eps") or max(min(arguments.get("eps", WIDTH), WIDTH) / MARGIN, FINEST)
     options, verbose = check_options(own), given.get("verbose", False)
     for parameter in problem.parameters():
@@ -221,10 +221,4 @@ def solve_quasiconvex(problem: Any, configured: dict[str, Any], given: dict[str,
         if verbose:
             print(report, flush=True)
         enforce_on_limit(report, options)
-    with np.errstate(all="ignore"):
-        cvx.store(problem, solution, "PURECD")
-    if report.limit == "interrupt":
-        raise KeyboardInterrupt
-    if report.status == "user_limit":
-        warnings.warn(f"Solution may be inaccurate. {report.reason}", stacklevel=5)
-    return problem.value
+    return solution

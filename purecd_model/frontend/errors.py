@@ -1,16 +1,19 @@
-"""Refusing a model, with the culprit named, and giving up on reading one."""
+"""Refusing a model, with the culprit named; warning; and giving up on reading a model."""
 
 import contextlib
+import inspect
 import math
+import warnings
 from collections.abc import Iterator
 from contextvars import ContextVar
 
 import cvxpy as cp
 
-from purecd_atoms.compiled import clock
+from purecd_atoms.compiler.timing import clock
 from purecd_model.runtime import memory
 
 _deadline = ContextVar("deadline", default=math.inf)
+_INSIDE = ("purecd_model.", "purecd_hook.", "cvxpy.problems.", "cvxpy.reductions.")
 
 
 class BadData(Exception):
@@ -46,6 +49,14 @@ def reading_until(deadline: float) -> Iterator[None]:
         yield
     finally:
         _deadline.reset(token)
+
+
+def warn_the_caller(message: str) -> None:
+    """Warn at the nearest line that is outside this package, its hook and CVXPY."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith(_INSIDE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
 
 
 def check_time() -> None:

@@ -1,61 +1,58 @@
 """`requires_grad=True`, which CVXPY itself allows with one solver only."""
 
-import functools
-from typing import Any
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
 
-from purecd_atoms.compiled import compiling
+from purecd_atoms.compiler.timing import compiling
+from purecd_hook.dispatch import DERIVATIVES
 from purecd_model.runtime.threads import single_threaded_blas
 
-from . import internals as cvx
+from .session import Session
 from .solved import ADVICE
 
-BACKWARD, DERIVATIVE = cp.Problem.backward, cp.Problem.derivative
 
+class Derivatives(NamedTuple):
+    """Serves `Problem.backward` and `Problem.derivative` until the problem is solved again."""
 
-def requested(given: dict[str, Any]) -> bool:
-    """Take the request out of the arguments of `solve`, where CVXPY would refuse it."""
-    wanted = bool(given.pop("requires_grad", False))
-    if wanted and given.get("qcp"):
-        raise ValueError("Cannot compute gradients of DQCP problems.")
-    return wanted
+    stats: Any
+    solution_map: Any
+    """None unless the solve was optimal."""
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(None), ()  # a pickled or copied problem must be solved again
 
-def prepare(problem: Any) -> None:
-    """Keep what the derivatives of the solve that just ended need, beside that solve's stats."""
-    with compiling:
-        from purecd_model.analysis.derivatives.solution_map import SolutionMap
+    def belong_to(self, problem: Any) -> bool:
+        return self.stats is problem.solver_stats
 
-    session, found = cvx.session_of(problem), None
-    if problem.status == "optimal":
+    def backward(self, problem: Any) -> None:
+        self._require_optimum(problem, cp.SolverError, "Backpropagating")
         with single_threaded_blas(), np.errstate(all="ignore"):
-            found = SolutionMap(problem, session.last)
-    session.derivatives = problem.solver_stats, found
+            self.solution_map.backward()
 
+    def derivative(self, problem: Any) -> None:
+        self._require_optimum(problem, ValueError, "Differentiating")
+        with single_threaded_blas(), np.errstate(all="ignore"):
+            self.solution_map.derivative()
 
-def install() -> None:
-    """Put our `backward` and `derivative` in front of CVXPY's."""
-    cp.Problem.backward = _ours(BACKWARD, cp.SolverError, "Backpropagating")
-    cp.Problem.derivative = _ours(DERIVATIVE, ValueError, "Differentiating")
-
-
-def _ours(theirs: Any, error: type[Exception], doing: str) -> Any:
-    """The errors have the types and the first words of CVXPY's."""
-
-    @functools.wraps(theirs)
-    def method(problem: Any) -> None:
-        stats, found = getattr(cvx.session_of(problem), "derivatives", (None, None))
-        if stats is None or stats is not problem.solver_stats:
-            return theirs(problem)  # type: ignore[no-any-return]
-        if found is None:
+    def _require_optimum(self, problem: Any, error: type[Exception], doing: str) -> None:
+        """The errors have the types and the first words of CVXPY's."""
+        if self.solution_map is None:
             kind = "unfinished" if problem.status == "user_limit" else "infeasible/unbounded"
             raise error(
                 f"{doing} through {kind} problems is not possible, and the status is "
                 f'"{problem.status}". {ADVICE[problem.status]}'
             )
-        with single_threaded_blas(), np.errstate(all="ignore"):
-            getattr(found, theirs.__name__)()
 
-    return method
+
+def prepare(problem: Any, session: Session) -> None:
+    """Keep what the derivatives of the solve that just ended need."""
+    with compiling:
+        from purecd_model.analysis.derivatives.solution_map import SolutionMap
+
+    found = None
+    if problem.status == "optimal" and (last := session.last) is not None:
+        with np.errstate(all="ignore"):
+            found = SolutionMap(problem, last)
+    setattr(problem, DERIVATIVES, Derivatives(problem.solver_stats, found))

@@ -10,7 +10,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from purecd_atoms.compiled import compiling
+from purecd_atoms.compiler.timing import compiling
 from purecd_model.engine.task import SCHEDULES as PAPER_SCHEDULES
 from purecd_model.engine.task import Settings, Task
 from purecd_model.form.outcome import Solution
@@ -18,7 +18,21 @@ from purecd_model.report.report import Report
 
 SCHEDULES = ("adaptive", *PAPER_SCHEDULES)
 ON_LIMIT = ("return", "raise")
-SOLVE_OPTIONS = ("verbose", "warm_start")  # CVXPY takes these as arguments of its own
+CVXPY_ARGUMENTS = (  # those of `Problem.solve` for any solver, in their order after it
+    "warm_start",
+    "verbose",
+    "bibtex",
+    "gp",
+    "qcp",
+    "requires_grad",
+    "enforce_dpp",
+    "ignore_dpp",
+    "canon_backend",
+    "nlp",
+    "method",
+    "solver_path",
+)
+SOLVE_OPTIONS = ("verbose", "warm_start")  # those of them that an instance of the solver can hold
 CVXPY_OPTIONS = ("use_quad_obj", "solver_verbose")  # CVXPY reads these and passes them on too
 ELSEWHERE = {  # what other solvers call them
     "eps": ("eps_abs", "eps_rel", "tol", "tolerance", "abstol", "reltol", "feastol", "tol_feas"),
@@ -104,6 +118,11 @@ def check_options(given: Mapping[str, Any] | None) -> Options:
             from purecd_model.analysis.vertex import vertex_stage
         own["finish"] = vertex_stage
     return Options(Settings(**checked), **own)
+
+
+def without_cvxpys(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments of a call of `solve` that are options of ours."""
+    return {name: value for name, value in arguments.items() if name not in CVXPY_ARGUMENTS}
 
 
 def enforce_on_limit(report: Report, options: Options) -> None:

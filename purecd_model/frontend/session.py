@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from purecd_atoms.compiled import Array, clock, compiling
+from purecd_atoms.compiled import Array
+from purecd_atoms.compiler.timing import clock, compiling
 from purecd_model.engine.task import Task
 from purecd_model.engine.workspace import Workspace
 from purecd_model.form.outcome import Point, Solution
@@ -57,7 +58,7 @@ class Reading(NamedTuple):
 
 
 class Session:
-    """Lives in the problem's cache. A pickled or copied problem starts a new one."""
+    """Lives in an attribute of the problem. A pickled or copied problem starts a new one."""
 
     def __init__(self, gp: bool) -> None:
         self.gp = gp
@@ -121,9 +122,6 @@ class Session:
             return result
         with compiling:
             from purecd_model.engine.solve import solve
-            from purecd_model.engine.warmup import prepare
-
-            prepare(self)
         if self.shortcut.answer is not None:  # the variables hold a later point than the last
             self.shortcut.answer = self._last = None
         if not warm:
@@ -199,6 +197,18 @@ class Session:
         if solution is not None and task.observe is not None:
             task.observe(solution)
         return solution
+
+
+def session_of(problem: Any) -> Session | None:
+    return getattr(problem, "_purecd_session", None)
+
+
+def session_for(problem: Any, gp: bool) -> Session:
+    """The problem's session, which is a new one if it has none or `gp` has changed."""
+    session = session_of(problem)
+    if session is None or session.gp != gp:
+        session = problem._purecd_session = Session(gp)
+    return session
 
 
 def _unpickled(gp: bool, taken: int) -> Session:

@@ -4,8 +4,7 @@ from typing import Any
 
 import cvxpy as cp
 
-from . import internals as cvx
-from .session import Last
+from .session import Last, session_of
 
 ADVICE = {
     "infeasible": "Relax the constraints that its report names, and solve again.",
@@ -18,7 +17,7 @@ def last_optimum(problem: Any, asker: str) -> Last:
     """The model and its solution, or an error that tells the caller of `asker` what to do."""
     if not isinstance(problem, cp.Problem):
         raise TypeError(f"{asker} takes a cvxpy.Problem, not a {type(problem).__name__}.")
-    session, stats = cvx.session_of(problem), problem.solver_stats
+    session, stats = session_of(problem), problem.solver_stats
     if session is not None and stats is not None and stats.solver_name == "PURECD":
         status = session.last.solution.status if session.last else problem.status
         if status in ADVICE:

@@ -27,7 +27,7 @@ def atom(expression: Any, symbol: Any, domain: Any = None) -> Callable[[Any], cp
     return partial(SymbolicAtom, function=derive(expression, symbol, domain))
 
 
-class SymbolicAtom(cvx.Elementwise):  # type: ignore[misc]
+class SymbolicAtom(cvx.OwnElementwise):
     """A derived function of each entry of an expression. It is +inf outside its domain."""
 
     def __init__(self, x: Any, function: Any):
@@ -72,17 +72,15 @@ class SymbolicAtom(cvx.Elementwise):  # type: ignore[misc]
             'Pass solver="PURECD", or write the function with CVXPY\'s own atoms.'
         )
 
-    def _domain(self) -> list[Any]:
+    def domain_constraints(self) -> list[Any]:
         (x,), (lower, upper) = self.args, self.function.domain
         return [x >= lower] * math.isfinite(lower) + [x <= upper] * math.isfinite(upper)
 
-    def _grad(self, values: list[Any]) -> list[Any]:
-        t = np.ravel(as_dense(values[0]), "F").astype(float)
+    def slopes(self, values: Any) -> Array | None:
+        t = np.ravel(as_dense(values), "F").astype(float)
         lower, upper = self.function.domain
         slope = self.function.slope(t)
-        if not (np.isfinite(slope) & (lower <= t) & (t <= upper)).all():
-            return [None]
-        return [self.elemwise_grad_to_diag(slope, t.size, t.size)]
+        return slope if (np.isfinite(slope) & (lower <= t) & (t <= upper)).all() else None
 
 
 def _end(node: SymbolicAtom, side: int) -> float | None:

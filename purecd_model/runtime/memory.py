@@ -1,7 +1,6 @@
 """The largest problem accepted, checked before its memory is taken."""
 
 import math
-import os
 from pathlib import Path
 
 MOST_INDEXED = 2**31 - 1  # rows, columns, and nonzeros of a sparse matrix
@@ -27,21 +26,22 @@ def check_size(rows: int, columns: int, nonzeros: int, dense: bool) -> None:
 
 
 def available_memory() -> float:
-    """Bytes left under the machine's memory, a container's cap and `ulimit -v`, where known."""
-    free = [1024 * _number("/proc/meminfo", "MemAvailable:", math.inf)]
-    for cap, stat, key in (
+    """Bytes left under the machine's memory, a container's cap and `ulimit -v`."""
+    import psutil
+
+    free = [float(psutil.virtual_memory().available)]
+    for cap, stat, key in (  # psutil does not read a container's cap
         ("memory.max", "memory.stat", "anon"),
         ("memory/memory.limit_in_bytes", "memory/memory.stat", "total_rss"),
     ):
         used = _number(f"/sys/fs/cgroup/{stat}", key, 0)
         free.append(_number(f"/sys/fs/cgroup/{cap}", None, math.inf) - used)
-    if os.name == "posix":
-        import resource
-
-        free.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-        for limit, key in ((resource.RLIMIT_AS, "VmSize:"), (resource.RLIMIT_DATA, "VmData:")):
-            if (cap_bytes := resource.getrlimit(limit)[0]) != resource.RLIM_INFINITY:
-                free.append(cap_bytes - 1024 * _number("/proc/self/status", key, 0))
+    if psutil.LINUX:  # macOS does not enforce these limits, and Windows has none
+        process = psutil.Process()
+        held = process.memory_info()
+        for limit, used in ((psutil.RLIMIT_AS, held.vms), (psutil.RLIMIT_DATA, held.data)):
+            if (cap_bytes := process.rlimit(limit)[0]) != psutil.RLIM_INFINITY:
+                free.append(cap_bytes - used)
     return max(min(free), 0)
 
 

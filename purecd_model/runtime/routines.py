@@ -8,10 +8,8 @@ made, since nothing can call it sooner. So a linear program never compiles the c
 """
 
 import ctypes
-import hashlib
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterable
 from functools import cached_property
-from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import llvmlite.binding as llvm
@@ -21,18 +19,22 @@ from numba.core import imputils
 from numba.core.typing import templates
 from numba.extending import intrinsic, typeof_impl
 
-from purecd_atoms.compiled import REORDER, _cached, _read, compiling, defined, tell_of_compiling
+from purecd_atoms.compiled import REORDER, defined
+from purecd_atoms.compiler import backend, loading
+from purecd_atoms.compiler.backend import Target
+from purecd_atoms.compiler.fingerprint import file_digest, named_by
+from purecd_atoms.compiler.timing import compiling
 
 from . import structs
 from .structs import SCALARS, Struct, address, dtype_of, is_struct, numba_type, struct
 
 F = TypeVar("F", bound=Callable[..., Any])
-_LINKAGE = hashlib.sha256(_read(__file__) + _read(structs.__file__)).hexdigest()
+_LINKAGE = file_digest(__file__), file_digest(structs.__file__)  # they shape every routine's code
 
 
 def routine(function: F) -> F:
     """Its annotations are its signature: numbers, and the arrays and structs of `structs`."""
-    return cast(F, Routine(function, False))
+    return cast(F, Routine(function, ()))
 
 
 def reordered_routine(function: F) -> F:
@@ -41,8 +43,9 @@ def reordered_routine(function: F) -> F:
 
 
 class Routine:
-    def __init__(self, function: Callable[..., Any], fastmath: set[str] | bool):
-        self.function, self.fastmath, self.__doc__ = function, fastmath, function.__doc__
+    def __init__(self, function: Callable[..., Any], fastmath: Iterable[str]):
+        self.function, self.fastmath = function, tuple(sorted(fastmath))
+        self.__doc__ = function.__doc__
         *self._parameters, self._result = function.__annotations__.values()
         self.symbol, self._slot = f"{function.__module__}.{function.__name__}", ctypes.c_size_t()
         self._owner = first if is_struct(first := self._parameters[0]) else None
@@ -51,7 +54,7 @@ class Routine:
         defined.append(self)
 
     def load(self) -> None:
-        _ = self.compiled
+        _ = self.address
 
     def __call__(self, *arguments: Any) -> Any:
         return self._from_python(*arguments)
@@ -62,30 +65,15 @@ class Routine:
         return result(*map(numba_type, self._parameters))
 
     @cached_property
-    @compiling
-    def compiled(self) -> Any:
-        from numba.core.ccallback import CFunc
-
-        def wrap(function: Callable[..., Any]) -> Any:
-            options = {"error_model": "numpy", "fastmath": self.fastmath, "_nrt": False}
-            signature = self.signature.args, self.signature.return_type
-            return CFunc(function, signature, locals={}, options=options)
-
-        callees = _callees(self.function)
+    def _code(self) -> backend.Code:
+        callees = [each for each in named_by(self.function) if isinstance(each, Routine)]
         for callee in callees:
             llvm.add_symbol(callee.symbol, ctypes.addressof(callee._slot))
-            if callee._owner is None:
+            if callee._owner is None and callee is not self:
                 callee.load()
-        # The cache's entry is named after all that the code assumes of other routines.
-        assumed = repr([_LINKAGE, *((each.symbol, each.signature) for each in (self, *callees))])
-        name = self.symbol.rpartition(".")[2]
-        self.function.__name__ = f"{name}_{hashlib.sha256(assumed.encode()).hexdigest()[:10]}"
-        compiled = _cached(wrap, self.function)
-        compiled.compile()
-        self._slot.value = compiled.address
-        if not compiled.cache_hits:
-            tell_of_compiling()
-        return compiled
+        assumed = [_LINKAGE, *((each.symbol, each.signature) for each in callees)]
+        target = Target(self.signature.args, self.signature.return_type, "c", self.fastmath)
+        return loading.load(self.function, target, assumed)
 
     @cached_property
     def numba_type(self) -> Any:
@@ -106,9 +94,11 @@ class Routine:
         cases = [self.signature]
         return types.Function(templates.make_concrete_template(self.symbol, self.function, cases))
 
-    @property
+    @cached_property
+    @compiling
     def address(self) -> int:
-        return int(self.compiled.address)
+        self._slot.value = entry = backend.address(self._code)
+        return entry
 
     @cached_property
     def _from_python(self) -> Any:
@@ -121,15 +111,6 @@ class Routine:
 @typeof_impl.register(Routine)
 def _type_of(callee: Routine, context: Any) -> Any:
     return callee.numba_type
-
-
-def _callees(function: Callable[..., Any]) -> list[Routine]:
-    """The routines that it names, by themselves or in a module of this package."""
-    names, package = function.__code__.co_names, __name__.partition(".")[0]
-    used = [function.__globals__.get(name) for name in names]
-    modules = [m for m in used if isinstance(m, ModuleType) and m.__name__.startswith(package)]
-    used += [vars(module).get(name) for module in modules for name in names]
-    return [each for each in used if isinstance(each, Routine) and each.function is not function]
 
 
 def _converter(kind: Any) -> Any:

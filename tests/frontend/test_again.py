@@ -12,13 +12,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import purecd_model  # noqa: F401
-from purecd_model.frontend import internals as cvx
+from purecd_model.frontend.session import session_of
 from purecd_model.frontend.again import following
 from purecd_model.frontend.solved import last_optimum
 
 
 def took_shortcut(problem):
-    return cvx.session_of(problem).shortcut.answer is not None
+    return session_of(problem).shortcut.answer is not None
 
 
 def projection(rng):
@@ -186,11 +186,11 @@ def test_a_resolve_equals_a_cold_solve(build, seed):
 @pytest.mark.parametrize("build", MAPPED)
 def test_small_changes_take_a_few_steps_and_no_reading(build):
     problem, rng = started(build)
-    model, steps = cvx.session_of(problem).model, []
+    model, steps = session_of(problem).model, []
     for _ in range(5):
         change(problem, "nudge", rng)
         problem.solve(solver="PURECD")
-        assert took_shortcut(problem) and cvx.session_of(problem).model is model
+        assert took_shortcut(problem) and session_of(problem).model is model
         assert problem.solver_stats.extra_stats.finished_by == "polish"
         steps.append(problem.solver_stats.num_iters)
     assert np.median(steps) <= 3
@@ -199,7 +199,7 @@ def test_small_changes_take_a_few_steps_and_no_reading(build):
 @pytest.mark.parametrize("build", REWRITTEN)
 def test_epigraphs_cones_and_smooth_terms_are_followed_without_the_engine(build, monkeypatch):
     problem, rng = started(build)
-    session, solve, afresh = cvx.session_of(problem), following.solve, []
+    session, solve, afresh = session_of(problem), following.solve, []
     assert session.shortcut._repeater is None  # nobody has asked for a second solve
     monkeypatch.setattr(following, "solve", lambda *args: afresh.append(1) or solve(*args))
     for _ in range(6):
@@ -235,7 +235,7 @@ def test_a_sign_broken_in_place_is_left_to_the_full_solve():
         problem.solve(solver="PURECD")
     assert took_shortcut(problem)
     weights.value[0] = -1.0
-    assert cvx.session_of(problem).shortcut.solve({}, 0.0) is None
+    assert session_of(problem).shortcut.solve({}, 0.0) is None
 
 
 def test_infeasible_and_back():

@@ -109,14 +109,17 @@ class Lifting:
         divisor = self.traits(args[1]) if type(node) is cp.quad_over_lin else None
         if divisor is not None and divisor.parameter and not divisor.variable:
             return node.copy([args[0], cp.Constant(1.0)]) / cvx.wraps.nonneg_wrap(args[1])
+        if type(node) in cvx.SCALED_HUBERS and not self.traits(args[1]).variable:
+            scale = cvx.wraps.nonneg_wrap(args[1])
+            return cp.huber(args[0], node.M * scale) / scale
         data = [node.alpha] if hasattr(node, "alpha") else node.get_data() or ()
-        data = [node.f] if type(node) is cp.perspective else data
+        data = [node.f] if type(node) is cvx.Perspective else data
         hidden = [p for item in data if isinstance(item, cp.Expression) for p in item.parameters()]
         if not hidden:
             return None
-        if type(node) is cp.huber and not self.traits(args[0]).variable:
+        if type(node) is cvx.Huber and not self.traits(args[0]).variable:
             return cp.square(args[0]) - cp.square(cp.pos(cp.abs(args[0]) - node.M))
-        if type(node) is cp.huber:
+        if type(node) is cvx.Huber:
             inner, whole = cp.Variable(node.shape), args[0]
             whole = whole if whole.is_affine() else self._name(whole)
             return cp.square(inner) + 2 * node.M * cp.abs(whole - inner)

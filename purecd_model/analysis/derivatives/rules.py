@@ -53,7 +53,7 @@ SMOOTH: dict[type, Callable[[Any, Array], tuple[Any, Any]]] = {  # first and sec
     cp.exp: lambda node, t: (np.exp(t), np.exp(t)),
     cp.log: lambda node, t: (1 / t, -1 / t**2),
     cp.logistic: lambda node, t: (expit(t), expit(t) * expit(-t)),
-    cp.huber: lambda node, t: (2 * t.clip(-(M := node.M.value), M), 2.0 * (np.abs(t) < M)),
+    cvx.Huber: lambda node, t: (2 * t.clip(-(M := node.M.value), M), 2.0 * (np.abs(t) < M)),
 }
 CORNERED = (cp.abs, cp.norm1, cp.maximum, cp.minimum, cvx.Pnorm, cvx.PnormApprox)
 

@@ -2,7 +2,7 @@
 
 import scipy.sparse as sp
 
-from purecd_atoms.compiled import clock
+from purecd_atoms.compiler.timing import clock
 from purecd_model.form.outcome import Point, Solution
 from purecd_model.form.saddle import SaddleForm
 from purecd_model.form.tiled import Tiled

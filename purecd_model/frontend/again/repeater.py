@@ -6,7 +6,8 @@ import cvxpy as cp
 import numpy as np
 
 from purecd_atoms import Separable
-from purecd_atoms.compiled import Array, clock
+from purecd_atoms.compiled import Array
+from purecd_atoms.compiler.timing import clock
 from purecd_model.engine.task import Settings, Task
 from purecd_model.form.layout import Layout, Operator
 from purecd_model.form.outcome import Check, Point, Solution

@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from purecd_atoms.compiled import Array, clock, compiling
+from purecd_atoms.compiled import Array
+from purecd_atoms.compiler.timing import clock, compiling
 from purecd_model.form.outcome import Solution
 
 from ..canon.model import Model

@@ -28,7 +28,8 @@ from .routes import resolve_lifted
 from .true_model import TrueModel
 
 ABSENT = -2  # in place of a column that is not in the form
-CONES = (cp.SOC, cp.ExpCone, cp.PSD)  # the others have exponents, which may be Parameters
+# The other cones have exponents, which may be Parameters.
+CONES = (cp.SOC, cp.ExpCone, cp.PSD, *cvx.ROTATED_CONES)
 
 
 @dataclass(eq=False)

@@ -50,6 +50,22 @@ def _soc(builder: Builder, constraint: Any, args: list[Affine], read: Any) -> Co
     return second_order(builder, args[0], select(args[1], members.ravel())), np.asarray
 
 
+def _rotated(builder: Builder, constraint: Any, args: list[Affine], read: Any) -> ConeBlock:
+    """|x|^2 <= 2 t u is a second-order cone whose first two entries are turned by 45 degrees."""
+    (t, u, x), half = args, 0.5**0.5
+    tail = [(t - u).times(half)]
+    if x.size:
+        members = fibers(constraint.args[2].shape, constraint.axis if t.size > 1 else None)
+        tail.append(select(x, members.ravel()))
+
+    def unfold(dual: Array) -> list[Array]:
+        blocks = dual.reshape(t.size, -1)
+        head, turned = blocks[:, 0] * half, blocks[:, 1] * half
+        return [head + turned, head - turned, blocks[:, 2:]]
+
+    return second_order(builder, (t + u).times(half), *tail), unfold
+
+
 def _exponential(builder: Builder, constraint: Any, args: list[Affine], read: Any) -> ConeBlock:
     count = args[0].size
     return builder.term(atoms.exponential_cone(count), interleave(args, count)), np.asarray
@@ -77,6 +93,7 @@ def _psd(builder: Builder, constraint: Any, args: list[Affine], read: Any) -> Co
 
 CONES: dict[type, Callable[[Builder, Any, list[Affine], Any], ConeBlock]] = {
     cp.SOC: _soc,
+    **dict.fromkeys(cvx.ROTATED_CONES, _rotated),
     cp.ExpCone: _exponential,
     cp.PowCone3D: _power,
     cvx.PowCone3DApprox: _power,

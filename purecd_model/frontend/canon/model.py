@@ -29,6 +29,7 @@ from .owners import placements, row_owners
 from .parameters import Memory
 from .reader import Atom, Reader
 from .resolve import resolve
+from .settings import require_known_settings
 from .sharing import share
 from .validity import blame, reads_atoms, require_dcp, require_finite_complex
 from .variables import VariableLayout, check_variables
@@ -58,6 +59,8 @@ class Model:
     """Whether the form is right for as long as the parameters that were read keep their values."""
     zeroed: tuple[str, ...] = ()
     """What was taken as zero because it is rounding noise, as a few short phrases."""
+    asks_a_solver: bool = False
+    """Whether CVXPY would call another solver to evaluate one of its constants."""
     lifted: tuple[bytes, Array] | None = None
     """The last x whose atoms were evaluated, and the result."""
 
@@ -123,6 +126,7 @@ def _read(
     earlier: Model | None,
     nearly_real: Sequence[int] = (),
 ) -> Model:
+    require_known_settings([problem.objective, *problem.constraints])
     builder = Builder()
     for source in nearly_real:
         builder.note(source, "the imaginary part of a constant")
@@ -173,6 +177,7 @@ def _read(
     return Model(
         user, rewrites, origins, gp, form, parts, objective, builder.width, layouts, records, atoms,
         reusable=not (rewrites or expanded), zeroed=name_zeroed(user, variables, builder.zeroed),
+        asks_a_solver=memory.solved_a_constant,
     )  # fmt: skip
 
 

@@ -45,6 +45,8 @@ class Memory:
     """The parts of the last matrix, the matrix, its rows' fingerprints, and its noisy rows."""
     noisy: bool = False
     """Whether a node lost rounding noise. All are then read again, so that each report says so."""
+    solved_a_constant: bool = False
+    """Whether a node is a support function at a constant, whose value took a solve."""
 
     def parameter(self, parameter: Any) -> tuple[Any, int]:
         if id(parameter) not in self.values:

@@ -9,14 +9,18 @@ import cvxpy as cp
 import numpy as np
 
 from .. import internals as cvx
+from ..rewriting import substituted, without_bounds
 from .affine.atoms import flat
 from .affine.function import Affine
 from .reader import Reader
+from .settings import require_known_settings
 
 
 def expand_perspective(reader: Reader, node: Any) -> tuple[Any, list[Any]]:
     """An expression, and the constraints that make it a bound on the perspective."""
-    value, constraints = cvx.cone_form(node.f, lambda inner: expand_perspective(reader, inner))
+    function, own, ties = _bound_to_arguments(node)
+    value, constraints = cvx.cone_form(function, lambda inner: expand_perspective(reader, inner))
+    require_known_settings([value, *constraints])
     outer, reader.expanding, atoms = reader.expanding, True, len(reader.atoms)
     s = reader.affine(node.args[0])
 
@@ -25,9 +29,10 @@ def expand_perspective(reader: Reader, node: Any) -> tuple[Any, list[Any]]:
 
     value = scaled(value)
     constraints = [each.copy([scaled(arg) for arg in each.args]) for each in constraints]
-    for variable in node.f.variables():  # as in CVXPY, bounds belong to the domain of f
+    for variable, entries in zip(node.f.variables(), own, strict=True):
+        # As in CVXPY, bounds belong to the domain of f.
         for sign, bound in zip((-1.0, 1.0), variable.bounds or (), strict=False):
-            excess = reader.affine(variable).plus(-flat(reader.bound(bound), variable.shape))
+            excess = reader.affine(entries).plus(-flat(reader.bound(bound), variable.shape))
             if (finite := np.flatnonzero(np.isfinite(excess.offset))).size:
                 reader.builder.limit(_homogeneous(excess.take(finite), s).times(sign))
     reader.expanding = outer
@@ -36,7 +41,23 @@ def expand_perspective(reader: Reader, node: Any) -> tuple[Any, list[Any]]:
             f"PURECD cannot take a perspective of {reader.atoms[atoms].node}: CVXPY has no cone "
             "form for it. Rewrite it with other atoms."
         )
-    return value, constraints
+    return value, [*constraints, *ties]
+
+
+def _bound_to_arguments(node: Any) -> tuple[Any, list[Any], list[Any]]:
+    """f, the variables that it is of, and the constraints that tie those to the atom's arguments.
+
+    A copy of a perspective has new arguments and the old f, whose variables then only mark places.
+    """
+    own, replaced, ties = [], {}, []
+    for variable, argument in zip(node.f.variables(), node.args[1:], strict=True):
+        if argument is variable:
+            own.append(variable)
+            continue
+        twin, replaced[variable.id] = without_bounds(variable)
+        own.append(twin)
+        ties.append(twin == argument)
+    return substituted([node.f], replaced)[0], own, ties
 
 
 def _homogeneous(function: Affine, s: Affine) -> Affine:

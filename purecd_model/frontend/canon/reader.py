@@ -21,6 +21,7 @@ from .builder import ATTRIBUTE, OBJECTIVE, Builder, Origin, identity
 from .cones import semidefinite
 from .factor import NOISE, Indefinite, is_definite
 from .parameters import VOLATILE, Memory
+from .support import support_value
 from .variables import VariableLayout, lay_out
 
 OPAQUE = (cvx.indicator, cvx.PartialProblem)  # their arguments are read only when they are expanded
@@ -173,6 +174,9 @@ class Reader:
 
     def _constant(self, node: Any, operands: list[Any]) -> Any:
         """A determinant's matrix is a condition on the model, even where it is a constant."""
+        if type(node) is cvx.SuppFuncAtom:
+            self.memory.solved_a_constant = True
+            return np.asarray(support_value(node, operands[0]))
         value = evaluate(node, operands)
         if type(node) is not cp.log_det or (outer := self.builder.origin).source != OBJECTIVE:
             return value

@@ -20,19 +20,21 @@ from .perspective import expand_perspective
 from .reader import Atom, Reader
 from .rules import RULES
 from .rules.use import Rule, Use
+from .settings import require_known_settings
 
 NO_RULE = Rule()
 
 NAMES = {"PowerApprox": "power", "Power": "power", "PnormApprox": "pnorm", "Pnorm": "pnorm"}
 NAMES |= {"QuadForm": "quad_form", "GeoMeanApprox": "geo_mean", "GeoMean": "geo_mean"}
 NAMES |= {"MatrixFrac": "matrix_frac", "SuppFuncAtom": "suppfunc"}
-NAMES |= {"PartialProblem": "partial_optimize"}
+NAMES |= {"PartialProblem": "partial_optimize", "PerspectiveAtom": "perspective"}
+NAMES |= {"HuberAtom": "huber", "HuberPerspectiveAtom": "huber"}
 
 TRUSTED = (
     cvx.indicator,
     cvx.PartialProblem,
     cvx.SuppFuncAtom,
-    cp.perspective,
+    cvx.Perspective,
     cp.quantum_rel_entr,
     cp.von_neumann_entr,
 )
@@ -124,6 +126,7 @@ def _expand(reader: Reader, atom: Atom, weights: Array, nested: bool) -> None:
     """Replace one atom by CVXPY's cones. Its arguments keep their own routes."""
     builder, node, origin = reader.builder, atom.node, reader.builder.origin
     value, constraints = _expansion(reader, atom)
+    require_known_settings([value, *constraints])
     if any(cvx.is_a(constraint, cvx.Cone) for constraint in constraints):
         origin.route = "cone"
     elif atom.inner is None:
@@ -153,7 +156,7 @@ def _expansion(reader: Reader, atom: Atom) -> tuple[Any, list[Any]]:
         return cp.Constant(0.0), node.args
     if type(node) is cvx.PartialProblem:
         return node.args[0].objective.expr, node.args[0].constraints
-    if type(node) is cp.perspective:
+    if type(node) is cvx.Perspective:
         return expand_perspective(reader, node)
     if type(node) not in cvx.EXPANSIONS:
         where = "inside a constraint or another atom" if type(node) in RULES else "at all"

@@ -6,10 +6,33 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 from cvxpy.atoms.atom import Atom
+from cvxpy.atoms.elementwise.elementwise import Elementwise
 from cvxpy.constraints import Equality, Inequality
 from cvxpy.cvxcore.python import canonInterface
 from cvxpy.lin_ops.lin_op import CONSTANT_ID
 from cvxpy.lin_ops.lin_utils import ID_COUNTER
+
+
+class OwnElementwise(Elementwise):  # type: ignore[misc]
+    """The base of an atom of ours. It answers CVXPY's private questions from these two methods."""
+
+    def domain_constraints(self) -> list[Any]:
+        raise NotImplementedError
+
+    def slopes(self, values: Any) -> Any:
+        """The derivative at each entry, in Fortran order, or None if one is not defined."""
+        raise NotImplementedError
+
+    def _domain(self) -> list[Any]:
+        return self.domain_constraints()
+
+    def _grad(self, values: list[Any]) -> list[Any]:
+        slopes = self.slopes(values[0])
+        return [None if slopes is None else sp.diags_array(slopes, format="csc")]
+
+    def _supports_diffengine(self) -> bool:
+        """That backend has a fixed list of atoms. The others ask the atom, which explains."""
+        return False
 
 
 def is_a(node: Any, kind: type) -> bool:

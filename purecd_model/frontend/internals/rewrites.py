@@ -1,6 +1,7 @@
 """CVXPY's own rules and reductions, for the models that we do not read directly."""
 
 import copy
+from collections import ChainMap
 from collections.abc import Callable
 from typing import Any
 
@@ -9,12 +10,33 @@ import numpy as np
 from cvxpy.problems.problem_form import make_problem_form
 from cvxpy.reductions.chain import Chain
 from cvxpy.reductions.complex2real import complex2real
+from cvxpy.reductions.cone2cone.approx import ApproxCone2Cone
 from cvxpy.reductions.dcp2cone.canonicalizers import CANON_METHODS
 from cvxpy.reductions.dcp2cone.dcp2cone import Dcp2Cone
 from cvxpy.reductions.dgp2dcp.dgp2dcp import Dgp2Dcp
 from cvxpy.reductions.dqcp2dcp.dqcp2dcp import Dqcp2Dcp
 from cvxpy.reductions.eval_params import EvalParams
 from cvxpy.reductions.flip_objective import FlipObjective
+from cvxpy.utilities.solver_context import SolverInfo
+
+from .kinds import Perspective, SuppFuncAtom
+
+_OUR_CONES = SolverInfo(
+    "PURECD",
+    frozenset({cp.Zero, cp.NonNeg, cp.SOC, cp.ExpCone, cp.PSD, cp.PowCone3D, cp.PowConeND}),
+)
+
+
+def _expand_support(node: Any, args: list[Any], solver_context: Any) -> tuple[Any, list[Any]]:
+    """CVXPY must write the set in some solver's cones before it can take their duals."""
+    return CANON_METHODS[SuppFuncAtom](node, args, solver_context=_OUR_CONES)  # type: ignore[no-any-return]
+
+
+EXPANSIONS = ChainMap({SuppFuncAtom: _expand_support}, CANON_METHODS)
+"""atom -> (node, affine arguments) -> (an expression, the constraints that tie it to them)."""
+QUADRATURES = {
+    kind: ApproxCone2Cone.CANON_METHODS[kind] for kind in (cp.RelEntrConeQuad, cp.OpRelEntrConeQuad)
+}
 
 
 def check_rules(problem: Any, gp: bool) -> None:
@@ -57,7 +79,7 @@ def cone_form(function: Any, perspective: Callable[[Any], Any]) -> tuple[Any, li
     """
     sign = 1.0 if function.is_convex() else -1.0
     problem, cones = cp.Problem(cp.Minimize(sign * function)), Dcp2Cone()
-    cones.cone_canon_methods = CANON_METHODS | {cp.perspective: lambda f, *_, **__: perspective(f)}
+    cones.cone_canon_methods = {**EXPANSIONS, Perspective: lambda f, *_, **__: perspective(f)}
     for reduction in (*reductions(problem, False), EvalParams(), cones):
         problem, _ = reduction.apply(problem)
     return sign * problem.objective.expr, problem.constraints

@@ -76,7 +76,8 @@ def duals(model: Model, slope: Array, multiplier: Array, ray: bool) -> dict[int,
         else:
             continue
         if constraint.id in result:  # it is listed twice
-            dual = dual + result[constraint.id]
+            earlier = result[constraint.id]
+            dual = list(map(np.add, dual, earlier)) if isinstance(dual, list) else dual + earlier
         result[constraint.id] = dual
     return result
 

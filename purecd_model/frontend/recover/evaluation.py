@@ -12,6 +12,7 @@ from ..canon.model import Model
 from ..canon.reader import Atom
 from ..canon.resolve import NO_RULE, TRUSTED
 from ..canon.rules import RULES
+from ..canon.rules.smooth import POWER, exponent
 
 
 def lift(model: Model, x: Array) -> Array:
@@ -47,7 +48,8 @@ def atom_value(atom: Atom, full: Array) -> Array:
             operand = operand if ends == (None, None) else np.clip(operand, *ends)
         values.append(operand)
     try:
-        value = np.asarray(node.numeric(values), float)
+        true = np.power(values[0], exponent(node)) if rule is POWER else node.numeric(values)
+        value = np.asarray(true, float)
     except (ValueError, np.linalg.LinAlgError):  # a matrix that is not quite in its domain
         return np.full(node.size, np.nan)
     return value.ravel("F") if value.size == node.size else np.full(node.size, value.flat[0])

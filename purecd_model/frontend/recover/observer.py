@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from purecd_atoms.compiled import clock
+from purecd_atoms.compiler.timing import clock
 from purecd_model.form.outcome import Check, Solution
 from purecd_model.report.log import Log
 
@@ -44,6 +44,7 @@ class Observer:
             conflict = smallest_conflict(model, solution, settings, started, shrink)
         report = reporting.describe(model, solution, settings, checks, self.setup, conflict)
         report.timings["total"] = clock() - started
+        reporting.count_compiling(report, started)
         if self.log:
             self.log.finish(report)
         return reporting.for_cvxpy(model, solution, report, conflict.duals if conflict else {})

@@ -9,6 +9,7 @@ import numpy as np
 from purecd_atoms.compiled import Array
 from purecd_model.engine.task import Task
 
+from .. import internals as cvx
 from ..canon.model import Model, read_model
 from ..canon.parameters import Memory
 from ..canon.private_copy import private_copy
@@ -36,7 +37,7 @@ def least_change(model: Model, task: Task) -> tuple[Change, ...]:
     problem, own = model.problem, list(model.problem.constraints)
     # A perspective holds its function outside its arguments, where nothing can be replaced.
     kept = {
-        v.id for node in bottom_up(own) if type(node) is cp.perspective for v in node.variables()
+        v.id for node in bottom_up(own) if type(node) is cvx.Perspective for v in node.variables()
     }
     bounded = (v for v in problem.variables() if v.bounds is not None and v.id not in kept)
     twins = {variable.id: without_bounds(variable) for variable in bounded}

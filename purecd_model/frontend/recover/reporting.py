@@ -7,6 +7,7 @@ import cvxpy as cp
 import numpy as np
 
 from purecd_atoms.compiled import Array
+from purecd_atoms.compiler.timing import seconds_compiling
 from purecd_atoms.piecewise import LEVEL
 from purecd_model.engine.task import Settings
 from purecd_model.form.outcome import Check, Solution
@@ -110,7 +111,8 @@ def for_cvxpy(model: Model, solution: Solution, report: Report, duals: dict[int,
         with np.errstate(over="ignore"):
             result = reduction.invert(result, inverse)
     result.opt_val = report.objective
-    fragile = not model.literal or any(x.variable.attributes["diag"] for x in model.layouts)
+    diagonal = any(x.variable.attributes["diag"] for x in model.layouts)
+    fragile = not model.literal or diagonal or model.asks_a_solver
     result.attr = attributes(report, fragile or _spares_a_pass(model, solution))
     return result
 
@@ -129,14 +131,21 @@ def _spares_a_pass(model: Model, solution: Solution) -> bool:
 
 def attributes(report: Report, fragile: bool = True) -> dict[str, Any]:
     """What CVXPY makes `solver_stats` of."""
-    setup = report.timings["canonicalize"]
+    setup, compiled = report.timings["canonicalize"], report.timings.get("compile", 0.0)
     return {
         cp.settings.SETUP_TIME: setup,
-        cp.settings.SOLVE_TIME: report.timings["total"] - setup,
+        cp.settings.SOLVE_TIME: report.timings["total"] - compiled - setup,
         cp.settings.NUM_ITERS: report.epochs,
         cp.settings.EXTRA_STATS: report,
         FRAGILE: fragile,
     }
+
+
+def count_compiling(report: Report, started: float) -> None:
+    """Bring the timings up to date with any compiling since the solve began, which `clock` omits."""
+    if seconds := seconds_compiling(started):
+        report.timings["total"] += seconds - report.timings.get("compile", 0.0)
+        report.timings["compile"] = seconds
 
 
 def _without_multiplier(model: Model, solution: Solution) -> list[str]:

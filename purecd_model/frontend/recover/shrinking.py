@@ -5,7 +5,7 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 
-from purecd_atoms.compiled import clock
+from purecd_atoms.compiler.timing import clock
 from purecd_model.engine.task import Settings, Task
 from purecd_model.form.outcome import Solution
 

@@ -6,7 +6,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from purecd_atoms.compiled import clock
+from purecd_atoms.compiler.timing import clock
 from purecd_model.report.report import Report
 
 from .. import internals as cvx
@@ -60,6 +60,9 @@ def _zero_dual(constraint: Any) -> Any:
         return None
     if len(constraint.dual_variables) == 1:
         return np.zeros(constraint.shape) if constraint.shape else 0.0
+    if type(constraint) in cvx.ROTATED_CONES:
+        count, x = constraint.num_cones(), constraint.args[2]
+        return [np.zeros(count), np.zeros(count), np.zeros((count, x.size // count))]
     zeros = np.zeros(sum(arg.size for arg in constraint.args))
     if isinstance(constraint, cp.PowCone3D | cp.PowConeND):  # a column for each cone
         return zeros.reshape(-1, constraint.args[-1].size)

@@ -40,6 +40,16 @@ def _huber_epigraph(use: Use, bound: Affine) -> bool:
     return True
 
 
+def _scaled_huber(use: Use, weights: Array) -> bool:
+    """t huber(r / t, M) is huber(r, M t) / t. A scale t that is a variable takes cones."""
+    scale = use.atom.operands[1]
+    if isinstance(scale, Affine) or not 0 < (t := dense(scale).item()) < np.inf:
+        return False
+    function = atoms.huber(len(weights), _threshold(use) * t)
+    use.builder.term(function, use.unsigned().argument(), weights / t)
+    return True
+
+
 def _logistic_epigraph(use: Use, bound: Affine) -> bool:
     """exp(-t) <= u and exp(r - t) <= 1 - u."""
     r = use.argument()
@@ -49,14 +59,20 @@ def _logistic_epigraph(use: Use, bound: Affine) -> bool:
     return True
 
 
+def exponent(node: Any) -> float:
+    """A power's. One that CVXPY rounds to a whole number has that number's domain and curvature."""
+    rounded = node.p_used
+    return float(rounded if rounded is not None and rounded == int(rounded) else node.p.value)
+
+
 def _power_floor(node: Any) -> float | None:
     """As in CVXPY, x^p is defined for negative x only if p is a power of two."""
-    p = float(node.p.value)
+    p = exponent(node)
     return None if p > 1 and p.is_integer() and cvx.is_power2(int(p)) else 0.0
 
 
 def _power(use: Use, weights: Array) -> bool:
-    p = float(use.node.p.value)
+    p = exponent(use.node)
     if p == 2:
         return square(use, weights)
     plain = use.unsigned() if p > 1 else use
@@ -66,7 +82,7 @@ def _power(use: Use, weights: Array) -> bool:
 
 
 def _power_epigraph(use: Use, bound: Affine) -> bool:
-    p = float(use.node.p.value)
+    p = exponent(use.node)
     if p == 2:
         return square_epigraph(use, bound)
     x, t = use.argument(), bound.times(use.sign)
@@ -178,14 +194,15 @@ def _log_sum_exp(use: Use, weights: Array) -> bool:
 def _log_sum_exp_epigraph(use: Use, bound: Affine) -> bool:
     """width exp(x_i - bound) <= r_i and mean(r) <= 1, which keeps r near 1 at any width."""
     x, width = use.blocks()
-    exponent = (x - repeated(bound, width)).plus(np.log(width))
+    shifted = (x - repeated(bound, width)).plus(np.log(width))
     shares = _shares(use, constant(np.ones(bound.size)), width)
-    members = [exponent, constant(np.ones(x.size)), shares]
+    members = [shifted, constant(np.ones(x.size)), shares]
     use.builder.term(atoms.exponential_cone(x.size), interleave(members, x.size))
     return True
 
 
 HUBER = Rule(_huber, _huber_epigraph, conic=True)
+SCALED_HUBER = Rule(_scaled_huber, boxed=False)
 LOGISTIC = replace(
     elementwise(lambda node, size: atoms.logistic(size)), epigraph=_logistic_epigraph, conic=True
 )
