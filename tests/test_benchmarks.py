@@ -25,6 +25,24 @@ def test_a_point_is_measured_on_the_model_row_by_row():
     assert measure(problem) == (None, None)
 
 
+@pytest.mark.parametrize(
+    "limit",
+    [
+        lambda x: x <= 1,
+        lambda x: x >= 3,
+        lambda x: x == 1,
+        lambda x: x == 3,
+        lambda x: cp.NonNeg(x - 3),
+        lambda x: cp.SOC(x[0] / 2, x),
+        lambda x: cp.ExpCone(x, x, x),
+    ],
+)
+def test_a_broken_limit_of_any_kind_or_side_is_not_accepted(limit):
+    x = cp.Variable(2, value=[2.0, 2.0])
+    cost, violation = measure(cp.Problem(cp.Minimize(x[0]), [limit(x)]))
+    assert violation > 0.1 and verdict(Answer("optimal", 1.0, cost, violation), cost) == "wrong"
+
+
 def test_a_low_cost_bought_with_infeasibility_is_not_the_reference():
     answers = {
         "CLARABEL": Answer("optimal", 1.0, 10.0, 1e-9),

@@ -16,19 +16,20 @@ FOLDERS = {path.parent.name for path in (ROOT / PACKAGE).glob("*/__init__.py")}
 # What each part may import beside itself, the standard library, NumPy and SciPy.
 # "purecd_model" is the public interface.
 ALLOWED = {
-    "purecd_atoms": "llvmlite matplotlib mpmath numba sympy",
-    "runtime": "purecd_atoms llvmlite numba threadpoolctl",
+    "purecd_atoms": "llvmlite matplotlib mpmath numba platformdirs sympy",
+    "runtime": "purecd_atoms llvmlite numba psutil threadpoolctl",
     "form": "purecd_atoms runtime",
     "linalg": "purecd_atoms runtime llvmlite numba",
     "engine": "purecd_atoms runtime linalg form llvmlite numba",
     "report": "purecd_atoms form matplotlib",
     "theory": "purecd_atoms form engine report numba",
-    "frontend": "purecd_atoms runtime form engine report theory analysis cvxpy qdldl",
+    "frontend": "purecd_hook purecd_atoms runtime form engine report theory analysis cvxpy qdldl",
     "analysis": "purecd_atoms runtime linalg form engine report frontend cvxpy",
     "files": "bs4 cvxpy",
     "sweeps": "frontend report cvxpy tqdm",
     "cli": "purecd_hook purecd_model engine files frontend report cvxpy matplotlib",
-    "purecd_model": "analysis files form frontend report sweeps cvxpy purecd_launcher",
+    "purecd_model": "analysis files form frontend report runtime sweeps cvxpy numba purecd_hook "
+    "purecd_launcher",
     "purecd_launcher": "cli",
     "purecd_hook": "cvxpy",
 }
@@ -92,7 +93,7 @@ def test_each_folder_says_its_job():
 def test_one_place_in_each_package_imports_cvxpys_private_modules():
     files = {file for file, _, name in IMPORTS if name.startswith("cvxpy.") and name.count(".") > 1}
     outside = {file for file in files if not file.startswith("purecd_model/frontend/internals/")}
-    assert outside == {"purecd_hook/stand_in.py"}
+    assert outside == {"purecd_hook/dispatch.py"}
 
 
 def test_no_other_solver_comes_in_with_scipy():
@@ -110,5 +111,14 @@ def test_no_other_solver_comes_in_with_scipy():
 def test_importing_loads_nothing_that_is_not_yet_used(statement, unwanted):
     script = f"import sys; {statement}; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
-    heavy = {"dask", "distributed", "matplotlib", "mpmath", "sympy", "tqdm", *unwanted.split()}
+    heavy = {
+        "dask",
+        "distributed",
+        "matplotlib",
+        "mpmath",
+        "psutil",
+        "sympy",
+        "tqdm",
+        *unwanted.split(),
+    }
     assert "numba" in loaded and heavy & set(loaded) == set()

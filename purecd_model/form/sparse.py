@@ -20,7 +20,7 @@ def compressed(
 ) -> Any:
     """`sp.csr_array((data, indices, indptr), shape)`, or the same by columns, with no checks."""
     matrix = object.__new__(_CLASSES[layout])
-    vars(matrix).update(_blank(layout, shape))
+    vars(matrix).update(blank_attributes(layout, shape))
     if indices.dtype != indptr.dtype:
         indices, indptr = indices.astype(np.int64, copy=False), indptr.astype(np.int64, copy=False)
     matrix.data, matrix.indices, matrix.indptr = data, indices, indptr
@@ -28,10 +28,11 @@ def compressed(
 
 
 @lru_cache(maxsize=256)
-def _blank(layout: str, shape: tuple[int, int]) -> dict[str, Any]:
+def blank_attributes(layout: str, shape: tuple[int, int]) -> dict[str, Any]:
     """What SciPy's constructor puts in a matrix of this shape, apart from its three arrays."""
     empty = _CLASSES[layout]((int(shape[0]), int(shape[1])))
-    return vars(empty) | dict.fromkeys(("data", "indices", "indptr"))
+    arrays = ("data", "indices", "indptr")
+    return {name: value for name, value in vars(empty).items() if name not in arrays}
 
 
 def transposed(matrix: Any) -> Any:

@@ -8,6 +8,8 @@ import scipy.sparse as sp
 
 from purecd_atoms.compiled import Array
 
+from .sparse import blank_attributes
+
 STRIP = 50_000  # entries of X whose absolute values are held at a time
 
 
@@ -38,7 +40,7 @@ class Tiled(sp.csr_array):
     def of(cls, tile: Tile, rest: Any) -> "Tiled":
         matrix = object.__new__(cls)
         matrix.tile, matrix.rest = tile, rest
-        matrix._shape, matrix.maxprint = rest.shape, rest.maxprint
+        vars(matrix).update(blank_attributes("csr", rest.shape))
         return matrix
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -9,6 +9,8 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from . import internals as cvx
+
 TOLERANCE = 1e-3  # a misread model is far off
 OPTIONS = {"solver": "PURECD", "max_epochs": 10_000}
 POINT = np.array([[0.4, 2.5, 1.2], [1.7, 0.3, 0.9]])
@@ -43,6 +45,8 @@ ATOMS: dict[str, Callable[[Any], Any]] = {
     "rearrangements": lambda X: cp.reshape(cp.vstack([X, X[:1]]).T[::-1, 1:], (6,), "C"),
     "sums": lambda X: cp.cumsum(cp.sum(X, axis=0)) + cp.convolve(POINT[0], X[0])[:3],
 }
+if cvx.SCALED_HUBERS:
+    ATOMS["huber with a scale"] = lambda X: cp.huber(X - 1, 0.5, 2.0)
 
 
 class WrongAnswer(Exception):

@@ -1,4 +1,4 @@
-"""All of the package's kernels, for compiling or loading them ahead of the solves that call them."""
+"""All of the package's kernels, to compile or load them ahead of the solves that call them."""
 
 import pkgutil
 from collections.abc import Iterable, Iterator

@@ -104,7 +104,7 @@ def random_like(rng, leaf):
     return (move + move.T) / 2 if leaf.ndim == 2 and leaf.is_symmetric() else move
 
 
-def check(problem, gp=False, step=1e-4):
+def check(problem, gp=False, step=1e-4, peer=TIGHT):
     rng, variables, parameters = np.random.default_rng(1), problem.variables(), problem.parameters()
     problem.solve(solver="PURECD", requires_grad=True, gp=gp)
     for parameter in parameters:
@@ -123,7 +123,7 @@ def check(problem, gp=False, step=1e-4):
     for sign in (1, -1):
         for parameter, value in zip(parameters, values, strict=True):
             parameter.value = value + sign * step * parameter.delta
-        problem.solve(gp=gp, ignore_dpp=True, **TIGHT)
+        problem.solve(gp=gp, ignore_dpp=True, **peer)
         ends.append(np.hstack([np.ravel(v.value) for v in variables]))
     theirs = (ends[0] - ends[1]) / (2 * step)
     assert np.abs(ours - theirs).max() <= 1e-3 * max(np.abs(theirs).max(), 1)
@@ -133,7 +133,9 @@ def check(problem, gp=False, step=1e-4):
 @pytest.mark.parametrize("name", MODELS)
 def test_each_family_and_cone(name, seed=0):
     objective, constraints = MODELS[name](Parts(seed))
-    check(cp.Problem(cp.Minimize(objective), constraints), step=1e-3)
+    # On the spectral model Clarabel stops at five digits, which are too few for a difference.
+    peer = {"solver": "SCS", "eps": 1e-11} if name == "spectral" else TIGHT
+    check(cp.Problem(cp.Minimize(objective), constraints), step=1e-3, peer=peer)
 
 
 def test_a_maximum_and_a_geometric_program():

@@ -24,7 +24,7 @@ def test_weights_sum_to_one(seed, risk, polish):
     problem = cp.Problem(cp.Minimize(RISKS[risk](R @ w)), rows)
     best = problem.solve(solver="CLARABEL")
     value = problem.solve(warm_start=False, solver="PURECD", polish=polish, eps=1e-4)
-    assert max(row.violation().max() for row in rows[:3]) < 1e-13
+    assert max(np.max(row.violation()) for row in rows[:3]) < 1e-13
     assert w.value.min() == 0 and w.value.max() <= 0.15
     assert value == pytest.approx(best, rel=2e-4)
 

@@ -54,6 +54,8 @@ ATOMS = {
     "geo_mean(x, approx=False)": lambda x: cp.geo_mean(x, [1, 2, 3, 4], approx=False),
     "harmonic_mean": cp.harmonic_mean,
     "huber": lambda x: cp.huber(x - C, 0.5),
+    "huber(x, M, constant)": lambda x: cp.huber(x - C, 0.5, 2.0),
+    "huber(x, M, t)": lambda x: cp.huber(x[:3] - C[:3], 0.5, x[3]),
     "indicator": lambda x: cp.transforms.indicator([x <= C]) + x[0],
     "inv_pos": cp.inv_pos,
     "inv_prod": lambda x: cp.inv_prod(x[:2]),
@@ -121,6 +123,9 @@ ATOMS = {
     "von_neumann_entr": lambda x: cp.von_neumann_entr(symmetric(x)),
     "xexp": lambda x: cp.xexp(cp.pos(x)),
 }
+NEWEST = ("huber(x, M, constant)", "huber(x, M, t)")  # these came with CVXPY 1.10
+if not hasattr(cp, "RSOC"):
+    ATOMS = {name: atom for name, atom in ATOMS.items() if name not in NEWEST}
 
 
 def model(name, constrained):

@@ -45,7 +45,10 @@ def test_the_catalog_has_every_atom_that_cvxpy_expands():
 
 
 def test_the_page_lists_the_routes_that_the_rules_choose():
-    assert catalog.START + catalog.table() + catalog.END in catalog.PAGE.read_text()
+    absent = tuple(f"| `{name}`" for name in catalog.NEWEST if name not in catalog.ATOMS)
+    lines = catalog.PAGE.read_text().splitlines(keepends=True)
+    page = "".join(line for line in lines if not line.startswith(absent))
+    assert catalog.START + catalog.table() + catalog.END in page
 
 
 def test_only_the_atom_without_a_rule_becomes_cones():

@@ -87,6 +87,6 @@ def assert_matches_clarabel(seed, max_epochs=50_000):
     assert problem.value == pytest.approx(value, rel=1e-4, abs=1e-4)
     if status == "optimal":
         assert problem.value == pytest.approx(problem.objective.value, rel=1e-10, abs=1e-10)
-        violations = [c.violation().max() for c in problem.constraints]
+        violations = [np.max(c.violation()) for c in problem.constraints]
         assert problem.solver_stats.extra_stats.violations == pytest.approx(violations, abs=1e-9)
         assert max(violations, default=0) <= 1e-4 * 5

@@ -1,6 +1,4 @@
 import pickle
-import subprocess
-import sys
 
 import cvxpy as cp
 import numpy as np
@@ -12,6 +10,12 @@ import purecd_model
 def small():
     x = cp.Variable(2)
     return cp.Problem(cp.Minimize(cp.norm1(x - 2)), [cp.sum(x) <= 1])
+
+
+def fit():
+    """One that presolve cannot finish."""
+    x = cp.Variable(2)
+    return cp.Problem(cp.Minimize(cp.norm1(np.vander([0, 1, 2, 3], 2) @ x - [1, 2, 2, 5])))
 
 
 def test_it_is_listed_and_never_the_default():
@@ -39,53 +43,63 @@ def test_a_refusal_moves_on_along_a_solver_path():
     assert problem.solve(solver_path=["PURECD", "HIGHS"]) == 1
 
 
+def test_another_solver_along_a_path_gets_its_own_options():
+    problem = fit()
+    problem.solve(solver_path=[("PURECD", {"max_epochs": 0, "on_limit": "raise"}), ("SCS", {})])
+    assert problem.solver_stats.solver_name == "SCS"
+    with pytest.raises(ValueError, match="Cannot specify both"):
+        problem.solve(solver="SCS", solver_path=["PURECD"])
+
+
+def test_a_method_of_another_package_can_solve_with_it(monkeypatch):
+    methods = cp.Problem.REGISTERED_SOLVE_METHODS
+    monkeypatch.setitem(methods, "twice", lambda problem, **how: 2 * problem.solve(**how))
+    assert small().solve(method="twice", solver="PURECD") == pytest.approx(6, rel=1e-4)
+
+
+def test_cvxpys_own_arguments_keep_their_order_and_their_errors(capsys):
+    problem = small()
+    problem.solve("PURECD", False, True, True)  # warm_start, verbose and bibtex
+    assert "alacaoglu" in capsys.readouterr().out and problem.compilation_time > 0
+    with pytest.raises(ValueError, match="At most one"):
+        problem.solve("PURECD", gp=True, qcp=True)
+    with pytest.raises(cp.error.DPPError):
+        problem.solve("PURECD", enforce_dpp=True, ignore_dpp=True)
+    with pytest.raises(cp.SolverError, match="nlp"):
+        problem.solve("PURECD", nlp=True)
+    with pytest.raises(cp.error.DQCPError):
+        cp.Problem(cp.Maximize(problem.objective.expr)).solve("PURECD", qcp=True)
+
+
+def not_dpp():
+    x, weight = cp.Variable(), cp.Parameter(value=2.0)
+    return cp.Problem(cp.Minimize(cp.square(x - weight * weight * x - 1)))
+
+
 @pytest.mark.parametrize(
-    ("change", "name"),
+    "call",
     [
-        ("del cp.utilities.power_tools.is_power2", "is_power2"),
-        ("del cp.Problem._construct_chain", "_construct_chain"),
+        lambda: small().solve(solver="SCS", max_iters=2),
+        lambda: not_dpp().solve(),
+        lambda: not_dpp().get_problem_data("SCS"),
+        lambda: fit().solve(solver="PURECD", max_epochs=0),
+        lambda: not_dpp().solve(solver_path=[("PURECD", {"nlp": True}), "CLARABEL"]),
+        lambda: fit().solve(solver_path=[("PURECD", {"max_epochs": 0}), "CLARABEL"]),
     ],
 )
-def test_a_cvxpy_without_a_private_name_warns_and_still_works(change, name):
-    script = f"""
-import warnings, cvxpy as cp
-hook = cp.Problem._construct_chain
-{change}
-with warnings.catch_warnings(record=True) as caught:
-    warnings.simplefilter("always")
-    import purecd_model
-print(caught[-1].message)
-cp.Problem._construct_chain = hook  # this release of CVXPY still needs it
-try:
-    purecd_model.PURECD
-except ImportError as error:
-    print(error)
-x = cp.Variable()
-print("PURECD" in cp.installed_solvers(), round(cp.Problem(cp.Minimize(x), [x >= 2]).solve()))
-"""
-    output = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
-    assert output.count("Other solvers are unaffected") == 2
-    assert name in output
-    assert output.endswith("False 2\n")
+def test_a_warning_points_at_the_users_line(call):
+    with pytest.warns(UserWarning) as seen:
+        call()
+    assert {(w.filename, w.lineno) for w in seen} == {(__file__, call.__code__.co_firstlineno)}
 
 
-def test_a_cvxpy_that_is_too_old_is_named_at_the_solve_too(tmp_path):
-    (tmp_path / "cvxpy_base-1.8.2.dist-info").mkdir()
-    (tmp_path / "cvxpy_base-1.8.2.dist-info/METADATA").write_text("Name: cvxpy-base")
-    script = f"""
-import sys, cvxpy as cp
-sys.path.append({str(tmp_path)!r})
-cp.__version__ = "1.8.2"
-import purecd_model
-x = cp.Variable()
-problem = cp.Problem(cp.Minimize(x), [x >= 2])
-print(round(problem.solve(solver_path=["PURECD", "CLARABEL"])))
-problem.solve(solver="PURECD")
-"""
-    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert run.stdout == "2\n" and "RuntimeWarning" in run.stderr
-    last = run.stderr.splitlines()[-1]
-    assert "SolverError" in last and "CVXPY 1.8.2" in last and '"cvxpy-base>=1.9"' in last
+def test_another_solver_keeps_what_it_has_compiled():
+    x, cap = cp.Variable(), cp.Parameter(value=1.0)
+    problem = cp.Problem(cp.Maximize(x), [x <= cap])
+    chain = problem.get_problem_data("CLARABEL")[1]
+    for cap.value, solver in enumerate(["PURECD", "PURECD", "CLARABEL", "PURECD", "CLARABEL"]):
+        assert problem.solve(solver=solver) == pytest.approx(cap.value, abs=1e-7)
+    assert problem.get_problem_data("CLARABEL")[1] is chain
 
 
 def refused_models():

@@ -114,13 +114,13 @@ def test_a_parameter_edited_in_place():
     assert_right(problem)
 
 
+@pytest.mark.filterwarnings("error")  # CVXPY warns when a sparse `.value` is read
 def test_a_sparse_parameter():
     x, M = cp.Variable(2), cp.Parameter((2, 2), sparsity=([0, 1, 1], [0, 0, 1]))
     problem = cp.Problem(cp.Minimize(cp.sum_squares(x)), [M @ x == 1])
     for entries, expected in (([1.0, 2, 1], 2), ([0.5, 0, 1], 5)):
         M.value_sparse = sp.coo_array((entries, M.sparse_idx))
-        with pytest.warns(RuntimeWarning, match="value_sparse"):  # CVXPY itself reads `.value`
-            assert problem.solve(solver="PURECD") == pytest.approx(expected, rel=1e-4)
+        assert problem.solve(solver="PURECD") == pytest.approx(expected, rel=1e-4)
 
 
 def test_feasible_again_after_infeasible_or_bad_data():

@@ -2,7 +2,7 @@
 
 Run it once for each release, with that release's code and the oldest dependencies that it allows:
 
-    PYTHONPATH=RELEASE:RELEASE/atoms python tests/promises/record.py tests/promises/NAME
+    PYTHONPATH=RELEASE:RELEASE/atoms python tests/promises/record.py tests/promises/NAME RELEASE
 
 What it wrote is never written again: a test that fails on it has found a broken promise.
 """
@@ -12,9 +12,10 @@ import dataclasses
 import importlib
 import inspect
 import pickle
-import pkgutil
+import re
 import subprocess
 import sys
+import textwrap
 from pathlib import Path
 
 import cvxpy as cp
@@ -40,6 +41,11 @@ End
 """
 SHORT = "Minimize\n a + b\nSubject To\n demand: a + b >= 10\nBounds\n a <= 3\n b <= 4\nEnd\n"
 TARGET = np.array([3.0, -2.0, 0.5])
+PUBLIC = (
+    "purecd_atoms",
+    "purecd_model",
+    *(f"purecd_model.{name}" for name in ("files", "sweeps", "theory")),
+)
 SPECIAL = ("__call__", "__getitem__", "__iter__", "__len__", "_repr_html_", "_repr_latex_")
 
 
@@ -66,8 +72,7 @@ def describe_class(path, kind):
 
 
 def names():
-    found = pkgutil.walk_packages(purecd_model.__path__, "purecd_model.")
-    for package in ["purecd_atoms", "purecd_model", *(p.name for p in found if p.ispkg)]:
+    for package in PUBLIC:
         module = importlib.import_module(package)
         for name in getattr(module, "__all__", ()):
             path, value = f"{package}:{name}", getattr(module, name)
@@ -83,7 +88,8 @@ def flags(parser, command="purecd"):
     for action in parser._actions:
         if isinstance(action, argparse._SubParsersAction):
             for name, own in action.choices.items():
-                yield from flags(own, f"{command} {name} FILE")
+                file = " FILE" * any(each.dest == "file" for each in own._actions)
+                yield from flags(own, f"{command} {name}{file}")
         else:
             value = (
                 "" if action.nargs == 0 else {int: " 2", float: " 0.5"}.get(action.type, " text")
@@ -172,7 +178,41 @@ def objects(folder):
     yield "method", theory.Method("dense", gamma=0.5)
 
 
-def main(folder):
+def later_objects():
+    """What could first be stored with ea1439f."""
+    yield "solver_with_options", purecd_model.PURECD(eps=1e-8, polish=False)
+
+    problem = lasso()
+    for problem.param_dict["weight"].value in (3.0, 1.0, 2.0):
+        problem.solve(solver="PURECD", eps=1e-9)
+    yield "solved_again", problem
+
+    problem = lasso()
+    problem.solve(solver="PURECD", eps=1e-9, requires_grad=True)
+    problem.backward()
+    yield "differentiated", problem
+
+    x = cp.Variable(2, name="x", nonneg=True)
+    problem = cp.Problem(cp.Maximize(3 * x[0] + 5 * x[1]), [x <= [4, 6], 3 * x[0] + 2 * x[1] <= 18])
+    problem.solve(solver="PURECD", vertex=True)
+    yield "vertex_and_dual", (problem, purecd_model.dual(problem))
+
+    x, s = cp.Variable(name="x"), cp.Variable(name="s", nonneg=True)
+    cost = cp.huber(x - 10) + cp.perspective(cp.square(x), s)
+    problem = cp.Problem(cp.Minimize(cost), [s == 2])
+    problem.solve(solver="PURECD", eps=1e-9)
+    yield "renamed_atoms", problem
+
+
+def manual(release):
+    """Each page's name and its Python blocks, in their order."""
+    block = re.compile(r"^( *)```python\b.*?\n(.*?)^\1```", re.MULTILINE | re.DOTALL)
+    for page in (release / "README.md", *release.glob("docs/*.md")):
+        if found := block.findall(page.read_text(encoding="utf-8")):
+            yield page.stem, "\n".join(textwrap.dedent(code) for _, code in found)
+
+
+def main(folder, release):
     def python(*arguments):
         return subprocess.run(
             [sys.executable, *arguments], cwd=folder, stdout=subprocess.PIPE
@@ -189,7 +229,11 @@ def main(folder):
         (folder / f"{name}.lp").write_text(text)
         command = f"-m purecd_model solve {name}.lp --eps 1e-9 --json --solution {name}.csv"
         (folder / f"{name}.json").write_bytes(python(*command.split()))
-    for name, value in objects(folder):
+    python("-m", "purecd_model", "solve", "shop.lp", "--sensitivity", "shop_sensitivity.csv")
+    (folder / "manual").mkdir()
+    for name, code in manual(release):
+        (folder / f"manual/{name}.txt").write_text(code, encoding="utf-8")
+    for name, value in (*objects(folder), *later_objects()):
         (folder / f"{name}.pickle").write_bytes(pickle.dumps(value))
     command = (
         "-m benchmarks --only transport --solvers PURECD,CLARABEL --size 0.01 --json benchmark.json"
@@ -198,4 +242,4 @@ def main(folder):
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main(*map(Path, sys.argv[1:]))

@@ -10,11 +10,11 @@ import pytest
 from purecd_launcher import make_parser
 from purecd_model.frontend.options import RULES
 
-RELEASE = Path(__file__).with_name("c7b2e60")
-
 
 def recorded(name):
-    return (RELEASE / f"{name}.txt").read_text().splitlines()
+    """The lines of every release, each once."""
+    files = sorted(Path(__file__).parent.glob(f"*/{name}.txt"))
+    return list(dict.fromkeys(line for file in files for line in file.read_text().splitlines()))
 
 
 def broken_calls(parameters, function):
@@ -82,6 +82,7 @@ def test_the_released_options_are_taken():
 def test_a_released_flag_is_taken(line, monkeypatch):
     monkeypatch.setattr("importlib.metadata.version", lambda name: "1")  # it may not be installed
     try:
-        assert make_parser().parse_args(line.split()[1:]).file == "FILE"
+        arguments = make_parser().parse_args(line.split()[1:])
+        assert arguments.file == "FILE" if "FILE" in line else arguments.command in line
     except SystemExit as end:
         assert end.code == 0 and line.endswith(("-h", "--help", "--version"))

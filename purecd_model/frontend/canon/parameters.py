@@ -24,7 +24,8 @@ def current(parameter: Any) -> Any:
     value = cvx.stored_value(parameter)
     if value is None:
         raise cp.error.ParameterError(
-            f"The Parameter {parameter.name()} has no value. Set its `.value` before solving."
+            f"The Parameter {parameter.name()} has no value. Each must have a value before "
+            "solving: set its `.value`."
         )
     if sp.issparse(value):
         return sp.csr_array(value) if value.ndim == 2 else value.toarray()

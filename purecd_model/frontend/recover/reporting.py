@@ -142,7 +142,7 @@ def attributes(report: Report, fragile: bool = True) -> dict[str, Any]:
 
 
 def count_compiling(report: Report, started: float) -> None:
-    """Bring the timings up to date with any compiling since the solve began, which `clock` omits."""
+    """Add to the timings any compiling since the solve began, which `clock` leaves out."""
     if seconds := seconds_compiling(started):
         report.timings["total"] += seconds - report.timings.get("compile", 0.0)
         report.timings["compile"] = seconds
