@@ -42,15 +42,28 @@ def reordered_routine(function: F) -> F:
     return cast(F, Routine(function, REORDER))
 
 
+def optional_routine(function: F) -> F:
+    """One that many solves never reach. Python must call it, or `prepare` it, to load it."""
+    return cast(F, Routine(function, (), optional=True))
+
+
+def prepare(optional: Callable[..., Any]) -> None:
+    """Load an optional routine, before compiled code can reach its call."""
+    cast(Routine, optional).load()
+
+
 class Routine:
-    def __init__(self, function: Callable[..., Any], fastmath: Iterable[str]):
+    def __init__(
+        self, function: Callable[..., Any], fastmath: Iterable[str], optional: bool = False
+    ):
         self.function, self.fastmath = function, tuple(sorted(fastmath))
         self.__doc__ = function.__doc__
         *self._parameters, self._result = function.__annotations__.values()
         self.symbol, self._slot = f"{function.__module__}.{function.__name__}", ctypes.c_size_t()
-        self._owner = first if is_struct(first := self._parameters[0]) else None
-        if self._owner is not None:
-            self._owner.before_first_use.append(self.load)
+        owned = is_struct(self._parameters[0])
+        self._comes_with_callers = not (owned or optional)
+        if owned and not optional:
+            self._parameters[0].before_first_use.append(self.load)
         defined.append(self)
 
     def load(self) -> None:
@@ -69,7 +82,7 @@ class Routine:
         callees = [each for each in named_by(self.function) if isinstance(each, Routine)]
         for callee in callees:
             llvm.add_symbol(callee.symbol, ctypes.addressof(callee._slot))
-            if callee._owner is None and callee is not self:
+            if callee._comes_with_callers and callee is not self:
                 callee.load()
         assumed = [_LINKAGE, *((each.symbol, each.signature) for each in callees)]
         target = Target(self.signature.args, self.signature.return_type, "c", self.fastmath)

@@ -38,6 +38,7 @@ OPERATORS = (
     *(operator.lt, operator.le, operator.gt, operator.ge, operator.eq, operator.ne),
 )
 UNNEEDED_PASSES = {
+    "IRProcessing",
     "WithLifting",
     "InlineClosureLikes",
     "RewriteSemanticConstants",

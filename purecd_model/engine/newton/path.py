@@ -3,7 +3,7 @@
 import numpy as np
 
 from purecd_atoms.piecewise import CURVATURE
-from purecd_model.runtime.routines import routine
+from purecd_model.runtime.routines import optional_routine, prepare, routine
 from purecd_model.runtime.structs import Floats, Struct, struct
 
 from . import direction, system, terms
@@ -51,6 +51,8 @@ class Path(Struct):
         self.directions = Directions(model, equations, self.errors)
         self.base, self.kept = np.zeros(model.size), np.empty(model.size)
         self.correctors, self.tau = correctors if all_terms.flat else 0, 1.0
+        if self.correctors:
+            prepare(_recenter)
         self.linear = all_terms.flat and not np.count_nonzero(model.table[:, CURVATURE])
 
 
@@ -119,7 +121,7 @@ def _correct(p: Path, sigma: float, second: float, theta: float) -> None:
         p.primal = p.dual = BACKTRACK * p.primal
 
 
-@routine
+@optional_routine
 def _recenter(p: Path, shrink: float, target: float) -> bool:
     """Gondzio's corrector (1996): mend the products that a longer step would leave astray."""
     d, reach, theta = p.directions, p.reach, p.directions.theta

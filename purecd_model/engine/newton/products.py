@@ -3,7 +3,7 @@
 import numpy as np
 
 from purecd_model.linalg.pointers import at
-from purecd_model.runtime.routines import reordered_routine, routine
+from purecd_model.runtime.routines import optional_routine, reordered_routine, routine
 from purecd_model.runtime.structs import Floats, Ints, Struct, struct
 
 from .coupling import Edges, Panel
@@ -41,7 +41,7 @@ class Symmetric(Struct):
             self.long, self.short = panel.long.start, panel.short.start
 
 
-@routine
+@optional_routine
 def _find_spans(C: Symmetric) -> None:
     start = 0
     for k in range(1, C.count + 1):
