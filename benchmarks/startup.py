@@ -25,6 +25,7 @@ assert problem.status == "optimal", problem.status
 print(time.perf_counter() - start)
 """
 MODELS = {
+    "homework LP": "cp.Problem(cp.Maximize(cp.sum(w)), [abs(X[:6]) @ w <= 1, w >= 0])",
     "dense lasso": "cp.Problem(cp.Minimize(cp.sum_squares(X @ w - X[:, 0]) + cp.norm1(w)))",
     "sparse LP": "cp.Problem(cp.Maximize(cp.sum(w)), [S @ w <= 1, w >= 0])",
     "logistic": "cp.Problem(cp.Minimize(cp.sum(cp.logistic(S @ w)) + cp.sum_squares(w)))",
@@ -34,7 +35,9 @@ MODELS = {
 def _seconds(model: str, cache: str) -> float:
     command = [sys.executable, "-c", SCRIPT.format(model)]
     environment = {**os.environ, "NUMBA_CACHE_DIR": cache}
-    return float(subprocess.check_output(command, env=environment, text=True))
+    return float(
+        subprocess.check_output(command, env=environment, stderr=subprocess.DEVNULL, text=True)
+    )
 
 
 def run(args: Namespace) -> str:

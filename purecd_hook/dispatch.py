@@ -23,21 +23,6 @@ Route = Callable[[Method, Any, tuple[Any, ...], dict[str, Any]], Method]
 """(CVXPY's method, the problem, the arguments, the keywords) -> the method that takes the call."""
 
 
-class Listing:
-    """PURECD's entry in `cvxpy.installed_solvers()`."""
-
-    def name(self) -> str:
-        return NAME
-
-    def is_installed(self) -> bool:
-        return True
-
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("__"):  # copying or inspecting the list must not import the package
-            raise AttributeError(name)
-        return getattr(_front_end().PURECD(), name)
-
-
 @functools.cache
 def install() -> None:
     problem = cp.Problem
@@ -46,9 +31,25 @@ def install() -> None:
     problem.get_problem_data = _in_front_of(problem.get_problem_data, _route_data)
     problem.backward = _in_front_of(problem.backward, _route_derivatives)
     problem.derivative = _in_front_of(problem.derivative, _route_derivatives)
+    _list_as_installed()
 
+
+def _list_as_installed() -> None:
+    """For `cvxpy.installed_solvers()`. CVXPY's own chain never gets a model for this entry."""
     from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
+    from cvxpy.reductions.solvers.solver import Solver
 
+    class Listing(Solver):  # type: ignore[misc]
+        def name(self) -> str:
+            return NAME
+
+        def is_installed(self) -> bool:
+            return True
+
+        def can_solve(self, *_: Any) -> bool:
+            return False
+
+    Listing.__abstractmethods__ = frozenset()
     SOLVER_MAP_CONIC[NAME] = Listing()
 
 
@@ -67,9 +68,8 @@ def _route_solve(theirs: Method, _: Any, args: tuple[Any, ...], kwargs: dict[str
     if kwargs.get("method") is not None:  # another package's, which calls `solve` in its turn
         return theirs
     if (path := kwargs.get("solver_path")) is not None:
-        if not _is_on_path(path):
-            return theirs
-        kwargs["method"] = PATH_METHOD  # CVXPY walks the path, and brings each entry back here
+        if _is_on_path(path):
+            kwargs["method"] = PATH_METHOD  # CVXPY walks the path, and brings each entry back here
         return theirs
     return _front_end().solve if _is_named(args, kwargs) else theirs
 

@@ -4,6 +4,8 @@ import importlib
 import warnings
 from typing import TYPE_CHECKING, Any
 
+from purecd_hook.dispatch import install as _install_hook
+
 from . import compatibility as _compatibility
 
 if TYPE_CHECKING:
@@ -30,8 +32,7 @@ _LAZY = {"read": "files", "sweep": "sweeps"}
 _LAZY |= {name: f"analysis.{name}" for name in ("dual", "kkt", "sensitivity")}
 
 try:
-    import purecd_hook  # noqa: F401  # with CVXPY imported, it puts our hook in place
-
+    _install_hook()
     _compatibility.require_recent_releases()
 
     from .form.saddle import SaddleForm

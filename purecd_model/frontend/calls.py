@@ -18,8 +18,6 @@ from .recover.reporting import FRAGILE, count_compiling
 from .session import Reading, session_for, session_of
 from .solver import CITATION, PURECD
 
-__all__ = ["PURECD", "get_problem_data", "solve"]
-
 
 def solve(problem: Any, solver: Any, *args: Any, **kwargs: Any) -> Any:
     started = clock()

@@ -1,5 +1,8 @@
+from types import SimpleNamespace
+
 import cvxpy as cp
 import numpy as np
+import psutil
 import pytest
 import scipy.sparse as sp
 
@@ -148,3 +151,22 @@ def test_a_model_that_cannot_fit_is_refused(monkeypatch):
     refused(cp.SolverError, "10,000,000 columns", cp.sum(cp.Variable(10**7)))
     W = cp.Variable((500, 100))
     refused(cp.SolverError, "GB", cp.sum_squares(np.ones((5000, 500)) @ W))
+
+
+@pytest.mark.parametrize("linux", [False, psutil.LINUX])
+def test_the_memory_left_is_known_on_any_system(monkeypatch, linux):
+    monkeypatch.setattr(psutil, "LINUX", linux)
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(available=1234))
+    assert memory.available_memory() == 1234
+
+
+@pytest.mark.skipif(not psutil.LINUX, reason="other systems do not enforce it")
+def test_a_limit_on_the_address_space_counts():
+    process = psutil.Process()
+    before = process.rlimit(psutil.RLIMIT_AS)
+    process.rlimit(psutil.RLIMIT_AS, (process.memory_info().vms + 10**8, before[1]))
+    try:
+        left = memory.available_memory()
+    finally:
+        process.rlimit(psutil.RLIMIT_AS, before)
+    assert left == pytest.approx(1e8, rel=0.2)

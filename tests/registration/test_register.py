@@ -45,6 +45,7 @@ import importlib.util
 assert importlib.util.find_spec("cvxpy")  # a library that only asks must not use up the hook
 {MODEL}
 assert cp.installed_solvers().count("PURECD") == 1
+assert not cp.reductions.solvers.defines.SOLVER_MAP_CONIC["PURECD"].MIP_CAPABLE
 problem = model()
 problem.solve(), problem.solve("SCS"), problem.solve(solver_path=[("CLARABEL", {{}})])
 assert not {{"numba", "purecd_model"}} & set(sys.modules)
@@ -65,7 +66,6 @@ assert cp.installed_solvers().count("PURECD") == 1
         "assert round(model().solve('purecd')) == 3",
         "assert round(model().solve(solver_path=[('PURECD', {'on_limit': 'raise'})])) == 3",
         "assert 'form' in model().get_problem_data('PURECD')[0]",
-        "assert not cp.reductions.solvers.defines.SOLVER_MAP_CONIC['PURECD'].MIP_CAPABLE",
     ],
 )
 def test_each_way_to_name_it_loads_it(registered, statement):

@@ -23,13 +23,18 @@ def file_name(function_name: str, digest: str) -> str:
 
 
 def read(name: str) -> bytes | None:
-    """The content of the first copy that is whole. Damaged machine code would crash the process."""
-    for folder in folders():
+    """The first copy that is whole, since damaged machine code would crash the process.
+
+    The search goes past folders that this user cannot write, such as an image's, to the user's own.
+    """
+    for folder in _candidates():
         with suppress(OSError):
             stored = (folder / name).read_bytes()
             checksum, content = stored[:CHECKSUM_BYTES], stored[CHECKSUM_BYTES:]
             if checksum == _checksum(name, content):
                 return content
+        if _is_writable(folder):
+            break
     return None
 
 
@@ -54,27 +59,12 @@ def chosen_folder() -> str:
     return str(numba.config.CACHE_DIR)
 
 
-def folders() -> list[Path]:
-    """Where kernels are looked for: each candidate up to the first that this user can write."""
-    return _search(chosen_folder())[0]
-
-
 def writable_folder() -> Path | None:
-    return _search(chosen_folder())[1]
+    return next(filter(_is_writable, _candidates()), None)
 
 
-@cache
-def _search(chosen: str) -> tuple[list[Path], Path | None]:
-    tried = []
-    for folder in _candidates(chosen):
-        tried.append(folder)
-        if _is_writable(folder):
-            return tried, folder
-    return tried, None
-
-
-def _candidates(chosen: str) -> Iterator[Path]:
-    if chosen:
+def _candidates() -> Iterator[Path]:
+    if chosen := chosen_folder():
         yield Path(chosen).absolute() / "purecd"
     yield Path(__file__).parents[1] / "__pycache__"
 
@@ -87,6 +77,7 @@ def _candidates(chosen: str) -> Iterator[Path]:
         yield private
 
 
+@cache
 def _is_writable(folder: Path) -> bool:
     """By trying, since `os.access` does not read Windows's permissions."""
     probe = folder / f"{uuid.uuid4().hex}.partial"

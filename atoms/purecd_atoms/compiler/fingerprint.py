@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-PACKAGES = ("purecd_atoms", "purecd_model")
+LIBRARIES = {"llvmlite", "numba", "numpy", "scipy", *sys.stdlib_module_names}
 
 
 def fingerprint(function: Callable[..., Any], *facts: object) -> str:
@@ -36,9 +36,8 @@ def named_by(function: Callable[..., Any]) -> list[Any]:
     """The globals that it names, by themselves or in a module that is not a library's."""
     names = [name for code in _codes(function.__code__) for name in code.co_names]
     used = [function.__globals__[name] for name in names if name in function.__globals__]
-    packages = (*PACKAGES, str(function.__module__).partition(".")[0])
     for module in [each for each in used if isinstance(each, ModuleType)]:
-        if module.__name__.startswith(packages) or not hasattr(module, "__path__"):
+        if not _is_library(module.__name__):
             used += [vars(module)[name] for name in names if name in vars(module)]
     return used
 
@@ -54,11 +53,15 @@ def _parts(function: Callable[..., Any], seen: set[Any]) -> Iterator[bytes]:
     cells = [cell.cell_contents for cell in function.__closure__ or ()]
     for used in (*named_by(function), *cells, function.__defaults__):
         helper = getattr(used, "__wrapped__", used)  # an inlined function, or an intrinsic
-        if isinstance(helper, FunctionType):
+        if isinstance(helper, FunctionType) and not _is_library(helper.__module__):
             if helper not in seen:
                 yield from _parts(helper, seen)
         else:
             yield _constant(used)
+
+
+def _is_library(module: str | None) -> bool:
+    return str(module).partition(".")[0] in LIBRARIES
 
 
 def _constant(value: Any) -> bytes:

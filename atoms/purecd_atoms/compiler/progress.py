@@ -57,7 +57,7 @@ class Progress:
 
     def _line(self, name: str) -> str:
         number = "{} of {}".format(*self.position) if self.position else self._count
-        return f"PURECD: compiling kernel {number} ({name[:30]}), {self._seconds:.0f} s so far"
+        return f"PURECD: compiling kernel {number} ({name[:24]}), {self._seconds:.0f} s so far"
 
 
 def _can_overwrite() -> bool:
