@@ -4,8 +4,6 @@ import importlib
 import warnings
 from typing import TYPE_CHECKING, Any
 
-from purecd_hook.dispatch import install as _install_hook
-
 from . import compatibility as _compatibility
 
 if TYPE_CHECKING:
@@ -32,6 +30,8 @@ _LAZY = {"read": "files", "sweep": "sweeps"}
 _LAZY |= {name: f"analysis.{name}" for name in ("dual", "kkt", "sensitivity")}
 
 try:
+    from purecd_hook.dispatch import install as _install_hook
+
     _install_hook()
     _compatibility.require_recent_releases()
 

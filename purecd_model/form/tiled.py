@@ -38,9 +38,9 @@ class Tiled(sp.csr_array):
 
     @classmethod
     def of(cls, tile: Tile, rest: Any) -> "Tiled":
-        matrix = object.__new__(cls)
+        matrix: Tiled = object.__new__(cls)
         matrix.tile, matrix.rest = tile, rest
-        vars(matrix).update(blank_attributes("csr", rest.shape))
+        matrix.__dict__.update(blank_attributes("csr", rest.shape))
         return matrix
 
     def __reduce__(self) -> tuple[Any, ...]:

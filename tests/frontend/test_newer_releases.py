@@ -56,7 +56,10 @@ def test_the_self_test_passes_here_and_tries_each_rule():
     [
         NEWER,
         "numba.__version__ = '0.69.0'",
-        NEWER + "del cp.Problem._construct_chain, cp.Problem._clear_solution",
+        pytest.param(
+            NEWER + "del cp.Problem._construct_chain",
+            marks=pytest.mark.skipif(not hasattr(cp, "RSOC"), reason="CVXPY 1.9 itself calls it"),
+        ),
     ],
 )
 def test_a_newer_release_that_behaves_the_same_just_works(change):

@@ -1,4 +1,6 @@
 import pickle
+import subprocess
+import sys
 
 import cvxpy as cp
 import numpy as np
@@ -35,6 +37,12 @@ def test_ways_to_ask_for_it(how):
     assert (stats.solver_name, stats.num_iters) == ("PURECD", stats.extra_stats.epochs)
     assert stats.solve_time > 0 < stats.setup_time
     assert problem.solve(solver="CLARABEL") == pytest.approx(3)
+
+
+@pytest.mark.parametrize("imports", ["purecd_model, cvxpy", "cvxpy, purecd_model"])
+def test_either_import_may_come_first(imports):
+    script = f"import {imports}; assert cvxpy.installed_solvers().count('PURECD') == 1"
+    subprocess.run([sys.executable, "-W", "error::RuntimeWarning", "-c", script], check=True)
 
 
 def test_a_refusal_moves_on_along_a_solver_path():
