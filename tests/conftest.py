@@ -2,6 +2,8 @@ import os
 
 from hypothesis import HealthCheck, settings
 
+import purecd_model
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -13,3 +15,9 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 os.environ["MPLBACKEND"] = "agg"  # no test opens a window
+
+
+def pytest_sessionstart(session):
+    """Compile once for all workers, so that no test meets the notice of compiling."""
+    if not hasattr(session.config, "workerinput"):
+        purecd_model.load_kernels()
