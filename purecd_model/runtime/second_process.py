@@ -21,7 +21,9 @@ from .kernels import all_kernels, kernels_of
 
 # It goes backwards through a first solve, to meet the first process in the middle: the check that
 # ends every solve, then the interior point, which solves any small model, then PURE-CD's epochs.
+# The factorization comes before all, as the largest loss if both processes were to compile it.
 FIRST_MODULES = (
+    "linalg.numeric",
     "engine.termination.conditioning",
     "engine.termination.residuals",
     "engine.termination.optimality",
@@ -33,9 +35,9 @@ FIRST_MODULES = (
     "engine.newton.terms.piecewise",
     "engine.newton.terms",
     "linalg.substitution",
-    "linalg.numeric",
     "engine.kernels.rows",
 )
+FOR_LARGER_MODELS = ("sparse_products", "_recenter")  # in those modules, and left for later
 # The package's `__init__` would import CVXPY, which takes a second and which these do not need.
 SCRIPT = f"""
 import importlib.util, sys
@@ -61,7 +63,8 @@ def fill_cache() -> None:
 
 
 def _in_order() -> Iterator[Loadable]:
-    yield from kernels_of(f"purecd_model.{name}" for name in FIRST_MODULES)
+    first = kernels_of(f"purecd_model.{name}" for name in FIRST_MODULES)
+    yield from (kernel for kernel in first if kernel.function.__name__ not in FOR_LARGER_MODELS)
     yield from all_kernels()
 
 

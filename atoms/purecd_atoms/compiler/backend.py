@@ -137,14 +137,13 @@ def to_bytes(code: Code) -> bytes | None:
     """None if the code holds addresses, which would mean nothing in another process."""
     if code.library.has_dynamic_globals:
         return None
-    (name, kind, (machine_code, _)), *rest = code._replace(type_annotation=None)._reduce()
     # Numba reads the bitcode to inline it, which never happens, and to learn the entry's name.
     names = ir.Module()
     for entry in filter(_is_entry, code.library.get_defined_functions()):
         stub = ir.Function(names, ir.FunctionType(ir.VoidType(), []), entry.name)
         ir.IRBuilder(stub.append_basic_block()).ret_void()
-    bitcode = llvm.parse_assembly(str(names)).as_bitcode()
-    return bytes(serialize.dumps(((name, kind, (machine_code, bitcode)), *rest)))
+    code.library._shared_module = llvm.parse_assembly(str(names))
+    return bytes(serialize.dumps(code._replace(type_annotation=None)._reduce()))
 
 
 def from_bytes(stored: bytes) -> Code:
