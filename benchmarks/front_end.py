@@ -6,7 +6,7 @@ from statistics import geometric_mean
 import purecd_model
 
 from .compare import chosen
-from .isolate import in_fresh_process, seconds_of
+from .isolate import Failed, in_fresh_process, seconds_of
 from .problems import FAMILIES, generate
 from .solvers import TINY
 from .tables import figure, table
@@ -27,7 +27,12 @@ def _compile(name: str, size: float, ours: bool) -> float:
 def run(args: Namespace) -> str:
     rows, ratios = [], []
     for name in chosen(args.only, [*FAMILIES, "scalar_loop"]):
-        ours, theirs = (in_fresh_process(_compile, name, args.size, own) for own in (True, False))
+        ours = in_fresh_process(_compile, name, args.size, True)
+        try:
+            theirs = in_fresh_process(_compile, name, args.size, False)
+        except Failed as error:  # CVXPY can run out of memory, and the mean then leaves it out
+            rows.append([name, figure(1000 * ours), f"failed: {error}", ""])
+            continue
         rows.append([name, figure(1000 * ours), figure(1000 * theirs), f"{figure(theirs / ours)}x"])
         ratios += [theirs / ours] if name in FAMILIES else []
     if ratios:

@@ -15,6 +15,9 @@ Source = str | File
 OURS = "PURECD"
 PEERS = ("CLARABEL", "SCS", "OSQP", "HIGHS", "PDLP", "PIQP")
 TINY = 1e-3  # the size of a warm-up
+SHORT = 0.05  # seconds: one run of a shorter solve says little, so the median of several counts
+REPEATS = 5
+UNSUPPORTED = "cannot solve this problem"  # CVXPY's words
 
 
 def build(source: Source, size: float) -> cp.Problem:
@@ -48,7 +51,7 @@ def attempt(
     except OutOfTime:
         return Answer("time limit")
     except Failed as error:
-        return Answer(f"error: {error}")
+        return Answer("unsupported" if UNSUPPORTED in str(error) else f"error: {error}")
 
 
 def _solve(
@@ -58,11 +61,17 @@ def _solve(
         with deadline(60):  # ample for compiling, and a peer that hangs does not stop the run
             warm_up(solver, source)
     except cp.SolverError as error:
-        if "cannot solve this problem" in str(error):
+        if UNSUPPORTED in str(error):
             return Answer("unsupported")
         if solver == OURS:
             raise
-    problem = build(source, size)
+    answers = [_timed(solver, build(source, size), limit, options)]
+    if (answers[0].seconds or 0) < SHORT:
+        answers += [_timed(solver, build(source, size), limit, options) for _ in range(REPEATS - 1)]
+    return sorted(answers, key=lambda answer: answer.seconds or 0)[len(answers) // 2]
+
+
+def _timed(solver: str, problem: cp.Problem, limit: float, options: dict[str, Any]) -> Answer:
     with deadline(limit):
         seconds = seconds_of(problem.solve, solver=solver, **options)
     stats = problem.solver_stats

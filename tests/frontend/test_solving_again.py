@@ -27,7 +27,7 @@ def epochs(problem, **options):
 
 
 def assert_right(problem):
-    """Against Clarabel on a copy, which leaves the problem's cache alone."""
+    """Against Clarabel on a copy, which leaves the problem's values alone."""
     reference = pickle.loads(pickle.dumps(problem))
     expected = reference.solve(solver="CLARABEL", ignore_dpp=True)
     assert problem.solve(solver="PURECD") == pytest.approx(expected, rel=1e-4)
