@@ -3,6 +3,7 @@
 Root ignores permission bits, so a folder is made unwritable by putting a file in its place.
 """
 
+import ctypes
 import os
 import shutil
 import signal
@@ -14,7 +15,7 @@ import numpy as np
 import pytest
 
 import purecd_atoms
-from purecd_atoms.compiled import REORDER, inline, kernel
+from purecd_atoms.compiled import REORDER, Prox, inline, kernel
 from purecd_atoms.compiler import backend, cache
 
 HELPER = """
@@ -206,3 +207,23 @@ def test_ctrl_c_waits_for_the_kernel_and_leaves_the_compiler_whole(monkeypatch, 
         double(1.0)
     assert ended and double(4.0) == 8
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+@inline
+def line(x, slope=2.0, offset=1):
+    return slope * x + offset
+
+
+def test_a_helper_takes_keywords_and_defaults(monkeypatch, tmp_path):
+    monkeypatch.setattr(cache, "chosen_folder", lambda: str(tmp_path))
+    calls = kernel("f8")(lambda x: (line(x), line(x, offset=0.5), line(slope=3, x=x)))
+    assert calls(10.0) == (21, 20.5, 31)
+
+    def shifted(v, out, size, step, params):
+        out[0] = line(v[0], offset=step)
+
+    v, out, at = ctypes.c_double(10), ctypes.c_double(0), ctypes.c_void_p
+    shape = ctypes.CFUNCTYPE(None, at, at, ctypes.c_int64, ctypes.c_double, at)
+    prox = Prox(shifted, on_disk=False)
+    shape(prox.address)(ctypes.byref(v), ctypes.byref(out), 1, 4.0, None)
+    assert out.value == 24

@@ -10,6 +10,7 @@ Numba's own way suits any Python function, and ours are plain loops over numbers
 `pyproject.toml` bounds Numba by the releases that this was tested with.
 """
 
+import inspect
 import operator
 import pickle
 from collections.abc import Callable, Iterator
@@ -171,15 +172,19 @@ class Helper:
 
     @cached_property
     def _numba_type_(self) -> Any:
-        helper = self
+        helper, declared = self, inspect.signature(self.py_func)
 
         class Template(templates.AbstractTemplate):
             key = helper
 
             def generic(self, arguments: Any, keywords: Any) -> Any:
+                given = declared.bind(*arguments, **keywords).arguments
                 # LLVM folds a literal once it is inlined, so it needs no variant of its own.
-                plain = tuple(map(types.unliteral, arguments))
-                return None if keywords else helper._code(plain).signature
+                plain = tuple(
+                    types.unliteral(given[name]) if name in given else numba.typeof(own.default)
+                    for name, own in declared.parameters.items()
+                )
+                return helper._code(plain).signature.replace(pysig=declared)
 
         @imputils.lower_builtin(self, types.VarArg(types.Any))
         def call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
