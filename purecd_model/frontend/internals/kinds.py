@@ -1,5 +1,8 @@
 """The classes of CVXPY's atoms and constraints that have no public name, or whose name varies."""
 
+# The package passes these imports on, and lists them.
+# ruff: noqa: F401
+
 from typing import Any
 
 import cvxpy as cp
@@ -29,51 +32,6 @@ from cvxpy.constraints.power import PowCone3DApprox
 from cvxpy.expressions.leaf import Leaf
 from cvxpy.transforms.indicator import indicator
 from cvxpy.transforms.partial_optimize import PartialProblem
-
-__all__ = [
-    "BROADCASTS",
-    "CONVOLUTIONS",
-    "JOINS",
-    "REARRANGEMENTS",
-    "ROTATED_CONES",
-    "SCALED_HUBERS",
-    "WRAPS",
-    "AddExpression",
-    "AffAtom",
-    "Concatenate",
-    "Cone",
-    "DivExpression",
-    "Elementwise",
-    "Equality",
-    "Hstack",
-    "Huber",
-    "Inequality",
-    "Leaf",
-    "MulExpression",
-    "NegExpression",
-    "PartialProblem",
-    "Perspective",
-    "Pnorm",
-    "PnormApprox",
-    "PowCone3DApprox",
-    "Power",
-    "PowerApprox",
-    "Promote",
-    "QuadForm",
-    "Sum",
-    "SuppFuncAtom",
-    "Trace",
-    "Vstack",
-    "broadcast_to",
-    "diag_mat",
-    "diag_vec",
-    "index",
-    "indicator",
-    "multiply",
-    "special_index",
-    "transpose",
-    "wraps",
-]
 
 BROADCASTS = (Promote, broadcast_to)
 CONVOLUTIONS = (cp.conv, cp.convolve)
