@@ -21,6 +21,7 @@ __all__ = [
     "canonicalize",
     "dual",
     "kkt",
+    "label",
     "load_kernels",
     "read",
     "sensitivity",
@@ -36,6 +37,7 @@ try:
     _compatibility.require_recent_releases()
 
     from .form.saddle import SaddleForm
+    from .frontend.labels import label
     from .frontend.solver import PURECD, canonicalize
     from .frontend.symbolic import atom
     from .report.report import Report

@@ -10,7 +10,7 @@ import cvxpy as cp
 import numpy as np
 
 from purecd_atoms.compiled import Array
-from purecd_model.frontend.names import entry_name
+from purecd_model.frontend.names import entry_name, is_from_file
 from purecd_model.report import html
 from purecd_model.report.table import as_csv, as_text, cell
 
@@ -124,7 +124,7 @@ class Table:
 
 def constraint_part(constraint: cp.Constraint, number: int, fields: Any, figures: Figures) -> Part:
     """A model file's constraints have their kind as their label, and a name for each entry."""
-    kind = constraint.label if hasattr(constraint, "entry_names") else "constraint"
+    kind = constraint.label if is_from_file(constraint) else "constraint"
     return Part(constraint, constraint.label or f"constraint {number}", kind, fields, figures)
 
 

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from purecd_model import Report
 from purecd_model.files import FileProblem
+from purecd_model.frontend.names import entry_name
 from purecd_model.report import table
 
 # Programs rely on this number, so it changes only if a key is removed or changes its meaning.
@@ -25,9 +26,9 @@ class Mistake(Exception):
 def as_json(report: Report, problem: FileProblem, file: str, warnings: list[str]) -> str:
     figures = ("objective", "dual_objective", "gap", "violation")
     conflict = [
-        {"kind": constraint.label, "name": name}
+        {"kind": constraint.label, "name": entry_name(constraint, "", row)}
         for constraint, rows in zip(report.conflict, report.conflict_rows, strict=True)
-        for name in constraint.entry_names[list(rows)]
+        for row in rows
     ]
     content = {
         "format": JSON_FORMAT,

@@ -9,6 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from purecd_model.frontend.labels import label_from_file
+
 from .errors import Fault
 from .model import Model, NamedBounds
 
@@ -96,12 +98,13 @@ def build(model: Model, file: str, relax: bool) -> FileProblem:
 
     x = cp.Variable(model.cost.size, name="x")
     A = model.A
-    x.entry_names = np.array(columns.names, object)  # reports use these in place of numbers
+    column_names = np.array(columns.names, object)
+    label_from_file(x, column_names)
     x.file_name = file  # errors speak of the file, and not of the atoms that stand for it
     row_names = np.array(model.rows.names, object)
     blocks = {
         "row": _blocks("row", model.rows, row_names, lambda k: A[k] @ x),
-        "column": _blocks("column", columns, x.entry_names, lambda k: x[_run(k)]),
+        "column": _blocks("column", columns, column_names, lambda k: x[_run(k)]),
     }
     constraints = [block.constraint for block in blocks["row"] + blocks["column"]]
     problem = FileProblem(_objective(model, x), constraints)
@@ -137,7 +140,7 @@ def _blocks(
         if members.size:
             constraint = relation(expression(members), limit[members])
             constraint.label = label
-            constraint.entry_names = names[members]
+            label_from_file(constraint, names[members])
             blocks.append(Block(constraint, members, sign))
     return blocks
 

@@ -1,5 +1,6 @@
 """Short names for the parts of a model, for errors and reports."""
 
+import itertools
 from collections.abc import Sequence
 
 import cvxpy as cp
@@ -12,6 +13,7 @@ from purecd_model.report.form import Columns
 from . import internals as cvx
 from .canon.builder import OBJECTIVE
 from .canon.dropped import Places
+from .labels import Item, labels_of
 from .rewriting import bounded_entries, limit_is_left, sides
 
 # A report stays short, however many constraints hold noise.
@@ -40,9 +42,15 @@ def name_constraint(constraints: list[cp.Constraint], number: int) -> str:
     return f"constraint {number} ({text})" if text else f"constraint {number}"
 
 
-def entry_names(item: cp.Variable | cp.Constraint) -> Array | None:
+def is_from_file(item: Item) -> bool:
+    """Whether a model file gave the item's labels. Each is then the whole name of its entry."""
+    labels = labels_of(item)
+    return labels is not None and labels.from_file
+
+
+def entry_names(item: Item) -> Array | None:
     """The names that a model file gave to the entries of a vector variable or constraint."""
-    return getattr(item, "entry_names", None)
+    return np.array(all_entry_names(item, ""), object) if is_from_file(item) else None
 
 
 def file_name(item: cp.Expression) -> str | None:
@@ -51,18 +59,31 @@ def file_name(item: cp.Expression) -> str | None:
 
 
 def name_entries(constraint: cp.Constraint, entries: Sequence[int]) -> str:
-    """For a constraint that has `entry_names`."""
-    names = [str(name) for name in constraint.entry_names[list(entries)]]
+    """For a constraint of a model file."""
+    names = [entry_name(constraint, "", entry) for entry in entries]
     plural = "s" if len(names) > 1 else ""
     return f"the {constraint.label or 'row'}{plural} {listed(names)}"
 
 
-def entry_name(item: cp.Variable | cp.Constraint, name: str, entry: int) -> str:
-    """`name[3, 0]`, for an entry of a variable or a constraint, counted as `np.ravel` counts."""
-    names = entry_names(item)
-    if names is not None:
-        return str(names[entry])
-    return name + index_text(item.shape, entry)
+def entry_name(item: Item, name: str, entry: int) -> str:
+    """`name[York, south]`, or `name[3, 0]` with no labels. Entries count as `np.ravel` counts."""
+    labels = labels_of(item)
+    if labels is None:
+        return name + index_text(item.shape, entry)
+    places = map(int, np.unravel_index(entry, item.shape))
+    text = ", ".join(axis[place] for axis, place in zip(labels.texts, places, strict=True))
+    return text if labels.from_file else f"{name}[{text}]"
+
+
+def all_entry_names(item: Item, name: str) -> list[str]:
+    """`entry_name` of each entry in turn, and much faster."""
+    labels = labels_of(item)
+    if labels and labels.from_file:
+        return list(labels.texts[0])
+    if not item.shape:
+        return [name]
+    axes = labels.texts if labels else [list(map(str, range(length))) for length in item.shape]
+    return [f"{name}[{text}]" for text in map(", ".join, itertools.product(*axes))]
 
 
 def index_text(shape: tuple[int, ...], entry: int) -> str:
@@ -79,23 +100,25 @@ def name_bound(variable: cp.Variable, position: int, relation: str, limit: float
 def name_entry(
     constraint: cp.Constraint, number: int | None, entries: Sequence[int] | Array
 ) -> list[str]:
-    """A name for each of these entries of a constraint: from its file or label, or as a bound."""
-    if entry_names(constraint) is not None:
+    """A name for each of these entries of a constraint: by its labels, or as a bound."""
+    if is_from_file(constraint):
         return [name_entries(constraint, [entry]) for entry in entries]
     parts = sides(constraint)
     bounded = None if constraint.label else bounded_entries(constraint)
-    if parts and bounded:
+    labelled = labels_of(constraint) is not None
+    if parts and bounded and (labels_of(bounded[0]) or not labelled):
         flipped = limit_is_left(constraint)
         limit = parts.left if flipped else parts.right
         limits = np.broadcast_to(as_dense(limit.value), constraint.shape)
         relation = "==" if parts.equal else ">=" if flipped else "<="
         variable, positions = bounded
         return [name_bound(variable, positions.flat[k], relation, limits.flat[k]) for k in entries]
-    shape = constraint.shape if constraint.size > 1 else ()
     name = constraint.label or f"constraint {number}"
     text = sketch(constraint, 40) if len(entries) == 1 and not constraint.label else ""
     suffix = f" ({text})" if text else ""
-    return [name + index_text(shape, entry) + suffix for entry in entries]
+    if constraint.size == 1 and not labelled:
+        return [name + suffix for _ in entries]
+    return [entry_name(constraint, name, entry) + suffix for entry in entries]
 
 
 def listed(names: list[str], most: int = 5) -> str:
@@ -127,10 +150,10 @@ def _place_in_constraint(
     constraints: list[cp.Constraint], number: int, entries: Array | None
 ) -> str:
     constraint = constraints[number]
-    if entries is not None and entry_names(constraint) is not None:
+    if entries is not None and is_from_file(constraint):
         return name_entries(constraint, entries.tolist())
     name = name_constraint(constraints, number)[:LONGEST_CONSTRAINT_NAME]
-    return name if entries is None else name + _entries(entries, constraint.shape)
+    return name if entries is None else name + _entries(entries, constraint)
 
 
 def _place_in_objective(problem: cp.Problem, variables: Sequence[Columns], columns: Array) -> str:
@@ -139,21 +162,23 @@ def _place_in_objective(problem: cp.Problem, variables: Sequence[Columns], colum
         owners = list(names[columns])
     else:
         owners = []
+        items = {(item.name(), item.shape): item for item in problem.variables()}
         for variable in variables:
             own = columns[(columns >= variable.start) & (columns < variable.stop)]
             if own.size:
-                width = variable.stop - variable.start
-                where = _entries(own - variable.start, variable.shape, width)
+                item = items.get((variable.name, variable.shape))
+                # A structured variable has fewer columns than entries.
+                by_entry = item is not None and item.size == variable.stop - variable.start
+                where = _entries(own - variable.start, item) if by_entry else ""
                 owners.append(variable.name[:LONGEST_VARIABLE_NAME] + where)
     return "the objective" + (f", for {listed(owners, 3)}" if owners else "")
 
 
-def _entries(entries: Array, shape: tuple[int, ...], columns: int | None = None) -> str:
-    size = int(np.prod(shape))
-    if size == 1 or columns not in (None, size):  # a structured variable has fewer columns
-        return ""
-    if entries[-1] >= size:  # the rows of max(r) <= c are the entries of r
+def _entries(entries: Array, item: Item) -> str:
+    shape = item.shape
+    if item.size == 1 or entries[-1] >= item.size:  # the rows of max(r) <= c are the entries of r
         return ""
     numbers = np.sort(np.ravel_multi_index(np.unravel_index(entries, shape, order="F"), shape))
     noun = "entries" if len(numbers) > 1 else "entry"
-    return f" at {noun} {listed([str(k) for k in numbers])}"
+    names = np.array(all_entry_names(item, ""), object)[numbers] if labels_of(item) else numbers
+    return f" at {noun} {listed(list(map(str, names)))}"

@@ -12,6 +12,7 @@ from purecd_atoms.compiled import Array
 
 from . import internals as cvx
 from .errors import check_time
+from .labels import copy_labels
 
 
 class Sides(NamedTuple):
@@ -55,7 +56,8 @@ def rebuilt(node: cvx.Node, args: list[cvx.Node]) -> cvx.Node:
     if type(node) is cvx.PartialProblem:
         inner = cp.Problem(type(node.args[0].objective)(args[0]), args[1:])
         return cvx.PartialProblem(inner, node.opt_vars, node.dont_opt_vars, node.solver)
-    return node.copy(args)
+    copy = node.copy(args)
+    return copy_labels(node, copy) if isinstance(node, cp.Constraint) else copy
 
 
 def substituted(roots: list[cvx.Node], leaves: dict[int, cp.Expression]) -> list[cvx.Node]:
@@ -89,8 +91,7 @@ def without_cumsum(root: cp.Expression) -> cp.Expression:
 def without_bounds(variable: cp.Variable) -> tuple[cp.Variable, cp.Expression]:
     """A variable like this one but with no `bounds`, and it with the sign that those implied."""
     twin = cp.Variable(variable.shape, variable.name(), **variable.attributes | {"bounds": None})
-    if hasattr(variable, "entry_names"):
-        twin.entry_names = variable.entry_names
+    copy_labels(variable, twin)
     return twin, twin if twin.sign == variable.sign else signed_like(twin, variable)
 
 

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 import purecd_model  # noqa: F401
+from purecd_model.frontend.labels import label_from_file
 
 
 def solved(objective, *constraints, **options):
@@ -89,8 +90,9 @@ def test_runaway_variables_are_named():
 def test_named_entries_are_called_by_their_names():
     x = cp.Variable(3)
     floor, cap = (x >= 1).set_label("lower bound"), (x[:2] + x[1:] <= [9, 1]).set_label("row")
-    x.entry_names = floor.entry_names = np.array(["oats", "milk", "eggs"])
-    cap.entry_names = np.array(["fat", "salt"])
+    for item in (x, floor):
+        label_from_file(item, np.array(["oats", "milk", "eggs"], object))
+    label_from_file(cap, np.array(["fat", "salt"], object))
     reason = solved(cp.Minimize(0), floor, cap)[1].reason
     assert "satisfies the lower bounds milk and eggs and the row salt together." in reason
     assert solved(cp.Minimize(x[0] - x[1] + x[2]), floor)[1].runaway == ("milk",)

@@ -18,7 +18,7 @@ from ..canon.assemble import Assembly
 from ..canon.limits import Limits
 from ..canon.model import Model
 from ..canon.parameters import Memory
-from ..names import entry_names
+from ..names import is_from_file
 from ..recover import answer
 from . import adjoint, filling
 from .bulk import with_bulk
@@ -68,7 +68,7 @@ class ParameterMap:
         require(len({constraint.id for constraint in constraints}) == len(constraints))
         for constraint in constraints:  # their recovery reads the coefficients
             square = constraint.ndim > 1 and constraint.shape[-1] == constraint.shape[-2] > 1
-            require(entry_names(constraint) is None and (not square or type(constraint) is cp.PSD))
+            require(not is_from_file(constraint) and (not square or type(constraint) is cp.PSD))
         self._template = own = template(private, Memory(factors=memory.factors), model)
         self.inputs = Inputs(own.inputs, own.roots, private.parameters(), not own.model.literal)
         stored = len(own.indices)

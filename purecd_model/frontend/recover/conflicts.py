@@ -222,8 +222,8 @@ def _variables(model: Model, columns: Array, entries: bool = False) -> list[str]
     found: list[str] = []
     for layout in model.layouts:
         variable, marked = layout.variable, columns[layout.columns]
-        if entry_names(variable) is not None:
-            found += map(str, variable.entry_names[marked])
+        if (own := entry_names(variable)) is not None:
+            found += map(str, own[marked])
         elif marked.any():
             name = names.get(variable.id, variable.name())
             if entries and variable.ndim == 1 and 1 < variable.size == len(marked):
