@@ -2,5 +2,6 @@
 
 from .driver import sweep
 from .point import SweepPoint
+from .results import Sweep
 
-__all__ = ["SweepPoint", "sweep"]
+__all__ = ["Sweep", "SweepPoint", "sweep"]

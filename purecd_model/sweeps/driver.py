@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor
 from contextlib import suppress
 from copy import deepcopy
@@ -15,16 +15,16 @@ from typing import Any
 
 import cvxpy as cp
 
-from purecd_model.frontend.internals import check_rules
+from purecd_model.frontend.internals import check_rules, stored_value
 from purecd_model.frontend.options import check_options
 
+from .naming import Values, split_names
 from .point import SweepPoint
 from .pools import pool_for, solve_on
+from .results import Sweep
 from .runs import Job, Keep, Outcome, Setting, solve_run, values_kept
 
 SOLVE_ARGUMENTS = ("verbose", "warm_start", "gp")  # CVXPY's own, not PURECD's options
-
-Values = Mapping[cp.Parameter, Iterable[Any]]
 
 
 def sweep(
@@ -32,10 +32,11 @@ def sweep(
     values: Mapping[cp.Parameter, Iterable[Any]],
     executor: Executor | None = None,
     *,
+    names: Iterable[Hashable] | None = None,
     run_length: int | None = None,
     progress: bool | None = None,
     **options: Any,
-) -> list[SweepPoint]:
+) -> Sweep:
     """Solve a problem at each of many values of its parameters.
 
     The points are cut into runs of neighbours, and each point of a run starts from the solution
@@ -46,8 +47,10 @@ def sweep(
         problem: A problem with Parameters.
         values: A sequence of values for each Parameter to vary. Several move together, as in `zip`.
             Each value is copied as it is yielded, so a generator may change one array in place.
+            A dict of values, or a pandas table with a row for each point, also names the points.
         executor: Where to solve: any `concurrent.futures.Executor`, such as Dask's
             `Client(address).get_executor()`. By default, in this process.
+        names: A name for each point.
         run_length: The points in a run. By default all of them in this process, and about the
             square root of their number on an executor.
         progress: Whether to show a bar. By default, on a terminal and in a notebook.
@@ -55,7 +58,7 @@ def sweep(
             `on_limit` defaults to "return", so a point that stalls keeps its values and report.
 
     Returns:
-        One result for each point, in the order given.
+        A list with one result for each point, in the order given. It gives a frame and a plot.
 
     Raises:
         KeyboardInterrupt: After Ctrl-C. Its attribute `points` holds the results so far, as does
@@ -64,7 +67,11 @@ def sweep(
     """
     from tqdm.auto import tqdm
 
-    parameters, settings = _points(problem, values)
+    _check_parameters(problem, values)
+    values, names = split_names(values, names)
+    parameters, settings = list(values), _settings(values)
+    if names is not None and len(names) != len(settings):
+        raise ValueError(f"The sweep has {len(settings)} points, but {len(names)} names.")
     check_options({name: v for name, v in options.items() if name not in SOLVE_ARGUMENTS})
     if run_length is not None and not (isinstance(run_length, Integral) and run_length >= 1):
         raise ValueError(f"run_length must be a whole number, 1 or more, but it is {run_length!r}.")
@@ -72,7 +79,7 @@ def sweep(
         if not (options.get("gp") or problem.is_dcp()):
             check_rules(problem, gp=False)  # raises the DCPError that names the culprit
     if not settings:
-        return []
+        return Sweep()
 
     options["on_limit"] = options.get("on_limit") or "return"
     # A new Problem around the same parts leaves the user's status and warm start alone.
@@ -99,9 +106,9 @@ def sweep(
         if executor is not None:  # a warning on a worker does not reach this process
             broken = ["; ".join(report.broken) if report else None for report, *_ in outcomes]
             _warn_of("break what was taken as rounding noise", broken)
-        return _results(job, settings, outcomes)
+        return _results(job, settings, outcomes, names)
     except BaseException as error:
-        error.points = _results(job, settings, outcomes)  # type: ignore[attr-defined]
+        error.points = _results(job, settings, outcomes, names)  # type: ignore[attr-defined]
         error.add_note("The sweep's results so far are in this exception's attribute `points`.")
         raise
 
@@ -116,7 +123,7 @@ def _warn_of(event: str, causes: list[str | None]) -> None:
         )
 
 
-def _points(problem: cp.Problem, values: Values) -> tuple[list[cp.Parameter], list[Setting]]:
+def _check_parameters(problem: cp.Problem, values: Values) -> None:
     if not isinstance(problem, cp.Problem):
         raise TypeError(f"sweep takes a cvxpy.Problem, not a {type(problem).__name__}.")
     if not isinstance(values, Mapping) or not values:
@@ -132,7 +139,6 @@ def _points(problem: cp.Problem, values: Values) -> tuple[list[cp.Parameter], li
             raise cp.error.ParameterError(
                 f"The Parameter {parameter.name()} has no value. Set its `.value`, or sweep it."
             )
-    return list(values), _settings(values)
 
 
 def _settings(values: Values) -> list[Setting]:
@@ -176,14 +182,23 @@ def _solve_here(job: Job, settings: list[Setting], runs: list[range], keep: Keep
                 keep(number, [outcome])
 
 
-def _results(job: Job, settings: list[Setting], outcomes: list[Outcome]) -> list[SweepPoint]:
+def _results(
+    job: Job, settings: list[Setting], outcomes: list[Outcome], names: list[Hashable] | None
+) -> Sweep:
     constraints = job.problem.constraints
-    points = []
+    points = Sweep(parameters=job.parameters)
     unknown = dict.fromkeys(item.id for item in (*job.problem.variables(), *constraints))
+    unswept = {  # copied, so that a point's expressions do not follow later changes
+        parameter.id: deepcopy(stored_value(parameter))
+        for parameter in job.problem.parameters()
+        if not isinstance(parameter, cp.CallbackParam)
+    }
     for setting, (report, found, value, error) in zip(settings, outcomes, strict=True):
         if report is not None:
             report = replace(report, conflict=tuple(constraints[k] for k in report.conflict))
         given = {parameter.id: own for parameter, own in zip(job.parameters, setting, strict=True)}
         status = report.status if report else "error"
-        points.append(SweepPoint(status, value, report, error, unknown | found | given))
+        name = names[len(points)] if names else None
+        known = unknown | unswept | found | given
+        points.append(SweepPoint(status, value, report, error, known, name))
     return points

@@ -46,7 +46,7 @@ def test_scenarios_move_together_and_each_has_its_own_verdict(executor):
     assert points[1][x] is points[2][x] is points[2].report is None
     assert price.name() in points[2].error and np.isnan(points[2].value)
     with pytest.raises(KeyError, match="variable, a constraint"):
-        points[0][2 * x]
+        points[0][x <= 6]
 
 
 def test_a_run_is_warm_started_and_does_not_depend_on_where_it_is_solved():
