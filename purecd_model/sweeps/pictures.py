@@ -69,7 +69,7 @@ def scenarios(
         _text(names[k]) + ("" if statuses[k] == "optimal" else f"\n({statuses[k]})") for k in shown
     ]
     if sum(len(names[k]) for k in shown) > MOST_LEVEL_CHARACTERS:
-        ax.set_xticks(shown, ticks, rotation=45, ha="right")
+        ax.set_xticks(shown, [tick.replace("\n", " ") for tick in ticks], rotation=45, ha="right")
     else:
         ax.set_xticks(shown, ticks)
     _show_legend(ax, _name_series(ax, drawn, headings))

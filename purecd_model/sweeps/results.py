@@ -122,7 +122,8 @@ def _title(item: Item) -> str:
     _require_item(item)
     if isinstance(item, cp.Variable | cp.Parameter):
         return str(item.name())
-    return getattr(item, "label", None) or sketch(item) or type(item).__name__
+    text = sketch(item) or type(item).__name__
+    return getattr(item, "label", None) or (f"({text})" if getattr(item, "size", 1) > 1 else text)
 
 
 def _shown(point: SweepPoint, item: Item) -> Any:
