@@ -62,6 +62,10 @@ class Adaptive:
     def next_passes(self) -> float:
         return self._form_share * self._kept_share * self._epochs.passes
 
+    @property
+    def step(self) -> float:
+        return self.restarts.step
+
     def iterate(self, point: Candidate, event: str = "") -> Iterate:
         """A point of the whole form, as the loop sees it."""
         return ScaledIterate(point, self._ray_origin, event, self._growth, self._progress.work)

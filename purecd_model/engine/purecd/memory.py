@@ -2,6 +2,7 @@
 
 from purecd_model.form.matrix import LinearMap
 from purecd_model.form.saddle import SaddleForm
+from purecd_model.form.scaling.blocks import BlockPlan, suits_blocks
 from purecd_model.form.scaling.plan import Plan
 
 from ..task import Settings
@@ -26,7 +27,8 @@ class Memory:
         reusable = self._key == key and form.matrix.same_as(self._matrix)
         if self._plan is None or not (reusable and self._plan.fits(form)):
             self._plan = self.step = None  # the old copy of A goes before the new one is made
-            self._plan = Plan.of(form, settings.seed, settings.workers, settings.scaling)
+            kind = BlockPlan if suits_blocks(form) else Plan
+            self._plan = kind.of(form, settings.seed, settings.workers, settings.scaling)
             self._matrix = form.matrix
             self._key = key
         return self._plan

@@ -16,6 +16,7 @@ import numpy as np
 from purecd_atoms.compiled import Array
 from purecd_model.form.outcome import Point
 from purecd_model.form.saddle import SaddleForm
+from purecd_model.form.scaling.blocks import BlockPlan
 from purecd_model.form.scaling.plan import Plan
 from purecd_model.form.scaling.scaled import WholeForm
 
@@ -24,6 +25,7 @@ from ..progress import Progress
 from ..task import Settings
 from . import settings
 from .adaptive import Adaptive
+from .blocks.schedule import BlockSchedule
 from .candidate import Candidate
 from .first_step import first_step
 
@@ -99,7 +101,11 @@ class Round:
             first = _warm(self.scaled, point, start, plans.step, progress.settings.eps)
         warm = point is not None
         head_start = settings.SETTLED_EPOCHS if warm and start.balance is not None else 0
-        self._method = Adaptive(first, warm, progress, derived.share, head_start)
+        self._method: Adaptive | BlockSchedule
+        if isinstance(self.scaled.plan, BlockPlan):
+            self._method = BlockSchedule(first, progress, derived.share)
+        else:
+            self._method = Adaptive(first, warm, progress, derived.share, head_start)
         self._given = self._taken_back(self._method.iterate(first)) if warm else None
         self._preparation: Callable[[], None] | None = self._method.set_up
 
@@ -122,7 +128,7 @@ class Round:
         """Epochs up to the next check. Raises `Breakdown` if the iterates overflow."""
         self.prepare()
         iterate = self._method.run()
-        self._plans.step = self._method.restarts.step
+        self._plans.step = self._method.step
         self._preparation = self._method.review
         return self._taken_back(iterate)
 

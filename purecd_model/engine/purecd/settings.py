@@ -199,3 +199,19 @@ RESCALING_FIRST_EPOCHS = 100
 RESCALING_STRAY_ERROR = 3.0
 # The work grows by this factor between two rescalings, which bounds what starting again loses.
 RESCALING_WORK_GROWTH = 2.0
+
+# Blocks
+ANDERSON_DEPTH = 10
+ANDERSON_RISE = 1.0
+ANDERSON_RIDGE = 1e-10
+RELAX = 1.0
+USE_ANDERSON = False
+ITERATIONS_PER_LOOK = 10
+B_SUFFICIENT = 0.2
+B_NECESSARY = 0.8
+B_ARTIFICIAL = 0.36
+B_CAP = 100.0
+B_EXP = 0.5
+TRACE = False
+BIAS = 1.0
+FIXED = None

@@ -7,6 +7,7 @@ from .arrays import Matrix, SparseArray
 from .dense import DenseMap
 from .layout import ARRAYS, NOTHING, Layout
 from .linear_map import LinearMap
+from .operator_map import OperatorMap
 from .sparse import SparseMap
 from .tiled import Tile, TiledMap
 
@@ -17,6 +18,7 @@ __all__ = [
     "Layout",
     "LinearMap",
     "Matrix",
+    "OperatorMap",
     "SparseArray",
     "SparseMap",
     "Tile",

@@ -81,6 +81,10 @@ class LinearMap:
         """Ax and A'y in one compiled pass, or the same for |A|. An empty x or y is skipped."""
         return self.two_products((x, y), (NOTHING, NOTHING), absolute)[0]
 
+    def add_product(self, x: Array, out: Array) -> None:
+        """Add Ax to `out` in the quickest way, which may round by the size of the largest row."""
+        out += self @ x
+
     def on_threads(self, threads: int) -> "LinearMap":
         """The same matrix, whose `products` may use so many threads."""
         return self
@@ -94,6 +98,11 @@ class LinearMap:
     def work(self, dense_entry: float, sparse_entry: float) -> float:
         """Of a pass, given that of an entry which is read in a run, and of one with an index."""
         return (dense_entry if self.is_full else sparse_entry) * self.entries
+
+    @property
+    def product_work(self) -> float:
+        """Of `add_product`, in nanoseconds."""
+        return self.work(dense_entry=0.25, sparse_entry=1.0)
 
     def gram_work(self, rows: int, dense_flop: float) -> float:
         """Of so many rows of `gram`, in nanoseconds, given that of a dense multiplication."""

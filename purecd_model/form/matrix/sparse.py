@@ -28,7 +28,7 @@ class SparseMap(ExplicitMap[SparseArray], wraps=(sp.csr_array, sp.csc_array)):
         return int(self.array.indptr[-1])
 
     @property
-    def T(self) -> LinearMap:
+    def T(self) -> "SparseMap":
         return SparseMap(transposed(self.array), self.threads)
 
     def __rmatmul__(self, y: Array) -> Array:
@@ -62,7 +62,7 @@ class SparseMap(ExplicitMap[SparseArray], wraps=(sp.csr_array, sp.csc_array)):
         ends = [0, *range(FIRST_ENTRIES, len(values), COMPARED_ENTRIES), len(values)]
         return all((np.abs(values[a:b]) == np.abs(values[:1])).all() for a, b in pairwise(ends))
 
-    def take_rows(self, rows: Lines) -> LinearMap:
+    def take_rows(self, rows: Lines) -> "SparseMap":
         if isinstance(rows, slice):
             return SparseMap(self.array[rows])
         return SparseMap(arrays.take_rows(self.array, rows))
@@ -80,7 +80,7 @@ class SparseMap(ExplicitMap[SparseArray], wraps=(sp.csr_array, sp.csc_array)):
         indptr: Array = np.concatenate((top.indptr, ends_below), dtype=index)
         return SparseMap(compressed(data, indices, indptr, shape))
 
-    def scaled(self, rows: Array | None = None, columns: Array | None = None) -> LinearMap:
+    def scaled(self, rows: Array | None = None, columns: Array | None = None) -> "SparseMap":
         A, data = self.array, self.array.data
         for scale, along in ((rows, "csr"), (columns, "csc")):
             if scale is not None:

@@ -4,6 +4,7 @@ import numpy as np
 
 from purecd_atoms.piecewise import LOWER, UPPER
 
+from ..matrix.blocks import has_operators, is_mostly_stencils
 from ..saddle import SaddleForm
 from . import tables
 from .entries import Entries
@@ -26,13 +27,16 @@ def promising(form: SaddleForm) -> bool:
     m, n = form.shape
     if m == 0 or n == 0:
         return True
+    if has_operators(A):  # no line of one can go without writing it out
+        return False
     # Losses and penalties alone are data fitting, where only an accident could be removed.
     constraint = form.h.plain & (tables.is_bounded(h) | tables.is_line(h))
     fixed = np.count_nonzero(g[:, LOWER] == g[:, UPPER])
     if A.entries <= ALWAYS_TRIED_ENTRIES:
         return bool(fixed or constraint.any())
-    if fixed <= REMOVABLE_SHARE * n and np.count_nonzero(constraint) <= REMOVABLE_SHARE * m:
-        return False
+    is_fit = np.count_nonzero(constraint) <= REMOVABLE_SHARE * m
+    if is_fit and (fixed <= REMOVABLE_SHARE * n or is_mostly_stencils(A)):
+        return False  # the known pixels of a picture stay, or its differences would be ragged
     if A.entries > MOST_PRESOLVED_ENTRIES:
         return False
     if A.is_full:

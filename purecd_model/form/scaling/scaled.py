@@ -44,9 +44,9 @@ class WholeForm(ScaledForm):
             caps = None if caps is None else np.append(caps, np.full(len(plan.deflation.W), np.inf))
         g, h_star = oriented(form, plan.dualized)
         g, h_star, self._lifted, self._cost = lift(g, h_star, plan.lifted)
-        self._unscaled = g.take(plan.arranged.columns), h_star.take(plan.arranged.rows)
-        self.g = self._unscaled[0].compose(plan.column_scale)
-        self.h_star = self._unscaled[1].compose(plan.row_scale)
+        self.unscaled = g.take(plan.arranged.columns), h_star.take(plan.arranged.rows)
+        self.g = self.unscaled[0].compose(plan.column_scale)
+        self.h_star = self.unscaled[1].compose(plan.row_scale)
         if caps is not None and not plan.dualized:
             caps = np.concatenate([caps, np.full(len(plan.lifted), np.inf)])
             self.caps = caps[plan.arranged.rows] * plan.row_scale
@@ -79,8 +79,8 @@ class WholeForm(ScaledForm):
         inner_x, inner_y = inner_x * plan.column_scale, point.y * plan.row_scale
         if step is not None:  # rounding must not take a point off its kink or bound
             if plan.whitening is None:
-                match_corners(inner_x, point.x, self.g.table, self._unscaled[0].table)
-            match_corners(inner_y, point.y, self.h_star.table, self._unscaled[1].table)
+                match_corners(inner_x, point.x, self.g.table, self.unscaled[0].table)
+            match_corners(inner_y, point.y, self.h_star.table, self.unscaled[1].table)
         x, y = np.empty(len(inner_x)), np.empty(len(inner_y))
         x[plan.arranged.columns], y[plan.arranged.rows] = inner_x, inner_y
         y, slope = np.split(y, [len(y) - len(plan.lifted)])
