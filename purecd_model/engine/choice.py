@@ -16,6 +16,7 @@ from .method import Iterate, Method
 from .progress import Progress
 from .purecd.memory import Memory as PureCDMemory
 from .purecd.method import PureCD
+from .reduced.method import Reduced, may_reduce
 from .task import Task
 from .termination.inspection import uncrossed
 from .termination.optimality import Optimality
@@ -58,16 +59,18 @@ def choose_methods(
         optimality = presolved.optimality
         purecd = PureCD(optimality, progress, memory.purecd)
         purecd.start = task.start and optimality.presolved.reduce(task.start)
-        handover = (
-            Handover(optimality.presolved.form, progress, memory.interior) if polish else None
-        )
+        presolved_form = optimality.presolved.form
+        handover = Handover(presolved_form, progress, memory.interior) if polish else None
         if handover and (plan := handover.at_once(purecd)):
             interior = InteriorPoint(plan, optimality, progress, purecd.start)
             yield interior
             purecd.start, handover = interior.useful_point() or purecd.start, None
         yield purecd  # its first turn sets it up
+        reduced = Reduced(optimality, progress) if polish and may_reduce(presolved_form) else None
         while True:
             yield purecd
+            if reduced and purecd.last and reduced.is_due(purecd.last):
+                yield reduced
             if handover and (plan := handover.when_due()):
                 handover = None
                 yield InteriorPoint(plan, optimality, progress)

@@ -64,6 +64,11 @@ def first_budget(form: SaddleForm) -> float:
     return PURECD_SETUP + _expected_epochs(form) * costs.unscaled_epoch(form)
 
 
+def affordable_work(done: float, to_go: float) -> float:
+    """What another method may spend, given what PURE-CD has done and seems to have left."""
+    return max(min(MOST_OF_WORK_LEFT * to_go, MOST_OF_WORK_DONE * done), SURE_OF_WORK_DONE * done)
+
+
 class Handover:
     """Each of its two questions gives the interior point's plan if that should begin now."""
 
@@ -79,24 +84,23 @@ class Handover:
 
     def at_once(self, purecd: PureCD) -> InteriorPlan | None:
         """If it costs less than PURE-CD is expected to."""
-        if self._is_small and (plan := self._within(PURECD_SETUP)):
+        if self._is_small and (plan := self.within(PURECD_SETUP)):
             return plan
         budget = first_budget(self.form)
-        if not self._is_small and (plan := self._within(min(budget, PENALTIES_SETUP))):
+        if not self._is_small and (plan := self.within(min(budget, PENALTIES_SETUP))):
             return plan
         if (work := purecd.work_of_penalties(budget)) is not None:
             budget = work
             self._began += work  # penalties show their rate only late
-        return self._within(budget)
+        return self.within(budget)
 
     def when_due(self) -> InteriorPlan | None:
         """If PURE-CD has done about as much work, and seems to have more than that left."""
         work, to_go = self._progress.work - self._began, self._progress.work_to_go()
-        return self._within(
-            max(min(MOST_OF_WORK_LEFT * to_go, MOST_OF_WORK_DONE * work), SURE_OF_WORK_DONE * work)
-        )
+        return self.within(affordable_work(work, to_go))
 
-    def _within(self, budget: float) -> InteriorPlan | None:
+    def within(self, budget: float) -> InteriorPlan | None:
+        """If its usual steps cost no more than this."""
         progress = self._progress
         if not self._plan and budget > self._ordered_for and self._worth_ordering(budget):
             self._ordered_for = LOOK_AHEAD * budget

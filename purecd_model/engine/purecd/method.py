@@ -20,6 +20,8 @@ class PureCD:
         self.optimality = optimality
         self.start: Point | None = None
         """A point of the presolved form, which the first `advance` begins from."""
+        self.last: Iterate | None = None
+        """The latest iterate, unless it is a penalty's, whose error says little of its corners."""
         self._progress = progress
         self._memory = memory
         self._work_before = progress.work
@@ -44,6 +46,11 @@ class PureCD:
         return self._nested.expected_work(otherwise) if self._nested else None
 
     def advance(self) -> Iterator[Iterate]:
+        for iterate in self._iterates():
+            self.last = None if isinstance(self._running, Nested) else iterate
+            yield iterate
+
+    def _iterates(self) -> Iterator[Iterate]:
         running = self._running
         if running is None and self._nested:
             self._running = self._nested
