@@ -8,6 +8,7 @@ from purecd_model.form.outcome import Check
 
 from . import html, plots
 from .deferred import complete, completed_when_read
+from .ray import Ray
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,6 +19,7 @@ METHOD_TITLES = {
     "active_set": "the active set",
     "simplex": "the simplex method",
 }
+NO_RAY = Ray()
 
 
 @completed_when_read
@@ -64,6 +66,8 @@ class Report:
     """Those of the numbers taken as zero with which the answer would not hold."""
     method: str | None = None
     """What found the point: "presolve", "purecd", "interior_point", "active_set" or "simplex"."""
+    ray: Ray = field(default=NO_RAY, compare=False)
+    """If unbounded: `ray[variable]` is its part of a direction that improves without end."""
 
     @property
     def accuracy(self) -> float:

@@ -9,6 +9,8 @@ import numpy as np
 from purecd_atoms.compiled import Array
 from purecd_atoms.piecewise import LOWER, UPPER
 from purecd_model.form.matrix import NOTHING
+from purecd_model.form.matrix.arrays import as_dense
+from purecd_model.report.ray import Ray
 
 from ..canon.builder import ATTRIBUTE, Origin
 from ..canon.model import Model
@@ -185,6 +187,17 @@ def runaway(model: Model, ray: Array, share: float = 1e-9) -> tuple[str, ...]:
     """The names of the variables that move along the ray, by this share of the largest move."""
     own = np.abs(ray[: model.own_columns])
     return tuple(_variables(model, own > share * own.max(initial=0)))
+
+
+def ray_by_variable(model: Model, ray: Array) -> Ray:
+    """A geometric program's is the direction of the logarithms."""
+    largest = np.abs(ray[: model.own_columns]).max(initial=0.0) or 1.0
+    values = answer.in_user_terms(model, answer.values(model, ray / largest))
+    variables = model.problem.variables()
+    parts = [np.asarray(as_dense(values[variable.id])) for variable in variables]
+    parts = [np.log(part) for part in parts] if model.gp else parts
+    largest = max((np.abs(part).max(initial=0.0) for part in parts), default=0.0) or 1.0
+    return Ray(zip(variables, (part / largest for part in parts), strict=True))
 
 
 def growth_reason(names: tuple[str, ...]) -> str:

@@ -119,7 +119,11 @@ def _explanation(model: Model, solution: Solution, settings: Settings) -> dict[s
     if status == "unbounded":
         assert solution.ray is not None
         names = conflicts.runaway(model, solution.ray)
-        return {"reason": conflicts.runaway_reason(model, names), "runaway": names}
+        return {
+            "reason": conflicts.runaway_reason(model, names),
+            "runaway": names,
+            "ray": conflicts.ray_by_variable(model, solution.ray),
+        }
     reason = _reason(solution, settings)
     has_cones = model.form.g.groups or model.form.h.groups
     for name in _without_multiplier(model, solution) if has_cones and status == "optimal" else ():
