@@ -1,7 +1,7 @@
 """Lasso, SVM and logistic regression against scikit-learn and skglm, at equal accuracy.
 
 All minimize the same objective, which has no intercept since liblinear would penalize it. Each
-method's tolerance is tightened until its objective is within 1e-4 of the best that anyone found.
+method's tolerance is tightened until its objective is within 1e-6 of the best that anyone found.
 """
 
 import importlib.util
@@ -21,7 +21,6 @@ from purecd_atoms.compiled import Array
 from purecd_model.form.matrix import Matrix
 
 from . import data
-from .answers import TOLERANCE
 from .compare import chosen
 from .isolate import in_fresh_process, seconds_of
 from .solvers import OURS
@@ -36,6 +35,7 @@ TASKS = {
     "l1_logistic": ("logistic", "l1", partial(data.words, per_row=60), 2000, 5000),
 }
 REPEATS = 3
+TOLERANCE = 1e-6
 
 Fit = Callable[[float], tuple[float, Array]]  # tolerance -> seconds, weights
 
@@ -152,8 +152,8 @@ def _row(name: str, size: float, limit: float) -> list[str]:
     }
     # The optimum is the lower of two tight solves; liblinear takes too long over a tight hinge.
     tight = [
-        _ours(task, 1e-8),
-        *(fit(1e-6) for fit in list(fits.values())[:1] if task.loss != "hinge"),
+        _ours(task, 1e-9),
+        *(fit(1e-8) for fit in list(fits.values())[:1] if task.loss != "hinge"),
     ]
     best = min(task.cost(weights) for _, weights in tight)
     times = {key: _tighten(task, fit, best, limit) for key, fit in fits.items()}
@@ -181,5 +181,5 @@ def run(args: Namespace) -> str:
         rows.append(in_fresh_process(_row, name, args.size, args.seconds))
         print(*rows[-1], sep="; ", file=sys.stderr)
     header = ["Problem", "scikit-learn", "skglm", f"{OURS}, default", f"{OURS}, loosest eps"]
-    note = "Seconds to within 1e-4, and our time as a multiple of the faster library's.\n\n"
+    note = "Seconds to within 1e-6, and our time as a multiple of the faster library's.\n\n"
     return note + table(header, rows)

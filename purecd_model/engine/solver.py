@@ -19,6 +19,7 @@ from .task import Task
 from .termination import verdicts
 from .termination.budgets import meet_budgets
 from .termination.optimality import Optimality
+from .termination.prices import with_modest_prices
 from .termination.rebased import Rebased
 from .termination.tails import with_exact_tails
 
@@ -120,6 +121,7 @@ def _finished(solution: Solution, optimality: Optimality, progress: Progress) ->
         rebased = Rebased(solution.basis, optimality, solution.point)
         again = replace(rebased.task, start_found_by=solution.method)
         solution = rebased.restore(_solve(rebased.form, again, progress, Memory()))
+    solution = with_modest_prices(solution, optimality)
     return with_exact_tails(solution, optimality) or meet_budgets(solution, optimality)
 
 

@@ -1,7 +1,5 @@
 """A last small move that makes a few equalities, such as sum(w) == 1, hold to rounding."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from purecd_atoms import Separable
@@ -12,6 +10,7 @@ from purecd_model.form.outcome import Solution
 from purecd_model.linalg.kkt.projection import shortest_solution
 
 from .optimality import Optimality
+from .verdicts import moved_if_optimal
 
 # With more rows, their Gram matrix would cost more than some passes over them.
 MOST_BUDGETS = 32
@@ -38,15 +37,8 @@ def with_budgets_met(solution: Solution, optimality: Optimality) -> Solution | N
         x = _projected(optimality, solution.point.x, equal, with_inequalities)
         if x is solution.point.x:
             return solution
-        point, residuals = optimality.check(solution.point._replace(x=x))
-        hides_a_term = residuals.eps_for_terms and not solution.eps_for_terms
-        if residuals.worst <= optimality.eps and not hides_a_term:
-            check = solution.check._replace(
-                objective=residuals.objective, primal_error=residuals.primal, gap=residuals.gap
-            )
-            return replace(
-                solution, point=point, check=check, eps_for_terms=residuals.eps_for_terms
-            )
+        if met := moved_if_optimal(solution, solution.point._replace(x=x), optimality):
+            return met
     return None
 
 

@@ -13,10 +13,9 @@ from purecd_atoms.compiled import Array
 from purecd_model.form.outcome import Point, Solution
 from purecd_model.form.saddle import SaddleForm
 
-from .aim import EXACT, NEAR_ENOUGH
 from .budgets import meet_budgets
 from .optimality import Optimality
-from .verdicts import moved
+from .verdicts import is_as_exact, moved
 
 # Below this share of the largest entry, the solve's error shows in an entry's first digits.
 TAIL_SHARE = 1e-4
@@ -49,8 +48,7 @@ def with_exact_tails(solution: Solution, optimality: Optimality) -> Solution | N
     result = replace(moved(solution, point, residuals), eps_for_terms=residuals.eps_for_terms)
     result = meet_budgets(result, optimality)
     hides_a_term = result.eps_for_terms and not solution.eps_for_terms
-    is_as_exact = result.check.error <= max(solution.check.error, NEAR_ENOUGH * EXACT)
-    return result if is_as_exact and not hides_a_term else None
+    return result if is_as_exact(result, solution) and not hides_a_term else None
 
 
 def _stepped(f: Separable, t: Array, slope: Array, chosen: Array, largest: float) -> Array:

@@ -6,6 +6,7 @@ from purecd_model.form.outcome import Point, Solution, StoppedBy
 from purecd_model.form.saddle import SaddleForm
 
 from ..task import Task
+from .aim import EXACT, NEAR_ENOUGH
 from .optimality import Optimality
 from .residuals import Residuals
 from .small_terms import still_needed
@@ -21,6 +22,19 @@ def moved(solution: Solution, point: Point, residuals: Residuals) -> Solution:
         gap=residuals.gap,
     )
     return replace(solution, point=point, check=check)
+
+
+def moved_if_optimal(solution: Solution, point: Point, optimality: Optimality) -> Solution | None:
+    """None unless the point passes the full check too, and leaves no small term in new doubt."""
+    point, residuals = optimality.check(point)
+    hides_a_term = residuals.eps_for_terms and not solution.eps_for_terms
+    if not residuals.worst <= optimality.eps or hides_a_term:
+        return None
+    return replace(moved(solution, point, residuals), eps_for_terms=residuals.eps_for_terms)
+
+
+def is_as_exact(other: Solution, solution: Solution) -> bool:
+    return other.check.error <= max(solution.check.error, NEAR_ENOUGH * EXACT)
 
 
 def rechecked(solution: Solution, optimality: Optimality) -> Solution | None:
