@@ -18,14 +18,12 @@ from .stand_ins import around_stand_ins
 from .task import Task
 from .termination import verdicts
 from .termination.budgets import meet_budgets
+from .termination.criteria import epochs_to_refine
 from .termination.optimality import Optimality
 from .termination.prices import with_modest_prices
 from .termination.rebased import Rebased
 from .termination.tails import with_exact_tails
 
-# Making the smallest term right may take this many times the epochs of the solve so far,
-REFINING = 10
-LEAST_REFINING = 20_000  # or this many, which is enough for the interior point to have its turn.
 # The smallest term may shrink as it gets right, so the solve aims at this share of what it needs.
 REFINING_MARGIN = 0.3
 
@@ -82,7 +80,7 @@ def _solve_every_term(form: SaddleForm, task: Task, progress: Progress, memory: 
         return _with_feasible_point(solution, form, task, progress)
     if solution.eps_for_terms is None:
         return solution
-    most = progress.epochs + max(REFINING * progress.epochs, LEAST_REFINING)
+    most = progress.epochs + epochs_to_refine(progress.epochs)
     most = min(most, task.settings.max_epochs or most)
     while solution.eps_for_terms is not None and not progress.out_of_time():
         eps = REFINING_MARGIN * solution.eps_for_terms

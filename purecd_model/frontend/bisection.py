@@ -10,6 +10,7 @@ import cvxpy as cp
 import numpy as np
 
 from purecd_atoms.compiler.timing import clock
+from purecd_model.engine.termination.criteria import epochs_to_refine
 from purecd_model.report.report import Report
 
 from . import internals as cvx
@@ -27,10 +28,6 @@ EPS_PER_WIDTH = 100
 FINEST_EPS = 1e-11
 # A value this far above its level, relatively, is no error of the solve.
 LEAST_JUMP = 1e-3
-# A level that passes may take this many times its epochs again for the finer eps,
-REFINING = 10
-# or this many, which is enough for the interior point to have its turn.
-LEAST_REFINING = 20_000
 
 
 asking: ContextVar["Bisection | None"] = ContextVar("asking", default=None)
@@ -90,7 +87,7 @@ class Bisection:
         settings = options.settings
         if solution.status != "optimal" or self.eps == settings.eps:
             return solution
-        cap = self.epochs + max(REFINING * self.reports[-1].epochs, LEAST_REFINING)
+        cap = self.epochs + epochs_to_refine(self.reports[-1].epochs)
         capped = settings.max_epochs is None or cap < settings.max_epochs
         finer = replace(settings, eps=self.eps, max_epochs=cap if capped else settings.max_epochs)
         query.unpack(solution)

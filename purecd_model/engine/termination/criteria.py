@@ -25,6 +25,10 @@ STALL_WORK = 1.5e10
 STALL_EPOCHS = 300_000
 # once all the work is this many times that which made the progress.
 STALL_FACTOR = 4
+# Going on from an optimum to a finer eps may take this many times the epochs so far,
+REFINING_FACTOR = 10
+# or this many, which is enough for the interior point to have its turn.
+LEAST_REFINING_EPOCHS = 20_000
 # Passes are a sum of fractions, and are this exact.
 PASS_ROUNDING = 1e-9
 
@@ -48,6 +52,10 @@ def estimate_is_stuck(work: float, checked_at: float, halved_at: float) -> bool:
 def next_target(estimate: float, error: float, eps: float) -> float:
     """The estimate at which the full check should pass, given that it has just found `error`."""
     return min(eps, estimate * max(eps / error, MOST_TIGHTENING))
+
+
+def epochs_to_refine(epochs: int) -> int:
+    return max(REFINING_FACTOR * epochs, LEAST_REFINING_EPOCHS)
 
 
 def stalled(work: float, halved_at: float, passes_since: float) -> bool:
