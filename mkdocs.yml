@@ -47,6 +47,7 @@ nav:
       - Reading a report: report.md
       - Slow or infeasible solves: troubleshooting.md
       - Vertices, sensitivity and the dual: sensitivity.md
+      - Integer models: integers.md
       - Derivatives: derivatives.md
       - From SCS, OSQP or Clarabel: moving.md
       - Model files and the command line: files.md

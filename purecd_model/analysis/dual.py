@@ -20,6 +20,7 @@ from purecd_model.frontend import internals as cvx
 from purecd_model.frontend.canon.model import Model
 from purecd_model.frontend.names import name_constraint
 from purecd_model.frontend.rewriting import sides, substituted, without_cumsum
+from purecd_model.frontend.solved import with_its_integers
 
 from .board import Board
 from .reading_off import require_plain
@@ -46,6 +47,7 @@ class ColumnBlock(NamedTuple):
     sign: int
 
 
+@with_its_integers
 def dual(problem: cp.Problem) -> cp.Problem:
     """The dual of an LP or a QP, at its Parameters' present values. No solve is needed.
 

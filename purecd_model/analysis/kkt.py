@@ -17,7 +17,7 @@ from purecd_model.frontend.names import name_constraint
 from purecd_model.frontend.recover import answer, evaluation
 from purecd_model.frontend.recover.conflicts import endless_multiplier_reason
 from purecd_model.frontend.rewriting import sides
-from purecd_model.frontend.solved import last_optimum
+from purecd_model.frontend.solved import last_optimum, with_its_integers
 from purecd_model.runtime.threads import single_threaded_blas
 
 from .multipliers import growing_multipliers, multipliers
@@ -46,6 +46,7 @@ class VariableConditions(NamedTuple):
 
 
 @single_threaded_blas()
+@with_its_integers
 def kkt(problem: cp.Problem) -> Table:
     """Feasibility, complementarity and stationarity, after an optimal solve with PURECD.
 

@@ -22,7 +22,7 @@ from purecd_model.frontend.canon.variables import VariableLayout
 from purecd_model.frontend.last import Last
 from purecd_model.frontend.recover import answer, evaluation
 from purecd_model.frontend.rewriting import bounded_entries, limit_is_left, loosened, sides
-from purecd_model.frontend.solved import last_optimum
+from purecd_model.frontend.solved import last_optimum, with_its_integers
 from purecd_model.frontend.vertex import is_lp
 from purecd_model.runtime.threads import single_threaded_blas
 
@@ -59,6 +59,7 @@ class VariableSensitivity(NamedTuple):
 
 
 @single_threaded_blas()
+@with_its_integers
 def sensitivity(problem: cp.Problem) -> Table:
     """Prices and ranges for each constraint and variable, after an optimal solve with PURECD.
 

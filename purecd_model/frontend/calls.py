@@ -13,6 +13,7 @@ from purecd_model.runtime.threads import single_threaded_blas
 from . import gradients
 from . import internals as cvx
 from .bisection import asking, solve_quasiconvex
+from .canon.integers import Integers
 from .errors import warn_the_caller
 from .options import CVXPY_ARGUMENTS, check_options, enforce_on_limit, without_cvxpys
 from .parametric.mapper import is_small
@@ -29,12 +30,15 @@ def solve(problem: cp.Problem, solver: "str | PURECD", *args: Any, **kwargs: Any
     passed = dict(zip(CVXPY_ARGUMENTS, args, strict=False)) | kwargs if args else kwargs
     given = configured | passed
     _check_request(problem, given)
-    if given.get("qcp") and not problem.is_dcp():
-        _store(problem, solve_quasiconvex(problem, configured, passed), fragile=False)
-    else:
-        # A first solve quiets BLAS once for all of its stages.
-        with nullcontext() if session_of(problem) else single_threaded_blas():
-            _solve_convex(problem, given, started)
+    integers = Integers.of(problem, given.get("integers"), bool(given.get("gp")))
+    with integers.applied():
+        if given.get("qcp") and not problem.is_dcp():
+            _store(problem, solve_quasiconvex(problem, configured, passed), fragile=False)
+        else:
+            # A first solve quiets BLAS once for all of its stages.
+            with nullcontext() if session_of(problem) else single_threaded_blas():
+                _solve_convex(problem, given, started)
+    integers.put_back(problem)
     report = problem.solver_stats.extra_stats
     count_compiling(report, started)
     if report.limit == "interrupt":  # the best point is stored, and the user's program must stop
@@ -58,9 +62,11 @@ def get_problem_data(
     check_options(solver_opts)
     _check_request(problem, {"gp": gp, "enforce_dpp": enforce_dpp, "ignore_dpp": ignore_dpp})
     step = PURECD(**dict(getattr(solver, "_options", ())))
-    step._session = session_for(problem, gp)
     chain = cvx.SolvingChain(reductions=[step])
-    data, inverse = chain.apply(problem)
+    choice = (dict(step._options) | (solver_opts or {})).get("integers")
+    with Integers.of(problem, choice, gp).applied():
+        step._session = session_for(problem, gp)
+        data, inverse = chain.apply(problem)
     return data, chain, inverse
 
 

@@ -55,7 +55,8 @@ class Derivatives:
             from .derivatives.solution_map import SolutionMap
 
         assert self._last is not None
-        return SolutionMap(self._problem, self._last)
+        with self._last.model.integers.applied():
+            return SolutionMap(self._problem, self._last)
 
     def _backward_by_last_factor(self) -> bool:
         """False unless the parameter map gave the model, and the active set a regular answer."""

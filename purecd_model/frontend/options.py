@@ -16,6 +16,8 @@ from purecd_model.engine.task import Settings, Task
 from purecd_model.form.outcome import Solution
 from purecd_model.report.report import Report
 
+from .canon.integers import CHOICES as INTEGERS
+
 SCHEDULES = ("adaptive", *PAPER_SCHEDULES)
 ON_LIMIT = ("return", "raise")
 CVXPY_ARGUMENTS = (  # those of `Problem.solve` for any solver, in their order after it
@@ -88,6 +90,7 @@ RULES: dict[str, tuple[str, Callable[[Any], bool], Callable[[Any], Any]]] = {
     "threads": ("a whole number, 1 or more", lambda v: _number(v, Integral) and v >= 1, int),
     "polish": ("True or False", _flag, bool),
     "vertex": ("True or False", _flag, bool),
+    "integers": ('"refuse", "relax" or "fix"', lambda v: isinstance(v, str) and v in INTEGERS, str),
     "schedule": (
         f"one of {', '.join(SCHEDULES)}",
         lambda v: isinstance(v, str) and v in SCHEDULES,
@@ -116,6 +119,7 @@ def check_options(given: Mapping[str, Any] | None) -> Options:
         checked[name] = convert(value)
     if checked.get("time_limit") == math.inf:
         del checked["time_limit"]
+    checked.pop("integers", None)  # it decides how the model is read, and not how it is solved
     own = {name: checked.pop(name) for name in {"schedule", "callback", "on_limit"} & set(checked)}
     if checked.pop("vertex", False):
         with compiling:

@@ -13,6 +13,7 @@ from purecd_model.form.outcome import Solution
 from purecd_model.form.saddle import SaddleForm
 
 from . import internals as cvx
+from .canon.integers import in_force
 from .canon.model import Model, read_model
 from .canon.parameters import Memory, current
 from .canon.private_copy import private_copy
@@ -55,6 +56,7 @@ class Session:
 
     def __init__(self, gp: bool) -> None:
         self.gp = gp
+        self.integers = in_force()
         self.memory = Memory()
         self.private: cp.Problem | None = None
         self.model: Model | None = None
@@ -233,9 +235,9 @@ def session_of(problem: cp.Problem) -> Session | None:
 
 
 def session_for(problem: cp.Problem, gp: bool) -> Session:
-    """The problem's session, which is a new one if it has none or `gp` has changed."""
+    """The problem's session, which is a new one if it has none, or `gp` or `integers` differs."""
     session = session_of(problem)
-    if session is None or session.gp != gp:
+    if session is None or session.gp != gp or not session.integers.same_as(in_force()):
         session = problem._purecd_session = Session(gp)
     return session
 

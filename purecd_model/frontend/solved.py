@@ -1,7 +1,12 @@
 """The last solve of a problem, for the questions that can be asked only of an optimum."""
 
+import functools
+from collections.abc import Callable
+from typing import Concatenate, ParamSpec, TypeVar
+
 import cvxpy as cp
 
+from .canon.integers import REFUSED
 from .last import Last
 from .session import session_of
 
@@ -10,6 +15,23 @@ ADVICE = {
     "unbounded": "Bound the variables that its report names, and solve again.",
     "user_limit": "Raise the limit or loosen eps, and solve again.",
 }
+
+Arguments = ParamSpec("Arguments")
+Answer = TypeVar("Answer")
+
+
+def with_its_integers(
+    question: Callable[Concatenate[cp.Problem, Arguments], Answer],
+) -> Callable[Concatenate[cp.Problem, Arguments], Answer]:
+    """Make a function of a problem read its integer variables as its last solve did."""
+
+    @functools.wraps(question)
+    def ask(problem: cp.Problem, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Answer:
+        session = session_of(problem)
+        with (session.integers if session else REFUSED).applied():
+            return question(problem, *args, **kwargs)
+
+    return ask
 
 
 def last_optimum(problem: cp.Problem, asker: str) -> Last:

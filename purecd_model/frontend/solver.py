@@ -13,6 +13,7 @@ from purecd_model.runtime.threads import single_threaded_blas
 from . import internals as cvx
 from .options import SOLVE_OPTIONS, check_options, enforce_on_limit
 from .session import Reading, Session
+from .solved import with_its_integers
 
 CITATION = """@article{alacaoglu2022complexity,
   title   = {On the Complexity of a Practical Primal-Dual Coordinate Method},
@@ -80,6 +81,7 @@ class PURECD(cvx.Solver):  # type: ignore[misc]
         return solution
 
 
+@with_its_integers
 def canonicalize(problem: cp.Problem, gp: bool = False) -> ModelForm:
     """The problem as: minimize g(x) + h(Ax) + constant, at its parameters' present values.
 

@@ -8,7 +8,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from purecd_atoms.compiled import Array
-from purecd_model.frontend.names import entry_name, index_text, listed, sketch
+from purecd_model.frontend.frames import load_pandas
+from purecd_model.frontend.names import all_entry_names, index_text, listed, sketch
 
 from . import pictures
 from .point import Item, SweepPoint
@@ -51,18 +52,12 @@ class Sweep(list[SweepPoint]):
             *items: Variables, expressions, parameters, or constraints for their dual values.
             **named: The same, under these names.
         """
-        try:
-            import pandas as pd
-        except ImportError as error:
-            raise ImportError(
-                "A frame needs pandas. Install it with: pip install pandas"
-            ) from error
-
+        pandas = load_pandas()
         asked = {id(item) for item in (*items, *named.values())}
         swept = [p for p in self._parameters if p.size == 1 and id(p) not in asked]
         headings, numbers = self._columns([*swept, *items], named)
-        index = pd.Index(self._names(), name="point", tupleize_cols=False)
-        frame = pd.DataFrame(numbers, index, headings)
+        index = pandas.Index(self._names(), name="point", tupleize_cols=False)
+        frame = pandas.DataFrame(numbers, index, headings)
         frame.insert(0, "value", [point.value for point in self], allow_duplicates=True)
         frame.insert(0, "status", [point.status for point in self], allow_duplicates=True)
         return frame
@@ -144,4 +139,4 @@ def _entries(value: Any) -> Array | None:
 def _headings(item: Item, title: str, size: int) -> list[str]:
     if size != getattr(item, "size", None):
         return [title + index_text((size,) if size > 1 else (), entry) for entry in range(size)]
-    return [entry_name(item, title, entry) for entry in range(size)]
+    return all_entry_names(item, title)

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
@@ -24,6 +24,7 @@ from .builder import ATTRIBUTE, CANCELLED_TERMS, OBJECTIVE, Builder, Origin
 from .constraints import Record, add_constraint, origin_of
 from .dropped import Dropped
 from .held import held_constraints
+from .integers import Integers, in_force
 from .nearly_real import without_imaginary_noise
 from .owners import placements, row_owners
 from .parameters import Memory
@@ -83,6 +84,8 @@ class Model:
     """What was taken as zero because it is rounding noise, as a few short phrases."""
     asks_a_solver: bool = False
     """Whether CVXPY would call another solver to evaluate one of its constants."""
+    integers: Integers = field(default_factory=in_force)
+    """How its integer variables were read."""
     inputs: InputColumns | None = None
     """Set if a parameter map made the model."""
     evaluated: tuple[bytes, Array] | None = None

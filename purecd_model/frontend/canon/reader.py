@@ -22,6 +22,7 @@ from .allowance import EIGENVALUE_NOISE
 from .builder import ATTRIBUTE, OBJECTIVE, Builder, Origin, identity
 from .cones import semidefinite
 from .factor import Indefinite, is_definite
+from .integers import integer_bounds, is_discrete
 from .parameters import VOLATILE, Memory
 from .support import support_value
 from .variables import VariableLayout, lay_out
@@ -138,6 +139,9 @@ class Reader:
             low, high = (flat(self.bound(bound), shape) for bound in variable.bounds)
             if not ((low < np.inf).all() and (high > -np.inf).all()):
                 raise BadData(ATTRIBUTE, f"NaN or an impossible bound on {variable.name()}")
+            lower, upper = np.maximum(lower, low), np.minimum(upper, high)
+        if is_discrete(variable):
+            low, high = integer_bounds(variable)
             lower, upper = np.maximum(lower, low), np.minimum(upper, high)
         if layout.plain:
             builder.boxes.append((layout.columns, lower, upper))

@@ -17,6 +17,7 @@ from ..errors import ComplexData, check_size
 from .affine.entries import positions
 from .affine.function import Affine
 from .builder import Builder, identity
+from .integers import require_treatment
 
 
 @dataclass(slots=True, eq=False)
@@ -62,22 +63,13 @@ def check_variables(variables: list[cp.Variable]) -> None:
     """Objects with one id are one variable to CVXPY, as after they were pickled apart."""
     first: dict[int, cp.Variable] = {}
     for variable in variables:
-        _require_continuous(variable)
+        require_treatment(variable)
         twin = first.setdefault(variable.id, variable)
         if twin is not variable and (twin.name(), twin.shape) != (variable.name(), variable.shape):
             raise ValueError(
                 f"The variables {twin.name()} and {variable.name()} have the same CVXPY id, as "
                 "they were made in different processes. Pass what was unpickled through "
                 "copy.deepcopy, which gives it new ids."
-            )
-
-
-def _require_continuous(variable: cp.Variable) -> None:
-    for kind in ("boolean", "integer"):
-        if variable.attributes[kind]:
-            raise cp.SolverError(
-                f"PURECD solves continuous models, but the variable {variable.name()} is "
-                f"{kind}. Remove `{kind}=` to solve the relaxation, or use HIGHS or SCIP."
             )
 
 
@@ -88,7 +80,7 @@ def lay_out(builder: Builder, variable: cp.Variable, auxiliary: bool) -> Variabl
     if variable.num_attributes:
         if variable.is_complex():
             raise ComplexData
-        _require_continuous(variable)  # an atom's expansion may bring its own
+        require_treatment(variable)  # an atom's expansion may bring its own
     size = math.prod(shape)
     semidefinite = attributes["PSD"] or attributes["NSD"]
     symmetric = semidefinite or attributes["symmetric"]

@@ -102,6 +102,16 @@ def stored_value(leaf: Leaf) -> Matrix | None:
     return leaf.value if leaf.sparse_idx is None else leaf.value_sparse
 
 
+def discrete_entries(variable: cp.Variable) -> tuple[Array, Array]:
+    """Which entries are boolean, and which integer. CVXPY 1.10 reads a list of them otherwise."""
+    as_index = getattr(variable, "_discrete_numpy_index", tuple)
+    boolean, integer = np.zeros((2, *(variable.shape or (1,))), bool)
+    for marks, index in ((boolean, variable.boolean_idx), (integer, variable.integer_idx)):
+        if len(index):
+            marks[as_index(index)] = True
+    return boolean.reshape(variable.shape), integer.reshape(variable.shape)
+
+
 def coefficients(
     expression: cp.Expression, variables: list[cp.Variable]
 ) -> tuple[sp.csc_array, Array]:

@@ -34,6 +34,7 @@ def diagnoser(model: Model, solution: Solution, settings: Settings) -> Callable[
     """It may be called at any time, and speaks of the Parameters' values as they are now."""
     values = leaves.present_values(model.problem)
 
+    @model.integers.applied()
     def diagnose() -> Fields:
         with single_threaded_blas(), np.errstate(all="ignore"), leaves.at_values(values):
             own, proof = _read_in_full(model, solution, settings)
