@@ -8,13 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from purecd_atoms import piecewise
-from purecd_atoms.compiled import Array
+from purecd_atoms.compiled import Array, kernel
 from purecd_atoms.piecewise import LEFT, LOWER, UPPER
 
 from . import tables
 from .entries import Entries
 from .presolved import Undo
 from .reducer import Reducer
+from .tables import EQUAL_WITHIN
 
 # Two slopes place their kink well only if they differ by this much, relatively.
 DISTINCT_SLOPES = 1e-4
@@ -42,9 +43,7 @@ class Envelopes(Undo):
         r, terms = self.rest.dot_with_size(x, len(self.columns))
         sign = np.sign(self.g[:, LEFT])
         values = sign * (sign * (self.end - self.scale * r) / self.a).max(axis=0)
-        x[self.columns] = tables.settle(
-            values, self.g, tables.EQUAL_WITHIN * terms / np.abs(self.a[0])
-        )
+        x[self.columns] = tables.settle(values, self.g, EQUAL_WITHIN * terms / np.abs(self.a[0]))
 
     def reduce(self, x: Array, y: Array) -> None:
         y[self.rows[0]] += self.scale[1] * y[self.rows[1]]
@@ -68,7 +67,7 @@ def envelopes(reducer: Reducer) -> None:
 
     # The column's own bounds must never bind.
     near, far = np.where(cost > 0, [g[:, LOWER], g[:, UPPER]], [g[:, UPPER], g[:, LOWER]])
-    above = sign * (least - near) >= -tables.EQUAL_WITHIN * np.abs(end[0] / a[0])
+    above = sign * (least - near) >= -EQUAL_WITHIN * np.abs(end[0] / a[0])
     implied = np.isinf(near) | (above & (slopes[0] < 0) & (slopes[1] > 0))
     fit = parallel & distinct & implied & np.isinf(far)
     if not fit.any():
@@ -112,14 +111,26 @@ def _pairs(reducer: Reducer) -> tuple[Array, Array, Array] | None:
 
 def _parallel(reducer: Reducer, columns: Array, rows: Array) -> tuple[Array, Array]:
     """The factor on the rest of row 0 that would give the rest of each row, and if it does."""
-    rests = []
-    for chosen in rows:
-        part = reducer.row_entries(chosen)
-        part = part.where(part.cross != columns[part.line])
-        rests.append(part.take(part.line.argsort(kind="stable")))
-    first, second = rests
-    scale = np.ones(rows.shape)
-    scale[1, first.line] = second.value / first.value
-    miss = np.abs(second.value - scale[1, first.line] * first.value)
-    differs = (first.cross != second.cross) | (miss > tables.EQUAL_WITHIN * np.abs(second.value))
-    return scale, first.total(differs, len(columns)) == 0
+    entries = reducer.entries
+    starts = entries.line.searchsorted(rows)
+    scale, parallel = np.ones(rows.shape), np.empty(len(columns), bool)
+    pairs = np.stack([*starts, reducer.rows.count[rows[0]], columns], axis=1, dtype=np.int64)
+    _compare(pairs, entries.cross, entries.value, scale[1], parallel)
+    return scale, parallel
+
+
+@kernel("in i8[][], in i8[], in f8[], f8[], ?[]")
+def _compare(pairs: Array, cross: Array, value: Array, scale: Array, parallel: Array) -> None:
+    """A pair is where its two rows start, their length, and the column that is left out."""
+    for k in range(len(pairs)):
+        p, q, length, column = pairs[k, 0], pairs[k, 1], pairs[k, 2], pairs[k, 3]
+        alike = True
+        for count in range(length - 1):
+            p += cross[p] == column
+            q += cross[q] == column
+            if count == 0:
+                scale[k] = value[q] / value[p]
+            miss = abs(value[q] - scale[k] * value[p])
+            alike &= cross[p] == cross[q] and miss <= EQUAL_WITHIN * abs(value[q])
+            p, q = p + 1, q + 1
+        parallel[k] = alike

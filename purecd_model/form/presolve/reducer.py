@@ -17,6 +17,9 @@ from .presolved import Presolved, Undo
 
 # What is left of a dense matrix stays dense if it has this share of nonzeros.
 STAYS_DENSE_SHARE = 0.25
+# That of a large sparse one becomes dense from this share, as when a fit loses its slacks.
+BECOMES_DENSE_SHARE = 0.6
+LEAST_ENTRIES_MADE_DENSE = 10_000
 
 
 class Clash(Exception):
@@ -146,7 +149,10 @@ class Reducer:
         done = Presolved.unchanged(original)
         if self.steps:
             A = LinearMap.of(self.entries.matrix(self.rows.kept, self.columns.kept))
-            A = A.filled(STAYS_DENSE_SHARE) if original.matrix.is_full else A
+            if original.matrix.is_full:
+                A = A.filled(STAYS_DENSE_SHARE)
+            elif A.entries >= LEAST_ENTRIES_MADE_DENSE:
+                A = A.filled(BECOMES_DENSE_SHARE)
             g = Separable(self.columns.table, tuple(self.columns.groups))
             h = Separable(self.rows.table, tuple(self.rows.groups))
             g = g.tilt(self.columns.pending) if self.columns.pending.any() else g
