@@ -84,3 +84,12 @@ def test_verdicts_come_back(name):
     for problem, status in ((runaway, "unbounded"), (clash, "infeasible")):
         problem.solve(solver="PURECD", max_epochs=20_000)
         assert problem.status == status
+
+
+def test_a_dense_fit_is_dense_again_without_its_slacks():
+    rng = np.random.default_rng(0)
+    X, y = rng.standard_normal((600, 20)), rng.standard_normal(600)
+    w, slack = cp.Variable(20), cp.Variable(600)
+    problem = cp.Problem(cp.Minimize(cp.sum(slack)), [X @ w - y <= slack, y - X @ w <= slack])
+    form = presolve(purecd_model.canonicalize(problem)).form
+    assert form.shape == (600, 20) and form.matrix.is_full
