@@ -10,7 +10,7 @@ from purecd_model.form.outcome import Point
 from purecd_model.form.scaling.part import Part
 from purecd_model.form.scaling.scaled import ScaledForm
 
-from ..termination.residuals import Inclusion, Residuals, measure
+from ..termination.residuals import Inclusion, Residuals, combine, sums
 
 
 class Candidate:
@@ -85,6 +85,11 @@ class Candidate:
     @cached_property
     def estimate(self) -> Residuals:
         """Of the residuals on the user's form, with typical sizes in place of exact ones."""
+        return combine(self.sums, self.form.constant, 0.0)
+
+    @cached_property
+    def sums(self) -> tuple[tuple[float, ...], ...]:
+        """Those behind the estimate, for g and for h."""
         form = self.form
         rows, columns = form.l1_norms
         typical_x = self.lengths[0] / math.sqrt(max(len(self.x), 1))
@@ -93,4 +98,4 @@ class Candidate:
         dual = Inclusion(form.h_star, self.y, self.Ax, rows * typical_x)
         if form.dualized:
             primal, dual = dual, primal
-        return measure(primal, dual._replace(cap=form.caps), form.constant, self.eps)
+        return sums(primal, dual._replace(cap=form.caps), self.eps)

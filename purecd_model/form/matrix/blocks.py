@@ -54,6 +54,15 @@ def is_mostly_stencils(A: LinearMap) -> bool:
     return bool(stencil_rows >= LEAST_STENCIL_SHARE * sample.shape[0])
 
 
+def entry_sizes(A: LinearMap) -> LinearMap:
+    """Positive entries in A's places, which show the units of its rows and columns."""
+    if not isinstance(A, OperatorMap):
+        return abs(A)
+    absolute = abs(A)
+    placements = [p._replace(operator=p.operator.sizes()) for p in absolute.placements]
+    return OperatorMap(placements, absolute.rest)
+
+
 def row_kinds(A: LinearMap) -> RowKinds:
     kinds, ranks = np.full(A.shape[0], PLAIN), np.arange(A.shape[0])
     sparse = A.rest if isinstance(A, OperatorMap) else A

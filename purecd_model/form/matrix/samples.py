@@ -10,6 +10,7 @@ from purecd_atoms.compiled import Array
 
 from .dense import DenseMap
 from .linear_map import LinearMap
+from .operator_map import OperatorMap
 from .tiled import TiledMap
 
 
@@ -31,11 +32,26 @@ def sorted_block(A: LinearMap, rows: Array, columns: Array) -> Array:
     return dense[rows] if len(columns) == A.shape[1] else dense[rows].take(columns, axis=1)
 
 
+def outside_operators(A: LinearMap, columns: Array) -> tuple[LinearMap, Array]:
+    """The matrix without its operators, and those of these columns that meet none.
+
+    The others need no search for near dependence, since an operator is kept only if its factors
+    have passed one.
+    """
+    if not isinstance(A, OperatorMap):
+        return A, columns
+    is_outside = np.ones(A.shape[1], bool)
+    for placement in A.placements:
+        is_outside[placement.columns.lines] = False
+    return A.rest, columns[is_outside[columns]]
+
+
 def typical_entries(A: LinearMap, columns: Array, dense_rows: int) -> tuple[LinearMap, Array]:
     """A sparse matrix, and those of its columns whose entries are typical of these.
 
     So many rows stand for a dense matrix, and the first task for all the tasks of a tile.
     """
+    A, columns = outside_operators(A, columns)
     if isinstance(A, TiledMap):
         beside = A.rest[A.tile.rows[0]]
         task = np.hstack([A.tile.X, beside[:, np.unique(beside.indices)].toarray()])

@@ -22,6 +22,7 @@ from ..matrix.blocks import (
     OPERATOR,
     BlockLayout,
     RowBlock,
+    entry_sizes,
     has_operators,
     is_mostly_stencils,
     row_kinds,
@@ -176,17 +177,17 @@ def _in_blocks(h: Separable, kinds: Array, ranks: Array) -> tuple[Array, Array]:
 
 def _units(form: SaddleForm) -> tuple[Array, Array]:
     """Scales that give the entries of each row and of each column a mean size of one."""
-    A = abs(form.matrix)
+    A = entry_sizes(form.matrix)
     row_counts, column_counts = A.row_counts(), A.column_counts()
     columns = np.ones(form.g.size)
+    rows = _inverse_means(A @ columns, row_counts)
     for _ in range(UNIT_PASSES):
-        rows = _inverse_means(A @ columns, row_counts)
-        before, columns = columns, _inverse_means(rows @ A, column_counts)
-        change = columns / before
-        if change.max() < np.sqrt(ONE_UNIT) * change.min():
-            columns = before
+        found = _inverse_means(rows @ A, column_counts)
+        if found.max() < ONE_UNIT * found.min():
             break
-    return _inverse_means(A @ columns, row_counts), columns
+        columns = found
+        rows = _inverse_means(A @ columns, row_counts)
+    return rows, columns
 
 
 def _inverse_means(sums: Array, counts: Array) -> Array:

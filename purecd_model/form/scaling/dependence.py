@@ -16,8 +16,9 @@ from purecd_atoms.compiled import Array
 from ..matrix import LinearMap, Matrix
 from ..matrix.arrays import as_dense
 from ..matrix.columns import column_patterns, copy_columns, inverse, scale_columns, unit_columns
-from ..matrix.samples import separate_tasks, spread
+from ..matrix.samples import outside_operators, separate_tasks, spread
 from .elimination import eliminate, stand_clear
+from .offsets import shows_an_offset
 
 # An entry counts as cancelled if no more than this share of it is left.
 CANCELLED_SHARE = 0.1
@@ -56,9 +57,10 @@ def eliminations(A: LinearMap, columns: Array, weights: Array, free: Array) -> D
     Rows count by their `weights` where enough of them have one. The `free` columns are subtracted
     from the others where there is a choice.
     """
+    A, columns = outside_operators(A, columns)
     A = A.written_out()
     count = len(columns)
-    if _needs_no_search(A, columns, weights):
+    if not count or _needs_no_search(A, columns, weights):
         return None
     part = copy_columns(A, columns)
     if LinearMap.of(part).has_only_signs():
@@ -83,6 +85,17 @@ def eliminations(A: LinearMap, columns: Array, weights: Array, free: Array) -> D
     entries = found.data * scale[found.row] / scale[found.col]
     C = sp.csc_array((entries, (columns[found.row], columns[found.col])), (A.shape[1],) * 2)
     return Dependence(C, columns[np.concatenate([change.unresolved for change in changes])])
+
+
+def has_plain_columns(factor: Matrix) -> bool:
+    """Whether the factor of an operator has none of the columns that `eliminations` looks for."""
+    A = LinearMap.of(factor)
+    height, width = A.shape
+    columns = np.arange(width)
+    if shows_an_offset(A, columns):
+        return False
+    is_telling = height >= np.sqrt(TELLING_ROWS_PER_COLUMN) * width  # as are both factors then
+    return not is_telling or eliminations(A, columns, np.ones(height), columns >= 0) is None
 
 
 def tasks_are_clear(A: LinearMap, loose: Array, weights: Array) -> bool:

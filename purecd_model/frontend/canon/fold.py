@@ -11,6 +11,7 @@ from purecd_atoms.compiled import Array
 from purecd_atoms.piecewise import KINK, LEFT, LEVEL, LOWER, RIGHT, UPPER
 from purecd_atoms.separable import weigh
 from purecd_model.form.matrix import NOTHING, LinearMap
+from purecd_model.form.matrix.building.applied import Applied
 from purecd_model.form.matrix.building.parts import Block, Pick, distinct, increasing
 
 from ..errors import BadData
@@ -73,7 +74,7 @@ def _sum(a: Term, b: Term) -> Term | None:
     u, v = a.argument, b.argument
     if u.size != v.size or u.size < FEWEST_MERGED_ROWS or a.function.groups or b.function.groups:
         return None
-    ratio = v.over(u) if any(isinstance(part, Block) for part in u.parts) else None
+    ratio = v.over(u) if any(isinstance(part, Block | Applied) for part in u.parts) else None
     if ratio is None or not np.all(ratio) or not np.isfinite(u.offset + v.offset).all():
         return None
     second = b.function.compose(ratio, v.offset - ratio * u.offset)

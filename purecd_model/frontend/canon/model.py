@@ -25,6 +25,7 @@ from .constraints import Record, add_constraint, origin_of
 from .dropped import Dropped
 from .held import held_constraints
 from .integers import Integers, in_force
+from .kept import settle_operators
 from .nearly_real import without_imaginary_noise
 from .owners import placements, row_owners
 from .parameters import Memory
@@ -190,6 +191,7 @@ def _read(
         ):
             objective, records = _read_trees(reader, problem, origins, is_checked=bool(rewrites))
             expanded = resolve(reader)
+            settle_operators(builder, bool(memory.values))
             shared = share(builder, records)
             memory.noisy = bool(builder.dropped.places)
             layouts = list(reader.layouts.values())

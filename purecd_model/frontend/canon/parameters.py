@@ -11,12 +11,13 @@ from purecd_atoms.compiled import Array
 from purecd_model.form.matrix import LinearMap
 from purecd_model.form.matrix.arrays import Matrix, is_dense, same
 from purecd_model.form.matrix.building.constants import as_array
-from purecd_model.form.matrix.building.parts import Placed, alike
+from purecd_model.form.matrix.building.parts import Placed
 from purecd_model.form.matrix.building.writing import write_map
 
 from .. import internals as cvx
 from ..errors import check_size
 from .affine.function import Operand
+from .affine.through import proportional
 from .factor import ROUNDED_EIGENVALUE, Factor, factor
 from .rows import fingerprints
 
@@ -118,6 +119,6 @@ class Memory:
 
 def _equal(old: Placed, new: Placed) -> bool:
     return len(old) == len(new) and all(
-        i == j and (a is b or (alike(a, b) and np.array_equal(a.scale, b.scale)))
+        i == j and (a is b or (proportional(a, b) and np.array_equal(a.scale, b.scale)))
         for (i, a), (j, b) in zip(old, new, strict=True)
     )

@@ -64,8 +64,7 @@ class Anderson:
             z[:] = last[0]
             self._count = 0
             return
-        self._last = image.copy(), residual, length
-        z[:] = z + settings.RELAX * (image - z)
+        z[:] = image
         self._last = z.copy(), residual, length
         if last is None:
             return
@@ -81,3 +80,19 @@ class Anderson:
         if 0 < ridge < np.inf:
             mix = np.linalg.solve(gram + ridge * np.eye(used), changes @ residual)
             z -= mix @ self._image_changes[:used]
+
+
+class Strided:
+    def __init__(self, size):
+        self.a = Anderson(size)
+    def restart(self, z, metric):
+        self.a.restart(z, metric); self.z0 = z.copy(); self.k = 0
+    def advance(self, z, image):
+        if settings.INNER == 'h':
+            _reflect(z, image, self.z0, 1 / (self.k + 2))
+        else:
+            _reflect(z, image, z, 1 - settings.RELAX / 2)
+        self.k += 1
+        if self.k == settings.STRIDE:
+            self.a.advance(self.z0, image if settings.INNER == 'h' else z)
+            z[:] = self.z0; self.k = 0

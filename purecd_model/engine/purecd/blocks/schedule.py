@@ -15,7 +15,7 @@ from ...termination.growth import Growth
 from .. import settings
 from ..candidate import Candidate
 from ..iterate import ScaledIterate
-from .acceleration import Acceleration, Anderson, Halpern
+from .acceleration import Acceleration, Strided, Halpern
 from .iteration import Iteration
 
 
@@ -31,6 +31,7 @@ class BlockSchedule:
         self.step = start.step
         self._growth = Growth()
         self._done = 0
+        self._bias = 1.0
         self._errors: list[tuple[int, float]] = []
 
     def iterate(self, point: Candidate, event: str = "") -> Iterate:
@@ -43,9 +44,10 @@ class BlockSchedule:
             self._image = self._z.copy()
             self._weights = np.full(iteration.blocks, 1 / self.step)
             self._length = 1.0
+            self._mu = np.minimum.reduceat(self._form.h_star.strong_convexity(), self._form.starts[:-1]) + 1e-300
             self._cost, self._check_cost = costs.block_iteration(self._form)
             self._acceleration: Acceleration = (
-                Anderson(len(self._z)) if settings.USE_ANDERSON else Halpern()
+                Strided(len(self._z)) if settings.USE_ANDERSON else Halpern()
             )
             self._restart()
 
@@ -66,6 +68,11 @@ class BlockSchedule:
             if not point.finite:
                 raise Breakdown
             iterate = self.iterate(point, event)
+        a, b = point.sums
+        size = point.estimate.objective_size or 1.0
+        D, P = (max(s[2], (s[3] + s[4]) / size) + 1e-300 for s in (a, b))
+        self._bias = np.clip((P / D) ** settings.Q, 1 / settings.C, settings.C)
+        if settings.TRACE: print('   check', self._done, 'P %.0e D %.0e' % (P, D))
         self._errors.append((self._done, iterate.residuals.worst))
         if event:
             self._origin = point
@@ -102,8 +109,9 @@ class BlockSchedule:
 
     def _reweigh(self) -> None:
         of_x, of_y = self._iteration.lengths(self._image - self._anchor)
-        ratio = np.clip(settings.BIAS * (of_y + 1e-300) / (of_x + 1e-300) / self._weights, 1 / settings.B_CAP, settings.B_CAP)
+        ratio = np.clip(self._bias * settings.BIAS * (of_y + 1e-300) / (of_x + 1e-300) / self._weights, 1 / settings.B_CAP, settings.B_CAP)
         self._weights = self._weights * ratio**settings.B_EXP
+        self._weights = np.minimum(self._weights, settings.CURV / self._mu)
         if settings.FIXED: self._weights = np.array(settings.FIXED)
         self.step = float(np.exp(-np.log(self._weights).mean()))
         if settings.TRACE: print(self._done, '%.1e'%self._last_residual, self._weights, ratio)

@@ -13,6 +13,14 @@ from .parts import Block, Scale, Triplets, increasing, scale_at
 from .rounding import without_remains
 
 
+def cleaned_product(operator: Operator, v: Array, largest_noise: float) -> Array:
+    """operator @ v, in which what remains of a cancellation is zero if it is below that size."""
+    sums, sizes = np.zeros((2, operator.shape[0]))
+    operator.add_exact_product(np.ascontiguousarray(v), sums)
+    operator.mapped(np.abs).add_exact_product(np.abs(v), sizes)
+    return without_remains(sums, sizes, largest_noise)
+
+
 @dataclass(slots=True, eq=False)
 class Applied:
     """Entry i is scale[i] * (operator @ (weights * x[columns]))[rows[i]].
@@ -57,13 +65,9 @@ class Applied:
         return self.scale * product[self.rows]
 
     def pull(self, weights: Array) -> tuple[Array, Array]:
-        """The columns and coefficients of <weights, this>, without what cancellations left."""
-        sums, sizes = np.zeros((2, len(self.columns)))
-        transposed, height = self.operator.T, self.operator.shape[0]
-        terms = weights * self.scale
-        transposed.add_exact_product(np.bincount(self.rows, terms, height), sums)
-        transposed.mapped(np.abs).add_product(np.bincount(self.rows, np.abs(terms), height), sizes)
-        return self.columns, self.weights * without_remains(sums, sizes, largest=np.inf)
+        """The columns and coefficients of <weights, this>."""
+        terms = np.bincount(self.rows, weights * self.scale, self.operator.shape[0])
+        return self.columns, self.weights * cleaned_product(self.operator.T, terms, np.inf)
 
     def written(self) -> Block:
         """The same part as a sparse block."""

@@ -1,6 +1,6 @@
 """Writing parts out as one matrix, with as few copies of the data as possible."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TypeAlias
 
@@ -11,7 +11,10 @@ from purecd_atoms.compiled import Array
 
 from ..arrays import Matrix, SparseArray, as_dense, compressed, index_type, summed
 from ..linear_map import LinearMap
+from ..operator_map import OperatorMap
+from ..sparse import SparseMap
 from ..tiled import Tile, TiledMap
+from .applied import Applied
 from .constants import SHARE_TO_FILL, SHARE_TO_STORE_DENSE, canonical, scale_rows
 from .parts import Block, Part, Placed, distinct, increasing
 from .rounding import announce, cleaned, may_cancel, peak
@@ -40,12 +43,19 @@ def write(parts: Placed, shape: Shape, check_size: SizeCheck) -> Matrix:
     return matrix
 
 
-def write_map(parts: Placed, shape: Shape, check_size: SizeCheck) -> tuple[LinearMap, Array]:
+def write_map(
+    parts: Sequence[tuple[int, Part | Applied]], shape: Shape, check_size: SizeCheck
+) -> tuple[LinearMap, Array]:
     """The sum of the parts, and the rows in which what remained of a cancellation became zero."""
-    tiled = _tiled(parts, shape, check_size)
+    placements = [part.placement(row) for row, part in parts if isinstance(part, Applied)]
+    plain = [(row, part) for row, part in parts if not isinstance(part, Applied)]
+    if placements:
+        rest, noisy = _cleaned_sum(plain, shape, check_size)
+        return OperatorMap(placements, SparseMap(sp.csr_array(rest))), noisy
+    tiled = _tiled(plain, shape, check_size)
     if tiled is not None:
         return tiled, np.zeros(0, np.intp)
-    matrix, noisy = _cleaned_sum(parts, shape, check_size)
+    matrix, noisy = _cleaned_sum(plain, shape, check_size)
     return LinearMap.of(matrix), noisy
 
 

@@ -87,6 +87,11 @@ class Convolution(Operator):
     def mapped(self, function: Entrywise) -> "Convolution":
         return Convolution(function(self.taps), self.height, self.width, self.first)
 
+    def sizes(self) -> "Convolution":
+        """All rows have one unit, although those at the ends may meet only the smallest taps."""
+        mean = np.abs(self.taps).sum() / np.count_nonzero(self.taps)
+        return self.mapped(lambda taps: mean * (taps != 0))
+
     def _reach(self, rows: Array) -> tuple[Array, Array]:
         """The first column that each row meets, and the one after its last."""
         stops = rows + self.first + 1

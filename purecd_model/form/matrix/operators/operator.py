@@ -50,6 +50,10 @@ class Operator:
         """The operator whose entries are this function of its own."""
         raise NotImplementedError
 
+    def sizes(self) -> "Operator":
+        """Positive entries in the same places, which show the units of its rows and columns."""
+        return self.mapped(np.abs)
+
     def rows(self, rows: Array) -> sp.csr_array:
         """These rows, written out."""
         raise NotImplementedError

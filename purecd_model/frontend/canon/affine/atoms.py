@@ -21,6 +21,7 @@ from .chain import Chain, chain, chained_sum
 from .columns import on_columns
 from .entries import fibers, flat, positions, select, spread, sum_rows
 from .function import Affine, Operand, constant, stack, total
+from .operators import convolved, summed_along
 
 # Beyond this length, new columns and rows of differences beat a triangular matrix.
 LONGEST_CUMSUM = 100
@@ -108,7 +109,9 @@ def _sum(node: cp.Expression, operand: Affine) -> Affine:
         return operand.summed(axes)
     if math.prod(node.shape) == 1:
         return _summed(operand)
-    return sum_rows(operand, fibers(node.args[0].shape, node.axis))
+    shape, axes = node.args[0].shape, np.ravel(node.axis)
+    kept = summed_along(operand, shape, int(axes[0]) % len(shape)) if len(axes) == 1 else None
+    return kept or sum_rows(operand, fibers(shape, node.axis))
 
 
 def _trace(node: cp.Expression, operand: Affine) -> Affine | None:
@@ -150,6 +153,8 @@ def _convolve(node: cp.Expression, kernel: Operand, signal: Affine) -> Affine | 
     if isinstance(kernel, Affine):
         return None
     taps = as_dense(kernel).ravel()
+    if (kept := convolved(taps, signal)) is not None:
+        return kept
     size = signal.size
     check_size(size + len(taps), size, size * len(taps), False)
     rows = (np.arange(size)[:, None] + np.arange(len(taps))).ravel()

@@ -10,13 +10,14 @@ from functools import cached_property
 import numpy as np
 
 from purecd_atoms.compiled import Array
-from purecd_model.form.matrix.arrays import Matrix
+from purecd_model.form.matrix.arrays import Matrix, is_dense
 from purecd_model.form.matrix.building.constants import as_data
 from purecd_model.form.matrix.building.parts import Scale
 from purecd_model.form.matrix.building.rounding import product
 
 from .columns import on_columns
 from .function import Affine, total
+from .operators import summed_along, two_sided
 from .through import Lazy
 
 # A product with no more entries is cheap in any order.
@@ -36,6 +37,8 @@ class Link:
 
     def multiplied(self) -> Affine:
         """At each step, apply the side that leaves fewer entries."""
+        if (operator := self._as_operator()) is not None:
+            return operator
         result = self.core
         rows, columns = self.shape
         lefts, rights = list(self.lefts), list(self.rights)
@@ -50,6 +53,14 @@ class Link:
                 columns = right.shape[0]
                 result = _transposed(result, columns, rows)
         return result
+
+    def _as_operator(self) -> Affine | None:
+        match self.lefts, self.rights:
+            case (left,), (right,):
+                return two_sided(left, self.core, right)
+            case ((ones,), ()) | ((), (ones,)) if _is_row_of_ones(ones):
+                return summed_along(self.core, self.shape, axis=len(self.rights))
+        return None
 
 
 class Chain(Affine):
@@ -139,6 +150,10 @@ def _joined(factors: tuple[Matrix, ...], matrix: Matrix) -> tuple[Matrix, ...]:
         matrix = as_data(product(matrix, factors[-1]))
         factors = factors[:-1]
     return (*factors, matrix)
+
+
+def _is_row_of_ones(matrix: Matrix) -> bool:
+    return is_dense(matrix) and len(matrix) == 1 and bool((matrix == 1).all())
 
 
 def _transposed(operand: Affine, rows: int, columns: int) -> Affine:

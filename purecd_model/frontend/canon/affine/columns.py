@@ -11,7 +11,7 @@ from purecd_model.form.matrix.building.writing import compact
 
 from ...errors import check_size
 from .function import Affine
-from .through import LARGE_PRODUCT, Through
+from .through import LARGE_PRODUCT, without_operator
 
 
 def on_columns(matrix: Matrix, operand: Affine) -> Affine:
@@ -29,6 +29,8 @@ def on_columns(matrix: Matrix, operand: Affine) -> Affine:
         matrix = by_rows(matrix)
         parts = [Block(matrix, p.columns.reshape(count, -1), row, which, p.scale) for p in picks]
     else:
+        plain = tuple(map(without_operator, operand.parts))
+        operand = Affine(plain, operand.offset, operand.auxiliary)
         direct = _on_few(matrix, operand, count) or _on_coefficients(matrix, operand, count)
         if direct is None:
             check_size(rows * count, operand.size, matrix.size * count, False)
@@ -41,7 +43,7 @@ def on_columns(matrix: Matrix, operand: Affine) -> Affine:
 
 def _on_few(matrix: Matrix, operand: Affine, count: int) -> Block | None:
     """The linear part, if it is small enough to be worked out with dense arrays."""
-    parts = [(0, part) for part in operand.parts if not isinstance(part, Through)]
+    parts = [(0, part) for part in operand.parts if isinstance(part, Pick | Block)]
     if not is_dense(matrix) or len(parts) < len(operand.parts):
         return None
     rows, inner = matrix.shape
@@ -61,7 +63,7 @@ def _on_coefficients(matrix: Matrix, operand: Affine, count: int) -> Block | Non
     """
     rows, inner = matrix.shape
     repeated = matrix.size * count
-    parts = [(0, part) for part in operand.parts if not isinstance(part, Through)]
+    parts = [(0, part) for part in operand.parts if isinstance(part, Pick | Block)]
     if repeated < LARGE_PRODUCT or len(parts) < len(operand.parts):
         return None
     if sum(part.nonzeros for _, part in parts) > repeated:

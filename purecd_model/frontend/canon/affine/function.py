@@ -18,7 +18,7 @@ from purecd_model.form.matrix.building.parts import (
 )
 from purecd_model.form.matrix.building.rounding import add, times_constants
 
-from .through import Lazy, PlacedLazily, Through, apply, gathered, proportional
+from .through import Lazy, PlacedLazily, apply, gathered, proportional
 
 # A longer sum is written out, so that deep recursions stay linear in time.
 MOST_PARTS = 16
@@ -119,7 +119,7 @@ class Affine:
         """The linear part as one `Pick`, if each entry plainly reads a single column."""
         picks: list[Pick] = []
         for part in self.parts:
-            if isinstance(part, Through):
+            if not isinstance(part, Pick | Block):
                 return None
             if isinstance(part, Block):
                 if part.matrix.shape[1] != 1:

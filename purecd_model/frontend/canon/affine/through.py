@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
+import scipy.sparse as sp
 
 from purecd_atoms.compiled import Array
 from purecd_model.form.matrix.arrays import Matrix, transposed
-from purecd_model.form.matrix.building.constants import scale_rows
+from purecd_model.form.matrix.building.applied import Applied
+from purecd_model.form.matrix.building.constants import as_data, scale_rows
 from purecd_model.form.matrix.building.parts import (
     Block,
     Part,
@@ -21,6 +23,7 @@ from purecd_model.form.matrix.building.parts import (
 )
 from purecd_model.form.matrix.building.rounding import product
 from purecd_model.form.matrix.building.writing import compact
+from purecd_model.form.matrix.operators import Kronecker
 
 from ...errors import check_size
 
@@ -30,6 +33,8 @@ LEAST_SAVING = 10
 LARGE_PRODUCT = 20_000
 # A new column and its row cost about as much as this many nonzeros.
 NONZEROS_PER_LINK = 4
+# Each operator in a stack is as long as all of it, so more than these are written out.
+MOST_OPERATORS = 8
 
 
 def is_worth(written: float, factors: float, links: int) -> bool:
@@ -92,7 +97,7 @@ class Through:
         return _multiply(matrix, inner if len(entries) == inner.size else inner.take(entries))
 
 
-Lazy: TypeAlias = Part | Through
+Lazy: TypeAlias = Part | Through | Applied
 PlacedLazily: TypeAlias = Sequence[tuple[int, Lazy]]
 
 
@@ -112,12 +117,14 @@ def proportional(a: Lazy, b: Lazy) -> bool:
     """`alike`, for parts that may be products."""
     if isinstance(a, Through) and isinstance(b, Through):
         return a.inner is b.inner and proportional(a.outer, b.outer)
+    if isinstance(a, Applied) or isinstance(b, Applied):
+        return isinstance(a, Applied) and isinstance(b, Applied) and a.is_like(b)
     return not (isinstance(a, Through) or isinstance(b, Through)) and alike(a, b)
 
 
 def apply(matrix: Matrix, part: Lazy) -> Block | Through:
     """matrix @ part, as its factors if it would be much larger than they are."""
-    ((_, part),) = factored([(0, part)])
+    ((_, part),) = factored([(0, without_operator(part))])
     if isinstance(part, Through):
         return Through(apply(matrix, part.outer), part.inner)
     if isinstance(part, Pick):
@@ -130,6 +137,27 @@ def apply(matrix: Matrix, part: Lazy) -> Block | Through:
         if is_worth(written, matrix.size + part.nonzeros, part.size):
             return Through(block(matrix, np.arange(part.size)), part)
     return _multiply(matrix, part)
+
+
+def without_operator(part: Lazy) -> Part | Through:
+    """An operator's entries. Those of a two-sided product stay two factors, if that pays."""
+    if not isinstance(part, Applied):
+        return part
+    if not isinstance(part.operator, Kronecker):
+        check_size(part.size, len(part.columns), part.nonzeros, False)
+        return part.written()
+    left, right = part.operator.left, part.operator.right
+    (rows, inner), (columns, count) = left.shape, right.shape
+    if rows * count <= inner * columns:
+        steps = (sp.eye_array(count), left), (right, sp.eye_array(rows))
+    else:
+        steps = (right, sp.eye_array(inner)), (sp.eye_array(columns), left)
+    result: Part | Through = Pick(part.columns, part.weights)
+    for slow, fast in steps:
+        check_size(rows * columns, inner * count, slow.size * fast.size, False)
+        result = apply(as_data(sp.kron(slow, fast, "csr")), result)
+    is_whole = part.size == result.size and increasing(part.rows)
+    return (result if is_whole else result.take(part.rows)).times(part.scale)
 
 
 def factored(parts: PlacedLazily) -> PlacedLazily:
@@ -149,11 +177,15 @@ def factored(parts: PlacedLazily) -> PlacedLazily:
 
 
 def gathered(parts: PlacedLazily, size: int) -> tuple[Lazy, ...]:
-    """The sum of the parts as one block, and as few products, which have one inner block."""
+    """The sum of the parts as one block, its operators, and few products with one inner block."""
+    operators = [part.padded(row, size) for row, part in parts if isinstance(part, Applied)]
+    if len(operators) > MOST_OPERATORS:
+        parts, operators = [(row, without_operator(part)) for row, part in parts], []
     parts = factored(parts)
-    plain = [(row, part) for row, part in parts if not isinstance(part, Through)]
+    plain = [(row, part) for row, part in parts if isinstance(part, Pick | Block)]
     products = [(row, part) for row, part in parts if isinstance(part, Through)]
     result: tuple[Lazy, ...] = (block(*compact(plain, size, check_size)),) if plain else ()
+    result += tuple(operators)
     if not products:
         return result
     inners = []

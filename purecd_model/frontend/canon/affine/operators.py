@@ -1,0 +1,67 @@
+"""Reading a large blur, convolution or sum along an axis as an operator, and not entry by entry.
+
+Each function returns None where the entries are few, or the operand is more than a variable's
+entries. Whether the operator stays one is decided once the whole model is known, in `kept.py`.
+"""
+
+import math
+
+import numpy as np
+
+from purecd_atoms.compiled import Array
+from purecd_model.form.matrix.arrays import Matrix, stored_values
+from purecd_model.form.matrix.building.applied import Applied, cleaned_product
+from purecd_model.form.matrix.building.parts import Pick, distinct
+from purecd_model.form.matrix.building.rounding import LARGEST_NOISE
+from purecd_model.form.matrix.operators import AxisSums, Convolution, Kronecker, Operator
+
+from .function import Affine
+
+# With fewer entries, an operator is written out. Every method can then read it, at little cost.
+FEWEST_ENTRIES = 100_000
+# It is also written out unless a product would then take this many times as long.
+LEAST_SAVING = 1.5
+# A sum's entries are only as many as its terms, so writing them out costs less still.
+FEWEST_SUMMED = 50_000
+
+
+def two_sided(left: Matrix, operand: Affine, right: Matrix) -> Affine | None:
+    """left @ operand @ right.T."""
+    if left.size * right.size < FEWEST_ENTRIES or min(*left.shape, *right.shape) == 1:
+        return None
+    return _if_it_saves(Kronecker(left, right), operand)
+
+
+def convolved(taps: Array, signal: Affine) -> Affine | None:
+    if len(taps) * signal.size < FEWEST_ENTRIES:
+        return None
+    return _if_it_saves(Convolution.full(taps, signal.size), signal)
+
+
+def summed_along(operand: Affine, shape: tuple[int, ...], axis: int) -> Affine | None:
+    if operand.size < FEWEST_SUMMED:
+        return None
+    sums = AxisSums(math.prod(shape[axis + 1 :]), shape[axis], math.prod(shape[:axis]))
+    return _applied(sums, operand)
+
+
+def _if_it_saves(operator: Operator, operand: Affine) -> Affine | None:
+    """An entry that is written out costs about a nanosecond in a product."""
+    is_finite = all(np.isfinite(stored_values(factor)).all() for factor in operator.factors())
+    saves = operator.entries >= max(FEWEST_ENTRIES, LEAST_SAVING * operator.work)
+    return _applied(operator, operand) if saves and is_finite else None
+
+
+def _applied(operator: Operator, operand: Affine) -> Affine | None:
+    height = operator.shape[0]
+    parts = []
+    for part in operand.parts:
+        if not (isinstance(part, Pick) and distinct(part.columns)):
+            return None
+        parts.append(Applied(operator, part.columns, part.scale, np.arange(height)))
+    if not np.isfinite(operand.offset).all():
+        return None
+    offset = np.zeros(height)
+    if operand.offset.any():
+        offset = cleaned_product(operator, operand.offset, LARGEST_NOISE)
+    return Affine(tuple(parts), offset, operand.auxiliary)
