@@ -39,10 +39,6 @@ def check(form: ScaledForm) -> float:
     return 2 * products(form) + vectors + 2e5
 
 
-def block_iteration(form):
-    return 2 * form.A.product_work + 3 * sum(form.A.shape) + 2e4, 100 * sum(form.A.shape)
-
-
 def working_set(epoch: float) -> float:
     """Copying its rows, given the cost of an epoch on them."""
     return 3 * epoch + 3e5

@@ -91,11 +91,16 @@ class Candidate:
     def sums(self) -> tuple[tuple[float, ...], ...]:
         """Those behind the estimate, for g and for h."""
         form = self.form
-        rows, columns = form.l1_norms
-        typical_x = self.lengths[0] / math.sqrt(max(len(self.x), 1))
-        typical_y = self.lengths[1] / math.sqrt(max(len(self.y), 1))
-        primal = Inclusion(form.g, self.x, -self.ATy, columns * typical_y)
-        dual = Inclusion(form.h_star, self.y, self.Ax, rows * typical_x)
+        rows, columns = self.sizes()
+        primal = Inclusion(form.g, self.x, -self.ATy, columns)
+        dual = Inclusion(form.h_star, self.y, self.Ax, rows)
         if form.dualized:
             primal, dual = dual, primal
         return sums(primal, dual._replace(cap=form.caps), self.eps)
+
+    def sizes(self) -> tuple[Array, Array]:
+        """Of the terms of Ax and of A'y, if x and y had typical entries."""
+        rows, columns = self.form.l1_norms
+        typical_x = self.lengths[0] / math.sqrt(max(len(self.x), 1))
+        typical_y = self.lengths[1] / math.sqrt(max(len(self.y), 1))
+        return rows * typical_x, columns * typical_y

@@ -200,23 +200,41 @@ RESCALING_STRAY_ERROR = 3.0
 # The work grows by this factor between two rescalings, which bounds what starting again loses.
 RESCALING_WORK_GROWTH = 2.0
 
-# Blocks
+# Blocks. An iteration takes all rows, and a sweep is the iterations between two of Anderson's steps.
+
+# An iteration moves this many times as far as its map says. Anything below 2 converges.
+RELAXATION = 1.7
+# A sweep does this many times the work of Anderson's step, so that this stays a small part.
+SWEEP_TO_MIX_WORK = 2.0
+# Longer sweeps would leave Anderson too few points between two restarts.
+LONGEST_SWEEP = 10
+# Anderson mixes so many points. More gain little, and each is read twice in every step.
 ANDERSON_DEPTH = 10
+# A mix is dropped if its residual is this many times the last one.
 ANDERSON_RISE = 1.0
+# This share of the trace is added to the Gram matrix, since the changes may be nearly dependent.
 ANDERSON_RIDGE = 1e-10
-RELAX = 1.0
-USE_ANDERSON = False
-ITERATIONS_PER_LOOK = 10
-B_SUFFICIENT = 0.2
-B_NECESSARY = 0.8
-B_ARTIFICIAL = 0.36
-B_CAP = 100.0
-B_EXP = 0.5
-TRACE = False
-BIAS = 1.0
-FIXED = None
-Q = 1.0
-C = 1.0
-STRIDE = 1
-INNER = 'r'
-CURV = 1.0
+# Neither a restart nor a check comes after fewer iterations, which would show only noise.
+SHORTEST_RUN = 8
+# A restart is due once the residual has fallen to this share of the last restart's,
+BLOCK_DECAY = 0.2
+# or once the run since then is this share of all iterations.
+BLOCK_RESTART_SHARE = 0.36
+# A weight moves this far toward the ratio of the distances, on a log scale.
+WEIGHT_EXPONENT = 0.5
+# That ratio is corrected by at most this factor, in favour of the side whose error lags.
+MOST_LAG = 5.0
+# A smooth loss's sigma is at most this over the curvature of its conjugate.
+MOST_SIGMA_TIMES_CURVATURE = 1.0
+# Each block keeps this share of some column's 1 / tau, so that one at rest can soon move again.
+LEAST_BLOCK_SHARE = 0.01
+# A residual that has grown by this factor since the restart shows that the steps are too long.
+UNSTABLE_RISE = 1e3
+# They are then shortened by this factor,
+UNSTABLE_SHORTENING = 0.8
+# down to this share of their length. No estimate of a norm is further off.
+SHORTEST_STEP_LENGTH = 0.3
+# Checks are the root of this, times the iterations so far, times a check's worth of them, apart.
+CHECK_SPACING = 2.0
+# An error that fell by less than this factor over the last half of the iterations has a slow tail.
+SLOW_TAIL_FALL = 30.0

@@ -33,6 +33,8 @@ class Aim:
         """For the method's own estimate."""
         self._reached_at: float | None = None
         self._last_found = math.inf
+        self.has_slow_tail = False
+        """Set by a method whose error falls only as a low power of its work."""
 
     @property
     def is_finishing(self) -> bool:
@@ -48,7 +50,7 @@ class Aim:
         assert self._reached_at is not None
         left = max(MOST_WORK_FACTOR * self._reached_at, LEAST_ALLOWANCE) - work
         has_rate = work > max(RATE_SHOWS * self._reached_at, LEAST_ALLOWANCE / RATE_SHOWS)
-        if left < 0 or (has_rate and work_to_go > FORECAST_MARGIN * left):
+        if left < 0 or (self.has_slow_tail and work > LEAST_ALLOWANCE) or (has_rate and work_to_go > FORECAST_MARGIN * left):
             self.error = self._eps
         return not self.is_finishing
 

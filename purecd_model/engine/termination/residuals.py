@@ -112,6 +112,12 @@ def combine(sides: tuple[tuple[float, ...], ...], constant: float, magnitude: fl
     return Residuals(objective, constant - g_star - h_star, *residuals, size, own, terms, *hidden)
 
 
+def side_error(side: tuple[float, ...], objective_size: float) -> float:
+    """The residual of one side's `sums`, or its part of the gap if that is larger."""
+    _, _, error, gap, hidden, *_ = side
+    return max(error, (gap + hidden) / objective_size)
+
+
 def _side(side: Inclusion, negligible: float) -> tuple[float, ...]:
     f, t, s, size, cap, values = side
     cap = NOTHING if cap is None else cap

@@ -1,6 +1,7 @@
 """A matrix cut into a few large blocks of rows, each applied as a whole."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -117,26 +118,19 @@ class BlockLayout(Layout):
     def product_work(self) -> float:
         return sum(block.A.product_work for block in self.blocks)
 
-    def product(self, x: Array, out: Array) -> None:
-        """Write the unscaled Ax to `out`."""
-        out.fill(0.0)
-        for rows, A, _ in self.blocks:
-            A.add_product(x, out[rows])
-
-    def transposed_product(self, y: Array, out: Array) -> None:
-        out.fill(0.0)
-        for rows, _, AT in self.blocks:
-            AT.add_product(y[rows], out)
-
     def two_products(self, one: Pair, other: Pair, absolute: bool = False) -> tuple[Pair, Pair]:
         return self._products(*one, absolute), self._products(*other, False)
 
+    @cached_property
+    def _absolute(self) -> list[RowBlock]:
+        return [RowBlock(rows, abs(A), abs(A).T) for rows, A, _ in self.blocks]
+
     def _products(self, x: Array, y: Array, absolute: bool) -> Pair:
         Ax, ATy = np.zeros(self.shape[0]) if len(x) else NOTHING, np.zeros(self.columns)
-        for rows, A, AT in self.blocks:
+        for rows, A, AT in self._absolute if absolute else self.blocks:
             if len(x):
-                (abs(A) if absolute else A).add_product(self.column_scale * x, Ax[rows])
+                A.add_product(self.column_scale * x, Ax[rows])
                 Ax[rows] *= self.row_scale[rows]
             if len(y):
-                (abs(AT) if absolute else AT).add_product(self.row_scale[rows] * y[rows], ATy)
+                AT.add_product(self.row_scale[rows] * y[rows], ATy)
         return Ax, self.column_scale * ATy

@@ -67,6 +67,8 @@ class BlockPlan(Plan):
     sigma: Array
     inverse_taus: Array
     """A row for each block."""
+    shares: Array
+    """The blocks' weights over their geometric mean, which each solve leaves for the next."""
     h_kinds: Array
     groups: tuple[Array, ...]
 
@@ -111,6 +113,7 @@ class BlockPlan(Plan):
             whitening=None,
             sigma=sigma,
             inverse_taus=np.array(inverse_taus),
+            shares=np.ones(len(blocks)),
             h_kinds=_function_kinds(form.h),
             groups=_group_indices(form),
         )

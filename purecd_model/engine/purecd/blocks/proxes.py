@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from purecd_atoms import Separable
-from purecd_atoms.compiled import REORDER, Array, clip, kernel
+from purecd_atoms.compiled import Array, clip, inline, kernel
 from purecd_atoms.family import Group
 from purecd_atoms.packed import prox_all
 from purecd_atoms.traits import Norm
@@ -50,19 +50,19 @@ def _store(vector: Array, field: int, count: int, places: Array, chunks: Array) 
 
 
 class Proxes:
-    """prox_{step f}(t + sign * step * slope), for steps that `set_steps` has given."""
+    """The step to p = prox_{step f}(t - step * slope) for g, and with + for h*."""
 
-    def __init__(self, f: Separable, sign: float):
-        self._sign = sign
+    def __init__(self, f: Separable, is_primal: bool):
+        self._sign = -1.0 if is_primal else 1.0
+        self._reflects = 1.0 * is_primal
         plain = np.flatnonzero(f.plain)
         self._plain = slice(plain[0], plain[-1] + 1) if len(plain) else slice(0, 0)
-        later = [group for group in f.groups if group.index[0, 0] >= self._plain.stop]
-        self._balls = [group for group in later if _is_spread_ball(group)]
-        others = [group for group in f.groups if group not in self._balls]
+        self._table = f.table[self._plain].T.copy()
+        others = called_groups(f)
+        self._balls = [group for group in f.groups if group not in others]
         self._others = np.concatenate([plain[:0], *(group.index.ravel() for group in others)])
         self._other_terms = f.take(self._others)
         self._guess = np.zeros(len(self._others))
-        self._table = f.table[self._plain].T.copy()
 
     def set_steps(self, steps: Array) -> None:
         curvature, kink, left, right, lower, upper, _ = self._table
@@ -75,21 +75,29 @@ class Proxes:
         self._ball_fields = [_ball_fields(group, steps, self._sign) for group in self._balls]
         self._other_steps = steps[self._others]
 
-    def apply(self, t: Array, slope: Array) -> None:
-        """The result takes the place of `slope`."""
-        others, steps = self._others, self._other_steps
+    def move(self, t: Array, slope: Array, relaxation: float) -> None:
+        """Move t this many times the way to p. The slope of g becomes 2p - t, and that of h* zero,
+        as the next product needs them."""
+        others, steps, terms = self._others, self._other_steps, self._other_terms
+        how = relaxation, self._reflects
         if len(others):
-            v = t[others] + self._sign * steps * slope[others]
-            terms = self._other_terms
+            old = t[others]
+            v = old + self._sign * steps * slope[others]
             self._guess = prox_all(terms.packed, v, steps, self._guess, terms.widest)
-        _piecewise(self._pieces.places, self._pieces.chunks, t[self._plain], slope[self._plain])
+        plain = t[self._plain], slope[self._plain]
+        _piecewise(self._pieces.places, self._pieces.chunks, *plain, *how)
         for group, fields in zip(self._balls, self._ball_fields, strict=True):
-            own = slice(group.index[0, 0], group.index[-1, -1] + 1)
-            shape = group.index.shape[::-1]
-            arrays = t[own].reshape(shape), slope[own].reshape(shape)
-            _balls(fields.places, fields.chunks, *arrays, np.empty(CHUNK))
+            own, shape = slice(group.index[0, 0], group.index[-1, -1] + 1), group.index.shape[::-1]
+            spread = t[own].reshape(shape), slope[own].reshape(shape)
+            _balls(fields.places, fields.chunks, *spread, np.empty(CHUNK), *how)
         if len(others):
-            slope[others] = self._guess
+            _scatter(others, old, self._guess, t, slope, *how)
+
+
+def called_groups(f: Separable) -> tuple[Group, ...]:
+    """Those whose prox is called block by block. The others are balls after the plain terms."""
+    last_plain = f.size - 1 - f.plain[::-1].argmax() if f.has_plain else -1
+    return tuple(g for g in f.groups if not (g.index[0, 0] > last_plain and _is_spread_ball(g)))
 
 
 def _is_spread_ball(group: Group) -> bool:
@@ -105,8 +113,24 @@ def _ball_fields(group: Group, steps: Array, sign: float) -> Fields:
     return Fields([sign * step, radius, *(step * group.slope.T)])
 
 
-@kernel("in i8[][], in f8[][], in f8[], f8[]", REORDER)
-def _piecewise(places: Array, chunks: Array, t: Array, slope: Array) -> None:
+@inline
+def _moved(t: float, p: float, relaxation: float, reflects: float) -> tuple[float, float]:
+    """The new t, which is exactly p if it is not relaxed, and what takes the slope's place."""
+    return p + (relaxation - 1) * (p - t), reflects * (2 * p - t)
+
+
+@kernel("in i8[], in f8[], in f8[], f8[], f8[], f8, f8")
+def _scatter(
+    places: Array, old: Array, p: Array, t: Array, slope: Array, relaxation: float, reflects: float
+) -> None:
+    for k in range(len(places)):
+        t[places[k]], slope[places[k]] = _moved(old[k], p[k], relaxation, reflects)
+
+
+@kernel("in i8[][], in f8[][], f8[], f8[], f8, f8", {"contract"})
+def _piecewise(
+    places: Array, chunks: Array, t: Array, slope: Array, relaxation: float, reflects: float
+) -> None:
     for c in range(len(places)):
         at = places[c]
         shrink, rate, offset = chunks[at[SHRINK]], chunks[at[RATE]], chunks[at[OFFSET]]
@@ -115,11 +139,20 @@ def _piecewise(places: Array, chunks: Array, t: Array, slope: Array) -> None:
         point, out = t[c * CHUNK :], slope[c * CHUNK : (c + 1) * CHUNK]
         for k in range(len(out)):
             p = shrink[k] * point[k] + rate[k] * out[k] + offset[k]
-            out[k] = clip(clip(kink[k], p, p + width[k]), lower[k], upper[k])
+            p = clip(clip(kink[k], p, p + width[k]), lower[k], upper[k])
+            point[k], out[k] = _moved(point[k], p, relaxation, reflects)
 
 
-@kernel("in i8[][], in f8[][], in f8[][], f8[][], f8[]", REORDER)
-def _balls(places: Array, chunks: Array, t: Array, slope: Array, factor: Array) -> None:
+@kernel("in i8[][], in f8[][], f8[][], f8[][], f8[], f8, f8", {"contract"})
+def _balls(
+    places: Array,
+    chunks: Array,
+    t: Array,
+    slope: Array,
+    factor: Array,
+    relaxation: float,
+    reflects: float,
+) -> None:
     """Row d of t and of `slope` holds coordinate d of every ball."""
     for c in range(len(places)):
         at, first = places[c], c * CHUNK
@@ -136,6 +169,6 @@ def _balls(places: Array, chunks: Array, t: Array, slope: Array, factor: Array) 
             length = math.sqrt(factor[k])
             factor[k] = radius[k] / length if length > radius[k] else 1.0
         for d in range(len(t)):
-            out = slope[d, first:]
+            point, out = t[d, first:], slope[d, first:]
             for k in range(count):
-                out[k] *= factor[k]
+                point[k], out[k] = _moved(point[k], factor[k] * out[k], relaxation, reflects)
