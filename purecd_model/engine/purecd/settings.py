@@ -209,21 +209,21 @@ SWEEP_TO_MIX_WORK = 2.0
 # Longer sweeps would leave Anderson too few points between two restarts.
 LONGEST_SWEEP = 10
 # Anderson mixes so many points. More gain little, and each is read twice in every step.
-ANDERSON_DEPTH = 10
+ANDERSON_DEPTH = 6
 # A mix is dropped if its residual is this many times the last one.
 ANDERSON_RISE = 1.0
 # This share of the trace is added to the Gram matrix, since the changes may be nearly dependent.
-ANDERSON_RIDGE = 1e-10
+ANDERSON_RIDGE = 1e-7
 # Neither a restart nor a check comes after fewer iterations, which would show only noise.
 SHORTEST_RUN = 8
 # A restart is due once the residual has fallen to this share of the last restart's,
 BLOCK_DECAY = 0.2
 # or once the run since then is this share of all iterations.
-BLOCK_RESTART_SHARE = 0.36
+BLOCK_RESTART_SHARE = 0.2
 # A weight moves this far toward the ratio of the distances, on a log scale.
-WEIGHT_EXPONENT = 0.5
+WEIGHT_EXPONENT = 0.35
 # That ratio is corrected by at most this factor, in favour of the side whose error lags.
-MOST_LAG = 5.0
+MOST_LAG = 30.0
 # A smooth loss's sigma is at most this over the curvature of its conjugate.
 MOST_SIGMA_TIMES_CURVATURE = 1.0
 # Each block keeps this share of some column's 1 / tau, so that one at rest can soon move again.
@@ -238,3 +238,5 @@ SHORTEST_STEP_LENGTH = 0.3
 CHECK_SPACING = 2.0
 # An error that fell by less than this factor over the last half of the iterations has a slow tail.
 SLOW_TAIL_FALL = 30.0
+X1 = False
+LAG_EXPONENT = 0.35

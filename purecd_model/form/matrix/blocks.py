@@ -118,6 +118,17 @@ class BlockLayout(Layout):
     def product_work(self) -> float:
         return sum(block.A.product_work for block in self.blocks)
 
+    def lone_entries(self) -> tuple[Array, Array, Array]:
+        """The row, the column and the unscaled value of each that is the only one in its column."""
+        counts = [block.AT.row_counts() for block in self.blocks]
+        is_lone = sum(counts) == 1
+        found = []
+        for (rows, _, AT), own in zip(self.blocks, counts, strict=True):
+            columns = np.flatnonzero(is_lone & (own == 1))
+            places, own_rows, values = AT.take_rows(columns).triplets()
+            found.append((rows.start + own_rows, columns[places], values))
+        return tuple(map(np.concatenate, zip(*found, strict=True)))  # type: ignore[return-value]
+
     def two_products(self, one: Pair, other: Pair, absolute: bool = False) -> tuple[Pair, Pair]:
         return self._products(*one, absolute), self._products(*other, False)
 

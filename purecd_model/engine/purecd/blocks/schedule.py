@@ -11,6 +11,7 @@ from ..iterate import ScaledIterate
 from .anderson import Anderson
 from .candidate import BlockCandidate
 from .iteration import Iteration
+from .lone_columns import LoneColumns
 from .pace import Pace, Work
 from .weights import Weights
 
@@ -37,6 +38,7 @@ class BlockSchedule:
         with self._progress.timing("presolve"):
             self._iteration = Iteration(self._form)
             self._weights = Weights(self._form, self._iteration.plan, self.step)
+            self._lone_columns = LoneColumns(self._form)
             self._work = Work.of(self._form)
             self._pace = Pace(self._work, self._progress)
             self._image = self._iteration.unscaled(self._ray_origin.point)
@@ -56,6 +58,7 @@ class BlockSchedule:
         with progress.timing("checks"):
             progress.spend(self._work.check)
             scaled = self._iteration.scaled(self._image)
+            self._lone_columns.bound(scaled.y)
             point = BlockCandidate(self._form, scaled, self.step, progress.settings.eps)
             if not point.finite:
                 raise Breakdown
