@@ -33,6 +33,8 @@ class Factor:
             raise Breakdown from None
         self.order = np.argsort(by_column)[by_row]
         names = np.argsort(by_row)
+        self.triangles = L, U, names
+        """L, U, and the place of each of their rows."""
         room = 4 * (L.nnz + U.nnz) + 10 * size
         self.starts = np.zeros(2 * size + settings.MOST_FACTOR_UPDATES + 1, np.int64)
         self.rows, self.values = np.empty(room, np.int64), np.empty(room)

@@ -2,18 +2,20 @@
 
 The first pass finds the longest step that breaks no bound by more than its tolerance. The second
 takes the largest pivot, times a weight that breaks cycles, among those that block by then.
+Both look only at the first `count` entries of `listed`, which say where the nonzeros are.
 """
 
 import numpy as np
 
-from purecd_atoms.compiled import Array, kernel
+from purecd_atoms.compiled import Array, inline, kernel
 
 from . import settings
 
 
-@kernel("in f8[], f8, in i8[], in f8[], in f8[], in f8[], in f8[], in f8[]")
-def primal_ratio(
+def _primal_ratio(
     column: Array,
+    listed: Array,
+    count: int,
     sign: float,
     basic: Array,
     z: Array,
@@ -24,7 +26,8 @@ def primal_ratio(
 ) -> tuple[int, float]:
     """The place that blocks z[basic] -= step * sign * column, or -1, and the step."""
     longest = np.inf
-    for i in range(len(column)):
+    for k in range(count):
+        i = listed[k]
         if abs(column[i]) > settings.LEAST_TABLEAU_PIVOT:
             j = basic[i]
             room = z[j] - lower[j] if sign * column[i] > 0 else upper[j] - z[j]
@@ -32,7 +35,8 @@ def primal_ratio(
     best = -1
     merit = 0.0
     step = np.inf
-    for i in range(len(column) if longest < np.inf else 0):
+    for k in range(count if longest < np.inf else 0):
+        i = listed[k]
         if abs(column[i]) > settings.LEAST_TABLEAU_PIVOT:
             j = basic[i]
             room = z[j] - lower[j] if sign * column[i] > 0 else upper[j] - z[j]
@@ -43,9 +47,10 @@ def primal_ratio(
     return best, step
 
 
-@kernel("in f8[], f8, in i8[], in f8[], in f8[], in f8[], in f8[], in f8[], in f8[]")
-def dual_ratio(
+def _dual_ratio(
     row: Array,
+    listed: Array,
+    count: int,
     sign: float,
     place: Array,
     d: Array,
@@ -57,7 +62,8 @@ def dual_ratio(
 ) -> tuple[int, float]:
     """The nonbasic column that blocks d -= step * sign * row, or -1, and the step."""
     longest = np.inf
-    for j in range(len(row)):
+    for k in range(count):
+        j = listed[k]
         if abs(row[j]) > settings.LEAST_TABLEAU_PIVOT and place[j] < 0:
             falls = sign * row[j] > 0
             if z[j] < upper[j] if falls else z[j] > lower[j]:
@@ -66,7 +72,8 @@ def dual_ratio(
     best = -1
     merit = 0.0
     step = np.inf
-    for j in range(len(row) if longest < np.inf else 0):
+    for k in range(count if longest < np.inf else 0):
+        j = listed[k]
         if abs(row[j]) > settings.LEAST_TABLEAU_PIVOT and place[j] < 0:
             falls = sign * row[j] > 0
             if z[j] < upper[j] if falls else z[j] > lower[j]:
@@ -76,6 +83,13 @@ def dual_ratio(
                     merit = abs(row[j]) * weights[j]
                     step = max(room, 0.0) / abs(row[j])
     return best, step
+
+
+# Python calls the first two, and compiled code the others.
+primal_ratio = kernel("in f8[], in i8[], i8, f8, in i8[]" + 5 * ", in f8[]")(_primal_ratio)
+dual_ratio = kernel("in f8[], in i8[], i8, f8, in i8[]" + 6 * ", in f8[]")(_dual_ratio)
+inlined_primal_ratio = inline(_primal_ratio)
+inlined_dual_ratio = inline(_dual_ratio)
 
 
 @kernel("in i4[], in i4[], in f8[], in f8[], f8[]")

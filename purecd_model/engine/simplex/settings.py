@@ -70,3 +70,13 @@ SHARPENING_PIVOTS_PER_LINE = 2
 RANGING_PIVOTS_PER_LINE = 10
 # Two slopes that are this close, relatively, differ only by rounding and make no breakpoint.
 SAME_SLOPE = 1e-9
+# The arithmetic of a vertex leaves this much, relatively, where there should be a zero.
+VERTEX_ROUNDING = 1e-12
+# A new factor costs as much as hundreds of ranging's sparse pivots, so it waits for this many.
+MOST_RANGING_UPDATES = 200
+# Beside a multiple of L and U, the factor has room for this many entries in each of those pivots.
+USUAL_ETA_ENTRIES = 200
+# Pivots are kept from one slope to the next only if each is this large, so that no digits are lost.
+LEAST_KEPT_PIVOT = 1e-3
+# While each slope takes fewer pivots, to take them back is cheaper than to factor their basis.
+PIVOTS_WORTH_KEEPING = 20

@@ -1,8 +1,5 @@
 """A basis with its point and reduced costs, and the steps that every use of it is made of."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 import numpy as np
 
 from purecd_atoms.compiled import Array
@@ -94,6 +91,13 @@ class Tableau:
         prices[np.abs(prices) <= rounding] = 0.0
         return z, prices
 
+    def drop_rounding_of_prices(self) -> None:
+        """Make zero each price and reduced cost that is only what rounding left of its terms."""
+        least = settings.FINEST_TOLERANCE * _largest(self.prices)
+        self.prices[np.abs(self.prices) <= least] = 0.0
+        terms = np.abs(self.prices) @ abs(self.lp.M)
+        self.d[np.abs(self.d) <= settings.VERTEX_ROUNDING * terms + least] = 0.0
+
     def column(self, j: int) -> Array:
         """By how much each basic value falls as column j rises by one."""
         self.deadline.check()
@@ -116,12 +120,12 @@ class Tableau:
         return out
 
     def leaving(self, column: Array, sign: float) -> tuple[int, float]:
-        bounds = self.z, self.lower, self.upper
-        return primal_ratio(column, sign, self.basic, *bounds, self.primal_tolerance, self.weights)  # type: ignore[no-any-return]
+        state = self.basic, self.z, self.lower, self.upper, self.primal_tolerance, self.weights
+        return primal_ratio(*_listed(column), sign, *state)  # type: ignore[no-any-return]
 
     def entering(self, row: Array, sign: float) -> tuple[int, float]:
-        state = self.place, self.d, self.z, self.lower, self.upper
-        return dual_ratio(row, sign, *state, self.dual_tolerance, self.weights)  # type: ignore[no-any-return]
+        state = self.place, self.d, self.z, self.lower, self.upper, self.dual_tolerance
+        return dual_ratio(*_listed(row), sign, *state, self.weights)  # type: ignore[no-any-return]
 
     def move(self, j: int, column: Array, change: float) -> None:
         if change:
@@ -169,18 +173,11 @@ class Tableau:
         if self.factor.full:
             self.refactor()
 
-    @contextmanager
-    def trial(self) -> Iterator[None]:
-        """Whatever is done meanwhile is undone."""
-        saved = dict(vars(self))
-        count = self.factor.count
-        for name in ("basic", "place", "z", "d"):
-            setattr(self, name, saved[name].copy())
-        try:
-            yield
-        finally:
-            vars(self).update(saved)
-            self.factor.count = count
+
+def _listed(values: Array) -> tuple[Array, Array, int]:
+    """The values, where they are not zero, and in how many places."""
+    (places,) = (values != 0).nonzero()
+    return values, places, len(places)
 
 
 def _largest(values: Array) -> float:

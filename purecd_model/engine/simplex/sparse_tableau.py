@@ -1,0 +1,229 @@
+"""A tableau for short excursions from one basis. Each step costs only what it changes."""
+
+import numpy as np
+
+from purecd_atoms.compiled import Array, inline
+from purecd_model.linalg.pointers import at
+from purecd_model.runtime.routines import routine
+from purecd_model.runtime.structs import Floats, Longs, Struct, struct
+
+from . import settings
+from .ratios import inlined_dual_ratio, inlined_primal_ratio
+from .sparse_factor import (
+    Lines,
+    SparseFactor,
+    SparseVector,
+    add_line,
+    clear,
+    is_full,
+    put,
+    replace,
+    solve,
+    solve_transposed,
+)
+from .tableau import Tableau
+
+# Ties are broken by weights that are read from one of this many offsets in a random array.
+WEIGHT_OFFSETS = 1024
+
+
+@struct
+class SparseTableau(Struct):
+    """Its fields mean what those of `Tableau` do. `go_back` undoes all steps since `start_from`."""
+
+    columns: Lines
+    rows: Lines
+    """Of M. Columns that can never enter may be left out of `rows`."""
+    lower: Floats
+    upper: Floats
+    primal_tolerance: Floats
+    dual_tolerance: Floats
+    weights: Floats
+
+    factor: SparseFactor
+    basic: Longs
+    place: Longs
+    z: Floats
+    d: Floats
+
+    first_z: Floats
+    first_d: Floats
+    changed: SparseVector
+    """Lists the columns whose z or d is no longer the first."""
+    departed: Longs
+    """For each of the factor's updates, the column that left."""
+    pivots: int
+    """Those of the present question. The caller resets it."""
+    least_pivot: float
+    """The smallest in magnitude. The caller resets it."""
+
+    column: SparseVector
+    row: SparseVector
+    multipliers: SparseVector
+    """Those of the rows of M that make `row`."""
+    step: float
+    """What the last ratio test found."""
+    reach: float
+    """The sum of the steps that went anywhere. The caller resets it."""
+
+    def __init__(self, vertex: Tableau, lower: Array, upper: Array):
+        height, width = vertex.lp.M.shape
+        self.columns = Lines.of(vertex.lp.M)
+        self.lower, self.upper = lower, upper
+        self.primal_tolerance = vertex.primal_tolerance
+        self.dual_tolerance = vertex.dual_tolerance
+        self.weights = np.random.default_rng(0).uniform(0.1, 1.0, width + WEIGHT_OFFSETS)
+        self.changed, self.row = SparseVector(width), SparseVector(width)
+        self.column, self.multipliers = SparseVector(height), SparseVector(height)
+        self.least_pivot = np.inf
+        self.departed = np.empty(settings.MOST_RANGING_UPDATES, np.int64)
+
+    def start_from(self, factor: SparseFactor, basic: Array, z: Array, d: Array) -> None:
+        """`basic` has the columns in the factor's order. The arrays given do not change."""
+        factor.updates = 0
+        self.factor = factor
+        self.basic = basic.astype(np.int64)
+        self.place = np.full(len(z), -1, np.int64)
+        self.place[basic] = np.arange(len(basic))
+        self.first_z, self.first_d = z, d
+        self.z, self.d = z.copy(), d.copy()
+
+
+@routine
+def go_back(t: SparseTableau) -> None:
+    for k in range(t.factor.updates - 1, -1, -1):
+        _seat(t, t.factor.places[k], t.departed[k])
+    t.factor.updates = 0
+    for k in range(t.changed.count):
+        j = t.changed.indices[k]
+        t.z[j] = t.first_z[j]
+        t.d[j] = t.first_d[j]
+    clear(t.changed)
+
+
+@routine
+def load_column(t: SparseTableau, j: int) -> None:
+    """By how much each basic value falls as column j rises by one."""
+    clear(t.column)
+    add_line(t.column, t.columns, j, 1.0)
+    solve(t.factor, t.column)
+
+
+@routine
+def load_row(t: SparseTableau, place: int) -> None:
+    clear(t.multipliers)
+    put(t.multipliers, place, 1.0)
+    _combine_rows(t)
+
+
+@routine
+def load_rates(t: SparseTableau, directions: Lines, number: int) -> None:
+    """As `row`: how fast each reduced cost grows, as this direction is added to the costs."""
+    clear(t.multipliers)
+    for entry in range(directions.starts[number], directions.starts[number + 1]):
+        place = t.place[directions.indices[entry]]
+        if place >= 0:
+            put(t.multipliers, place, -directions.values[entry])
+    _combine_rows(t)
+    add_line(t.row, directions, number, 1.0)
+
+
+@routine
+def _combine_rows(t: SparseTableau) -> None:
+    solve_transposed(t.factor, t.multipliers)
+    clear(t.row)
+    for k in range(t.multipliers.count):
+        i = t.multipliers.indices[k]
+        add_line(t.row, t.rows, i, t.multipliers.values[i])
+
+
+@routine
+def leaving(t: SparseTableau, sign: float) -> int:
+    """The place that blocks the column as it moves this way, or -1. It sets `step`."""
+    column = t.column
+    place, t.step = inlined_primal_ratio(
+        column.values,
+        column.indices,
+        column.count,
+        sign,
+        t.basic,
+        t.z,
+        t.lower,
+        t.upper,
+        t.primal_tolerance,
+        _weights(t),
+    )
+    return place  # type: ignore[no-any-return]
+
+
+@routine
+def entering(t: SparseTableau, sign: float) -> int:
+    """The column that blocks d -= step * sign * row, or -1. It sets `step`."""
+    row = t.row
+    j, t.step = inlined_dual_ratio(
+        row.values,
+        row.indices,
+        row.count,
+        sign,
+        t.place,
+        t.d,
+        t.z,
+        t.lower,
+        t.upper,
+        t.dual_tolerance,
+        _weights(t),
+    )
+    return j  # type: ignore[no-any-return]
+
+
+@inline
+def _weights(t: SparseTableau) -> Floats:
+    return at(t.weights, t.pivots // settings.PIVOTS_PER_TIE_WEIGHTS % WEIGHT_OFFSETS)
+
+
+@routine
+def move_values(t: SparseTableau, change: float) -> None:
+    """The basic values, as the loaded column changes by this much."""
+    for k in range(t.column.count):
+        place = t.column.indices[k]
+        j = t.basic[place]
+        put(t.changed, j, 1.0)
+        t.z[j] -= change * t.column.values[place]
+
+
+@routine
+def move_reduced_costs(t: SparseTableau, multiple: float) -> None:
+    """d += multiple * row, for the nonbasic columns."""
+    for k in range(t.row.count if multiple != 0 else 0):
+        j = t.row.indices[k]
+        if t.place[j] < 0:
+            put(t.changed, j, 1.0)
+            moved = t.d[j] + multiple * t.row.values[j]
+            t.d[j] = moved if abs(moved) > settings.VERTEX_ROUNDING * abs(t.d[j]) else 0.0
+
+
+@routine
+def can_pivot(t: SparseTableau, from_row: float, from_column: float) -> bool:
+    """Whether the factor has room, and has not decayed so that a pivot's two values disagree."""
+    if t.factor.updates == 0:
+        return from_row * from_column > 0
+    agree = abs(from_row - from_column) <= settings.MOST_PIVOT_DISAGREEMENT * abs(from_row)
+    return agree and not is_full(t.factor)
+
+
+@routine
+def exchange(t: SparseTableau, place: int, j: int) -> None:
+    """The loaded column, j, enters the basis."""
+    t.departed[t.factor.updates] = t.basic[place]
+    put(t.changed, t.basic[place], 1.0)
+    t.least_pivot = min(t.least_pivot, abs(t.column.values[place]))
+    t.pivots += 1
+    replace(t.factor, place, t.column)
+    _seat(t, place, j)
+
+
+@inline
+def _seat(t: SparseTableau, place: int, j: int) -> None:
+    t.place[t.basic[place]] = -1
+    t.place[j] = place
+    t.basic[place] = j
