@@ -1,6 +1,8 @@
 """The slopes of a form's optimum in its fixed columns and its costs, and how far they hold."""
 
 import threading
+from dataclasses import replace
+from functools import cached_property
 
 import cvxpy as cp
 import numpy as np
@@ -9,14 +11,19 @@ from purecd_atoms.compiled import Array
 from purecd_model.engine.adjoint.response import linearize
 from purecd_model.engine.simplex.deadline import Deadline
 from purecd_model.engine.simplex.factor import Breakdown
-from purecd_model.engine.simplex.ranging import cost_range, limit_range
+from purecd_model.engine.simplex.ranging import Ranging
+from purecd_model.engine.simplex.settings import FINEST_TOLERANCE, VERTEX_ROUNDING
 from purecd_model.engine.simplex.vertex import optimal_vertex
 from purecd_model.engine.task import Task
+from purecd_model.form.matrix import NOTHING
 from purecd_model.form.outcome import Point
 from purecd_model.form.saddle import SaddleForm
 
-# The arithmetic of a vertex leaves this much, relatively, where there should be a zero.
-VERTEX_ROUNDING = 1e-12
+from .bound_rows import BoundRows
+from .progress import Progress
+
+# Beside a huge value, one above this is still no rounding.
+LARGEST_ROUNDING = 1e-9
 # A point that was solved for to about nine digits leaves this much.
 SOLVED_POINT_NOISE = 1e-7
 # In scaled units, a smaller entry of a free direction is rounding, and leaves its figure unique.
@@ -26,50 +33,55 @@ LEAST_FREE_ENTRY = 1e-6
 class VertexSlopes:
     """For an LP: all of them, exactly."""
 
-    def __init__(self, form: SaddleForm, point: Point, task: Task) -> None:
+    def __init__(
+        self, form: SaddleForm, point: Point, shifts: Array, task: Task, progress: Progress
+    ) -> None:
+        bounds = BoundRows(form, point, shifts)
+        if task.row_sizes is not None:
+            task = replace(task, row_sizes=task.row_sizes[bounds.kept])
         try:
-            self.tableau = optimal_vertex(form, point, task, Deadline()).tableau
+            self.tableau = optimal_vertex(bounds.form, bounds.point, task, Deadline()).tableau
         except Breakdown:
             raise cp.SolverError(
                 "Rounding stopped the pivots to a vertex. Rescale the model, so that its "
                 "coefficients span fewer powers of ten."
             ) from None
         self.lp = self.tableau.lp
-        self.point = self.lp.point(*self.tableau.cleaned())
-        d = self.tableau.d
-        d[np.abs(d) <= VERTEX_ROUNDING * (np.abs(self.tableau.prices) @ abs(self.lp.M))] = 0.0
+        self.tableau.drop_rounding_of_prices()
+        point = _without_rounding(self.lp.point(*self.tableau.cleaned()))
+        self.point = bounds.restored(point, self.prices(bounds.columns, NOTHING))
+        self.largest = np.abs(self.point.x).max(initial=0)
+        self.size = form.matrix.products(NOTHING, np.abs(self.point.y), absolute=True)[1]
         self.tableau.reset_tolerances()  # ranging must not take rounding for a step
-        self.lock = threading.Lock()  # ranging pivots the one tableau, and then restores it
+        self.progress = progress
+        self.lock = threading.Lock()  # ranging pivots one tableau, and then restores it
+
+    @cached_property
+    def ranging(self) -> Ranging:
+        return Ranging(self.tableau, self.lp.T[: self.lp.width])
 
     def cleaned(self, values: Array) -> Array:
-        """Reduced costs, without the rounding in those of basic columns."""
+        """Reduced costs, without the rounding in those of columns that are basic or tie."""
         basic = abs(self.lp.T[: self.lp.width]) @ (self.tableau.place >= 0).astype(float)
-        return np.where(basic > 0, 0.0, values)
+        return np.where((basic > 0) | (np.abs(values) <= VERTEX_ROUNDING * self.size), 0.0, values)
 
     def slack(self, left: Array, right: Array) -> Array:
-        return _slack(left, right, VERTEX_ROUNDING, np.abs(self.point.x).max(initial=0))
+        return _slack(left, right, VERTEX_ROUNDING, self.largest)
 
     def prices(self, columns: Array, slack: Array) -> Array:
         own, units = self._columns(columns)
         return self.tableau.d[own] / units  # type: ignore[no-any-return]
 
-    def limits(self, columns: Array, sign: float, slack: Array) -> tuple[Array, Array]:
+    def limits(self, columns: Array, slack: Array) -> tuple[Array, Array]:
+        """The slopes and the ranges, with a column for rising and one for falling."""
         own, units = self._columns(columns)
         with self.lock:
-            found = np.reshape([limit_range(self.tableau, j, sign) for j in own], (-1, 2))
-        return found[:, 0] / units, found[:, 1] * units
+            slopes, reach = self.ranging.limits(own, self.progress.advance)
+        return slopes / units[:, None], reach * units[:, None]
 
-    def costs(self, columns: Array, rates: Array) -> Array:
-        T = self.lp.T
-        reach = np.full(len(columns), np.inf)
-        for k in np.flatnonzero(rates):
-            own = slice(*T.indptr[columns[k] : columns[k] + 2])
-            direction = np.zeros(T.shape[1])
-            direction[T.indices[own]] = rates[k] * T.data[own]
-            unit = np.abs(direction).max()
-            with self.lock:
-                reach[k] = cost_range(self.tableau, direction / unit) / unit
-        return reach
+    def costs(self, columns: Array) -> Array:
+        with self.lock:
+            return self.ranging.costs(columns, self.progress.advance)
 
     def _columns(self, columns: Array) -> tuple[Array, Array]:
         first = self.lp.T.indptr[columns]
@@ -82,7 +94,7 @@ class ConvexSlopes:
     def __init__(self, form: SaddleForm, point: Point) -> None:
         response = linearize(form, point)
         width = form.shape[1]
-        self.point = point
+        self.point = _without_rounding(point)
         self.price = point.y @ form.matrix
         self.size = response.g.slope_size
         self.unique_x = True
@@ -102,17 +114,23 @@ class ConvexSlopes:
     def prices(self, columns: Array, slack: Array) -> Array:
         return self.cleaned(self.price)[columns]
 
-    def limits(self, columns: Array, sign: float, slack: Array) -> tuple[Array, Array]:
+    def limits(self, columns: Array, slack: Array) -> tuple[Array, Array]:
         price = self.prices(columns, slack)
         idle = (price == 0) & (slack > 0)
-        reach = np.inf if sign > 0 else slack if self.unique_x else np.nan
-        return np.where(idle | self.unique[columns], price, np.nan), np.where(idle, reach, np.nan)
+        slope = np.where(idle | self.unique[columns], price, np.nan)
+        ends = (np.where(idle, end, np.nan) for end in (np.inf, slack if self.unique_x else np.nan))
+        return np.column_stack([slope, slope]), np.column_stack(list(ends))
 
-    def costs(self, columns: Array, rates: Array) -> Array:
-        return np.full(len(columns), np.nan)
+    def costs(self, columns: Array) -> Array:
+        return np.full((len(columns), 2), np.nan)
 
 
 Slopes = VertexSlopes | ConvexSlopes
+
+
+def _without_rounding(point: Point) -> Point:
+    least = min(FINEST_TOLERANCE * np.abs(point.x).max(initial=0), LARGEST_ROUNDING)
+    return point._replace(x=np.where(np.abs(point.x) > least, point.x, 0.0))
 
 
 def _slack(left: Array, right: Array, noise: float, size: float) -> Array:

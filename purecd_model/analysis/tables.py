@@ -4,18 +4,28 @@ import math
 import os
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import cvxpy as cp
 import numpy as np
 
 from purecd_atoms.compiled import Array
-from purecd_model.frontend.names import entry_name, is_from_file
+from purecd_model.frontend.frames import load_pandas
+from purecd_model.frontend.labels import axes_of
+from purecd_model.frontend.names import all_entry_names, entry_name, is_from_file
 from purecd_model.report import html
 from purecd_model.report.table import as_csv, as_text, cell
 
+from .entries import Given, labelled_fields, with_given
+from .progress import Progress
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
 # Only this many rows of each section are printed, since each may take pivots. `rows` has them all.
 MOST_PRINTED_ROWS = 60
+# Beside figures of one or more, a smaller residual is rounding, and is printed as zero.
+PRINTED_ROUNDING = 1e-12
 
 Field = Array | np.generic
 """A figure for each entry, in the item's shape. A scalar item has a NumPy scalar."""
@@ -27,6 +37,8 @@ Figures = Callable[[Array], Sequence[Array]]
 class Part:
     """One constraint or variable. Its figures are worked out when they are first asked for."""
 
+    given: Given | None = None
+
     def __init__(
         self, item: cp.Constraint | cp.Variable, name: str, kind: str, fields: Any, figures: Figures
     ) -> None:
@@ -35,24 +47,53 @@ class Part:
         self._figures = figures
         self._all: list[Array] | None = None
 
-    def arrays(self) -> Any:
-        if self._all is None:
-            self._all = list(map(np.asarray, self._figures(np.arange(math.prod(self.shape)))))
-        return self.fields(*(v.reshape(self.shape, order="F").copy()[()] for v in self._all))
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
 
-    def rows(self, most: int | None = None) -> Iterator[tuple[Any, ...]]:
-        size = math.prod(self.shape)
-        if most is None or most >= size or self._all is not None:
-            columns = [np.ravel(values)[:most] for values in self.arrays()]
+    @property
+    def is_known(self) -> bool:
+        return self._all is not None
+
+    def arrays(self) -> Any:
+        """A named tuple of `fields`, which can also be a frame."""
+        values = [self._shaped(own) for own in self._known()]
+        given = self.given and self.given._replace(values=self._shaped(self.given.values))
+        axes = axes_of(self.item) if self.shape else ([self.name],)
+        return labelled_fields(self.fields, values, given, axes)
+
+    def names(self, most: int | None = None) -> list[str]:
+        if not self.shape:
+            return [self.name]
+        if most is None or most >= self.size:
+            return all_entry_names(self.item, self.name)
+        return [entry_name(self.item, self.name, entry) for entry in range(most)]
+
+    def columns(self, most: int | None = None) -> dict[str, Array]:
+        """Each field, and what was given, for the first entries as `np.ravel` counts them."""
+        entries = np.arange(self.size).reshape(self.shape, order="F").ravel()[:most]
+        if len(entries) == self.size or self.is_known:
+            figures = [values[entries] for values in self._known()]
         else:
-            order = np.arange(size).reshape(self.shape, order="F").ravel()
-            columns = list(map(np.asarray, self._figures(order[:most])))
-        for entry, row in enumerate(zip(*(column.tolist() for column in columns), strict=True)):
-            yield (entry_name(self.item, self.name, entry) if self.shape else self.name, *row)
+            figures = list(map(np.asarray, self._figures(entries)))
+        given = self.given and self.given._replace(values=self.given.values[entries])
+        return with_given(dict(zip(self.fields._fields, figures, strict=True)), given)
+
+    def _known(self) -> list[Array]:
+        if self._all is None:
+            self._all = list(map(np.asarray, self._figures(np.arange(self.size))))
+        return self._all
+
+    def _shaped(self, values: Array) -> Field:
+        return values.reshape(self.shape, order="F").copy()[()]
 
 
 class Table:
     """Index it by a constraint or a variable of the problem, for arrays in that one's shape."""
+
+    progress = Progress(wanted=False)
+    has_residuals = True
+    """Whether some figures should be zero, but for the rounding that printing then leaves out."""
 
     def __init__(
         self, title: str, constraints: list[Part], variables: list[Part], notes: Sequence[str] = ()
@@ -73,19 +114,34 @@ class Table:
                 "The table has no such constraint or variable. Pass the object that the problem "
                 "was made with; writing x <= 1 again makes a new one."
             )
-        return self._parts[item.id].arrays()
+        part = self._parts[item.id]
+        with self.progress.of(0 if part.is_known else part.size):
+            return part.arrays()
 
     def rows(self) -> list[dict[str, Any]]:
-        """One dict for each entry, with the same keys in all: `pandas.DataFrame(table.rows())`."""
-        parts = [part for section in self._sections.values() for part in section]
-        keys = ("name", "kind", *(field for part in parts for field in part.fields._fields))
+        """One dict for each entry, with the same keys in all: its name, its kind and the fields."""
+        whole = self._whole()
+        keys = ("name", "kind", *(field for part, _ in whole for field in part.fields._fields))
         blank = dict.fromkeys(keys)
-        return [
-            blank
-            | dict(zip(("kind", "name", *part.fields._fields), (part.kind, *row), strict=True))
-            for part in parts
-            for row in part.rows()
-        ]
+        rows: list[dict[str, Any]] = []
+        for part, columns in whole:
+            own, base = ("name", *part.fields._fields), blank | {"kind": part.kind}
+            lines = zip(part.names(), *(columns[key].tolist() for key in own[1:]), strict=True)
+            rows += [base | dict(zip(own, line, strict=True)) for line in lines]
+        return rows
+
+    def to_pandas(self) -> "DataFrame":
+        """A frame with a row for each entry, indexed by its name, such as `demand[south]`."""
+        pandas = load_pandas()
+        whole = self._whole()
+        kinds = [part.kind for part, _ in whole for _ in range(part.size)]
+        names = pandas.Index([name for part, _ in whole for name in part.names()], name="name")
+        frame = pandas.DataFrame({"kind": kinds}, index=names)
+        for key, dtype in {key: v.dtype for _, own in whole for key, v in own.items()}.items():
+            figures = [own.get(key, np.full(part.size, np.nan)) for part, own in whole]
+            values = np.concatenate(figures)
+            frame[key] = pandas.array(values, "boolean") if dtype.kind == "b" else values
+        return frame
 
     def csv(self) -> bytes:
         """The content of the file that `to_csv` writes."""
@@ -110,16 +166,40 @@ class Table:
         ]
         return "".join([html.paragraph(self.title), *parts, *map(html.paragraph, self.notes)])
 
-    def _shown(self) -> Iterator[tuple[list[str], list[Any], str]]:
-        for title, parts in self._sections.items():
-            rows: list[Any] = []
-            for part in parts:
-                if len(rows) < MOST_PRINTED_ROWS:
-                    rows += part.rows(MOST_PRINTED_ROWS - len(rows))
+    def _whole(self) -> list[tuple[Part, dict[str, Array]]]:
+        parts = [part for section in self._sections.values() for part in section]
+        with self.progress.of(sum(part.size for part in parts if not part.is_known)):
+            return [(part, part.columns()) for part in parts]
+
+    def _shown(self) -> Iterator[tuple[list[str], list[list[Any]], str]]:
+        sections = {title: _first_rows(parts) for title, parts in self._sections.items()}
+        if self.has_residuals:
+            _drop_rounding([row for rows in sections.values() for row in rows])
+        for title, rows in sections.items():
             if rows:
-                left = sum(math.prod(part.shape) for part in parts) - len(rows)
-                header = [title, *(field.replace("_", " ") for field in parts[0].fields._fields)]
-                yield header, rows, f"and {left:,} more, in rows() and to_csv()" if left else ""
+                left = sum(part.size for part in self._sections[title]) - len(rows)
+                header = [title, *(key.replace("_", " ") for key in list(rows[0])[1:])]
+                more = f"and {left:,} more, in to_pandas(), rows() and to_csv()" if left else ""
+                yield header, [list(row.values()) for row in rows], more
+
+
+def _first_rows(parts: list[Part]) -> list[dict[str, Any]]:
+    rows: list[dict[str, Any]] = []
+    for part in parts:
+        if (room := MOST_PRINTED_ROWS - len(rows)) > 0:
+            columns = {key: values.tolist() for key, values in part.columns(room).items()}
+            lines = zip(part.names(room), *columns.values(), strict=True)
+            rows += [dict(zip(("name", *columns), line, strict=True)) for line in lines]
+    return rows
+
+
+def _drop_rounding(rows: list[dict[str, Any]]) -> None:
+    figures = [(row, key) for row in rows for key in row if isinstance(row[key], float)]
+    sizes = (abs(row[key]) for row, key in figures)
+    least = PRINTED_ROUNDING * min(max(filter(math.isfinite, sizes), default=0.0), 1.0)
+    for row, key in figures:
+        if abs(row[key]) <= least:
+            row[key] = 0.0
 
 
 def constraint_part(constraint: cp.Constraint, number: int, fields: Any, figures: Figures) -> Part:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .labels import Item, labels_of, levels
+from .labels import Axes, Item, axes_of, levels
 
 if TYPE_CHECKING:
     from pandas import Index
@@ -21,15 +21,16 @@ def load_pandas() -> ModuleType:
 
 
 def entry_index(item: Item) -> "Index":
-    """The entries of an item that has axes, as `np.ravel` counts them, by label or by number.
+    """The entries of an item that has axes, as `np.ravel` counts them, by label or by number."""
+    return axes_index(axes_of(item))
 
-    It has a level for each axis, or for each level of an axis that has several.
-    """
-    labels = labels_of(item)
-    axes = [_axis_index(axis) for axis in (labels.axes if labels else map(range, item.shape))]
+
+def axes_index(labels: Axes) -> "Index":
+    """It has a level for each axis, or for each level of an axis that has several."""
+    axes = list(map(_axis_index, labels))
     if len(axes) == 1:
         return axes[0]
-    places = np.indices(item.shape).reshape(len(axes), -1)
+    places = np.indices(list(map(len, axes))).reshape(len(axes), -1)
     columns = [
         axis.get_level_values(level).take(own)
         for axis, own in zip(axes, places, strict=True)

@@ -16,13 +16,14 @@ CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\
 MIDNIGHT = re.compile(r" 00:00:00([+-][\d:]+)?$")
 
 Item: TypeAlias = cp.Variable | cp.Constraint
+Axes: TypeAlias = tuple[Sequence[object], ...]
 Labelled = TypeVar("Labelled", bound=Item)
 
 
 class Labels(NamedTuple):
     """It is kept on the item, and so is pickled with it."""
 
-    axes: tuple[Sequence[object], ...]
+    axes: Axes
     """For each axis, the labels as they were given: a pandas index, or a tuple."""
     texts: tuple[Sequence[str], ...]
     """The same, as they are printed."""
@@ -70,6 +71,12 @@ def labels_of(item: Item) -> Labels | None:
     whole = (side for side in item.args if isinstance(side, cp.Variable))
     found = (_own_labels(side) for side in whole if side.shape == item.shape)
     return next((labels for labels in found if labels and not labels.from_file), None)
+
+
+def axes_of(item: Item) -> Axes:
+    """The labels of each axis as they were given, or else its numbers."""
+    labels = labels_of(item)
+    return labels.axes if labels else tuple(map(range, item.shape))
 
 
 def copy_labels(source: Item, target: Labelled) -> Labelled:
@@ -122,7 +129,7 @@ def levels(axis: Sequence[object]) -> list[Sequence[object]]:
     return list(zip(*axis, strict=True)) if len(lengths) == 1 and 0 not in lengths else [axis]
 
 
-def _texts(item: Item, axes: tuple[Sequence[object], ...]) -> tuple[tuple[str, ...], ...]:
+def _texts(item: Item, axes: Axes) -> tuple[tuple[str, ...], ...]:
     """Commas part the labels in a name, so labels get quotes if two names would else be alike."""
     printed = [[_printed(level) for level in levels(axis)] for axis in axes]
     with_commas = sum(any("," in text for text in level) for axis in printed for level in axis)

@@ -41,7 +41,7 @@ NEEDS_FACTOR = 3
 class Doubts(Struct):
     """Where the first basis may not tell all, which is everywhere until that has been looked into.
 
-    Entry 2 k is for k rising, and 2 k + 1 for k falling.
+    Entry 2 k is for a column that rises, or a place that must; 2 k + 1 is for the other way.
     """
 
     blocked: Longs
@@ -152,8 +152,7 @@ def lone_column(t: SparseTableau, directions: Lines, number: int) -> int:
     lone = -1
     for k in range(t.row.count):
         j = t.row.indices[k]
-        counts = abs(t.row.values[j]) > settings.LEAST_TABLEAU_PIVOT
-        if counts and t.place[j] < 0 and t.lower[j] < t.upper[j]:
+        if abs(t.row.values[j]) > settings.LEAST_TABLEAU_PIVOT and t.lower[j] < t.upper[j]:
             if lone >= 0:
                 return -1
             lone = j

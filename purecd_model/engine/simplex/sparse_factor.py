@@ -32,7 +32,7 @@ class SparseVector(Struct):
 
     def __init__(self, size: int):
         self.values = np.zeros(size)
-        self.indices = np.zeros(size, np.int64)
+        self.indices = np.zeros(size + 1, np.int64)  # a loop may write one past the last
 
 
 @inline
@@ -44,9 +44,8 @@ def clear(v: SparseVector) -> None:
 
 @inline
 def put(v: SparseVector, i: int, value: float) -> None:
-    if v.values[i] == 0:
-        v.indices[v.count] = i
-        v.count += 1
+    v.indices[v.count] = i
+    v.count += v.values[i] == 0  # a branch here could not be predicted
     v.values[i] = value if value != 0 else CANCELLED
 
 
@@ -74,9 +73,8 @@ def add_line(v: SparseVector, lines: Lines, line: int, multiple: float) -> None:
     values, count = v.values, v.count
     for entry in range(lines.starts[line], lines.starts[line + 1]):
         i = lines.indices[entry]
-        if values[i] == 0:
-            v.indices[count] = i
-            count += 1
+        v.indices[count] = i
+        count += values[i] == 0
         total = values[i] + multiple * lines.values[entry]
         values[i] = total if total != 0 else CANCELLED
     v.count = count
@@ -97,10 +95,10 @@ class Triangle(Struct):
     """A bit for each word of `waiting` that has one set."""
     busy_words: int
 
-    def __init__(self, matrix: sp.csr_array | sp.csc_array, places: Array, backwards: bool):
+    def __init__(self, matrix: sp.csc_array, places: Array, backwards: bool):
         order = np.arange(len(places))[:: -1 if backwards else 1]
         diagonal = matrix.diagonal()
-        matrix = matrix[order] if matrix.format == "csr" else matrix[:, order]
+        matrix = matrix[:, order]
         matrix.data[matrix.indices == np.repeat(order, np.diff(matrix.indptr))] = 0.0
         matrix.eliminate_zeros()
         self.places = places[order]
@@ -174,8 +172,8 @@ class SparseFactor(Struct):
         L, U, places = factor.triangles
         self.lower = Triangle(L, places, False)
         self.upper = Triangle(U, places, True)
-        self.lower_transposed = Triangle(L.tocsr(), places, True)
-        self.upper_transposed = Triangle(U.tocsr(), places, False)
+        self.lower_transposed = Triangle(L.T.tocsc(), places, True)
+        self.upper_transposed = Triangle(U.T.tocsc(), places, False)
         most = settings.MOST_RANGING_UPDATES
         self.room = 4 * (L.nnz + U.nnz) + settings.USUAL_ETA_ENTRIES * most
         entries = self.room + factor.size

@@ -59,6 +59,7 @@ class SparseTableau(Struct):
 
     column: SparseVector
     row: SparseVector
+    """Its entries at the nonbasic columns."""
     multipliers: SparseVector
     """Those of the rows of M that make `row`."""
     step: float
@@ -114,6 +115,7 @@ def load_row(t: SparseTableau, place: int) -> None:
     clear(t.multipliers)
     put(t.multipliers, place, 1.0)
     _combine_rows(t)
+    _keep_nonbasic(t)
 
 
 @routine
@@ -126,6 +128,7 @@ def load_rates(t: SparseTableau, directions: Lines, number: int) -> None:
             put(t.multipliers, place, -directions.values[entry])
     _combine_rows(t)
     add_line(t.row, directions, number, 1.0)
+    _keep_nonbasic(t)
 
 
 @routine
@@ -135,6 +138,19 @@ def _combine_rows(t: SparseTableau) -> None:
     for k in range(t.multipliers.count):
         i = t.multipliers.indices[k]
         add_line(t.row, t.rows, i, t.multipliers.values[i])
+
+
+@routine
+def _keep_nonbasic(t: SparseTableau) -> None:
+    """Take the basic columns out of the row, and what has cancelled."""
+    row, count = t.row, 0
+    for k in range(row.count):
+        j = row.indices[k]
+        is_kept = (abs(row.values[j]) > settings.ELIMINATION_ROUNDING) & (t.place[j] < 0)
+        row.values[j] *= is_kept
+        row.indices[count] = j
+        count += is_kept
+    row.count = count
 
 
 @routine
@@ -193,13 +209,12 @@ def move_values(t: SparseTableau, change: float) -> None:
 
 @routine
 def move_reduced_costs(t: SparseTableau, multiple: float) -> None:
-    """d += multiple * row, for the nonbasic columns."""
+    """d += multiple * row."""
     for k in range(t.row.count if multiple != 0 else 0):
         j = t.row.indices[k]
-        if t.place[j] < 0:
-            put(t.changed, j, 1.0)
-            moved = t.d[j] + multiple * t.row.values[j]
-            t.d[j] = moved if abs(moved) > settings.VERTEX_ROUNDING * abs(t.d[j]) else 0.0
+        put(t.changed, j, 1.0)
+        moved = t.d[j] + multiple * t.row.values[j]
+        t.d[j] = moved if abs(moved) > settings.VERTEX_ROUNDING * abs(t.d[j]) else 0.0
 
 
 @routine

@@ -94,6 +94,7 @@ class Tableau:
     def drop_rounding_of_prices(self) -> None:
         """Make zero each price and reduced cost that is only what rounding left of its terms."""
         least = settings.FINEST_TOLERANCE * _largest(self.prices)
+        least = min(least, settings.FEASIBILITY_TOLERANCE)  # a huge penalty must hide no price
         self.prices[np.abs(self.prices) <= least] = 0.0
         terms = np.abs(self.prices) @ abs(self.lp.M)
         self.d[np.abs(self.d) <= settings.VERTEX_ROUNDING * terms + least] = 0.0
