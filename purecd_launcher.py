@@ -45,6 +45,9 @@ def make_parser() -> argparse.ArgumentParser:
 
     solve = command("solve", "solve a model and print its report", EXIT_CODES)
     command("explain", "print the saddle form that a model becomes")
+    convert = command("convert", "write a model in another format")
+    convert.usage = "%(prog)s FILE OUTPUT [options]"
+    convert.add_argument("output", metavar="OUTPUT", help="ends in .lp or .mps, or these and .gz")
     commands.add_parser(
         "register",
         help="make PURECD available to CVXPY with no import",
@@ -73,6 +76,10 @@ def make_parser() -> argparse.ArgumentParser:
     add("--polish", action=argparse.BooleanOptionalAction, help="allow the finishing step")
     add("--vertex", action="store_true", help="move an LP's answer to an optimal vertex")
     add("--schedule", metavar="NAME", help="adaptive (the default), or one of the paper's six")
+
+    add = solve.add_argument_group("integer columns").add_argument
+    add("--integers", metavar="HOW", help="refuse (the default), relax, or fix them at --values")
+    add("--values", metavar="FILE", help="a solution file, with a name and a value on each line")
     return parser
 
 

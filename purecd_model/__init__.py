@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from .analysis.dual import dual
     from .analysis.kkt import kkt
     from .analysis.sensitivity import sensitivity
-    from .files import read
+    from .files import read, write
     from .sweeps import sweep
 
 __all__ = [
@@ -26,8 +26,9 @@ __all__ = [
     "read",
     "sensitivity",
     "sweep",
+    "write",
 ]
-_LAZY = {"read": "files", "sweep": "sweeps"}
+_LAZY = {"read": "files", "sweep": "sweeps", "write": "files"}
 _LAZY |= {name: f"analysis.{name}" for name in ("dual", "kkt", "sensitivity")}
 
 try:

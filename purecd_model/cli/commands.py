@@ -14,11 +14,12 @@ import cvxpy as cp
 
 import purecd_model
 from purecd_model import Report
-from purecd_model.files import FileError, FileProblem, read
+from purecd_model.files import FileError, FileProblem, convert, read
+from purecd_model.files.writing.disk import replace_file
 from purecd_model.frontend.errors import NotConvexError
 from purecd_model.frontend.options import RULES, check_options
 
-from . import outputs, registration
+from . import outputs, registration, values
 from .outputs import Mistake
 from .status_line import StatusLine
 
@@ -46,6 +47,7 @@ def run(arguments: Namespace) -> int:
         commands = {
             "solve": _solve,
             "explain": _explain,
+            "convert": _convert,
             "register": _register,
             "compile": _compile,
         }
@@ -83,8 +85,23 @@ def _register(arguments: Namespace) -> int:
 
 def _explain(arguments: Namespace) -> int:
     with _warnings_said():
-        form = purecd_model.canonicalize(_read(arguments))
+        form = purecd_model.canonicalize(_read(arguments.file, arguments.relax))
     print(form)
+    return 0
+
+
+def _convert(arguments: Namespace) -> int:
+    source, target = arguments.file, arguments.output
+    if os.path.realpath(source) == os.path.realpath(target):
+        raise Mistake(f"{target} would overwrite the model that is read. Give another name.")
+    try:
+        with _warnings_said(), StatusLine(f"converting {source}"), _ctrl_c_raises():
+            renamed = convert(source, target, arguments.relax)
+    except ValueError as error:
+        raise Mistake(str(error)) from None
+    if renamed:
+        (old, new), count = renamed[0], len(renamed)
+        _say(f"{count:,} of the names had to change for {target}, such as {old!r} to {new!r}.")
     return 0
 
 
@@ -94,9 +111,18 @@ def _solve(arguments: Namespace) -> int:
         check_options(options)
     except ValueError as error:
         raise Mistake(_with_flags(str(error))) from None
-    outputs.check_paths(arguments.file, arguments.solution, arguments.plot, arguments.sensitivity)
+    is_fixed = arguments.integers == "fix"
+    if is_fixed != (arguments.values is not None):
+        raise Mistake("--integers fix and --values FILE go together: the file gives the plan.")
+    if arguments.relax and arguments.integers not in (None, "relax"):
+        raise Mistake(f"--relax contradicts --integers {arguments.integers}. Give one of them.")
+    outputs.check_paths(
+        arguments.file, arguments.values, arguments.solution, arguments.plot, arguments.sensitivity
+    )
     with _warnings_said() as notes:
-        problem = _read(arguments)
+        problem = _read(arguments.file, arguments.relax or arguments.integers == "relax", is_fixed)
+    if is_fixed:
+        values.assign(problem, arguments.values)
     with _warnings_said() as later:
         report = _solved(problem, options, arguments.verbose)
     notes += later
@@ -125,12 +151,13 @@ def _warnings_said() -> Iterator[list[str]]:
                 _say(f"warning: {note}")
 
 
-def _read(arguments: Namespace) -> FileProblem:
+def _read(file: str, relax: bool, keep_integers: bool = False) -> FileProblem:
     try:
-        with StatusLine(f"reading {arguments.file}"):
-            return read(arguments.file, arguments.relax)
+        with StatusLine(f"reading {file}"):
+            return read(file, relax, keep_integers=keep_integers)
     except FileError as error:
-        raise Mistake(str(error).replace("relax=True", "--relax")) from None
+        text = str(error).replace("keep_integers=True", "--integers fix --values FILE to solve")
+        raise Mistake(text.replace("relax=True", "--relax")) from None
 
 
 def _solved(problem: FileProblem, options: dict[str, Any], verbose: bool) -> Report:
@@ -153,15 +180,15 @@ def _solved(problem: FileProblem, options: dict[str, Any], verbose: bool) -> Rep
 
 def _write_files(arguments: Namespace, problem: FileProblem, report: Report) -> None:
     if arguments.solution and report.status in ("optimal", "user_limit"):
-        outputs.write(arguments.solution, outputs.as_csv(problem))
+        replace_file(arguments.solution, outputs.as_csv(problem))
     elif arguments.solution:
         _say(f"{arguments.solution} was not written, as the model is {report.status}.")
     if arguments.plot:
-        outputs.write(arguments.plot, outputs.as_picture(report, arguments.plot))
+        replace_file(arguments.plot, outputs.as_picture(report, arguments.plot))
     if arguments.sensitivity and report.status == "optimal":
         with StatusLine("finding the ranges"):
             content = purecd_model.sensitivity(problem).csv()
-        outputs.write(arguments.sensitivity, content)
+        replace_file(arguments.sensitivity, content)
     elif arguments.sensitivity:
         _say(f"{arguments.sensitivity} was not written, as the status is {report.status}.")
 

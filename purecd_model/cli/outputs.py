@@ -4,13 +4,12 @@ import io
 import json
 import math
 import os
-import shutil
-import uuid
 from importlib.util import find_spec
 from pathlib import Path
 
 from purecd_model import Report
 from purecd_model.files import FileProblem
+from purecd_model.files.writing.disk import is_stream
 from purecd_model.frontend.names import entry_name
 from purecd_model.report import table
 
@@ -77,10 +76,12 @@ def _extension(path: str) -> str:
 
 
 def check_paths(
-    model: str, solution: str | None, plot: str | None, sensitivity: str | None
+    model: str, values: str | None, solution: str | None, plot: str | None, sensitivity: str | None
 ) -> None:
     """Before the solve, whose result a bad path would lose."""
     taken = {os.path.realpath(model): "the model"}
+    if values is not None:
+        taken[os.path.realpath(values)] = "the values"
     tables = (("--solution", solution), ("--sensitivity", sensitivity))
     for flag, path in (*tables, ("--plot", plot)):
         if path is None:
@@ -91,7 +92,7 @@ def check_paths(
         taken[str(target)] = f"the {flag[2:]}"
         if target.is_dir() or path.endswith(("/", os.sep)):
             raise Mistake(f"{flag} needs the name of a file, but {path!r} is a folder.")
-        if _is_stream(path):
+        if is_stream(path):
             continue
         if not target.parent.is_dir():
             raise Mistake(f"{flag} {path}: there is no folder {target.parent}.")
@@ -104,28 +105,3 @@ def check_paths(
         raise Mistake(f"--plot {plot}: the name must end in .png, .svg or .pdf.")
     if plot is not None and find_spec("matplotlib") is None:
         raise Mistake("--plot needs Matplotlib: pip install matplotlib")
-
-
-def _is_stream(path: str) -> bool:
-    return os.path.exists(path) and not os.path.isfile(path)
-
-
-def write(path: str, content: bytes) -> None:
-    """The file is either as it was, or whole."""
-    if _is_stream(path):
-        Path(path).write_bytes(content)
-        return
-    target = Path(os.path.realpath(path))
-    draft = target.with_name(f".purecd-{uuid.uuid4().hex}")
-    try:
-        with open(draft, "xb") as file:
-            if target.exists():
-                shutil.copymode(target, draft)
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(draft, target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, path) from None
-    finally:
-        draft.unlink(missing_ok=True)

@@ -7,7 +7,9 @@ import sysconfig
 from importlib import metadata
 from pathlib import Path
 
-from .outputs import Mistake, write
+from purecd_model.files.writing.disk import replace_file
+
+from .outputs import Mistake
 
 PTH_FILE_NAME = "purecd_register.pth"
 # Python runs a line that begins with "import". An uninstall leaves this file, so it must not fail.
@@ -20,7 +22,7 @@ def register() -> None:
     path = _folder() / PTH_FILE_NAME
     if not (path.is_file() and path.read_bytes() == PTH_CONTENT):
         try:
-            write(str(path), PTH_CONTENT)
+            replace_file(str(path), PTH_CONTENT)
         except OSError as error:
             raise Mistake(
                 f"cannot write {path}: {error.strerror}. Run this as the owner of that folder, or "

@@ -6,6 +6,7 @@ from . import lp, mps
 from .errors import Fault, quoted
 from .lp_sections import has_end, without_comments
 from .model import Model, checked
+from .slack_columns import SIGNATURE, without_slack_columns
 
 FIRST_LINE = re.compile(r"^ *+(?!//)[^\n*\\#$].*", re.MULTILINE)  # that is not blank or a comment
 MPS_START = re.compile(r" *(NAME|OBJSENSE|OBJNAME|ROWS)( |$)", re.IGNORECASE)
@@ -25,7 +26,9 @@ def parse(text: str) -> Model:
             "LP format. Have lp_solve write the model as MPS, with its flag -wfmps."
         )
     if LP_START.match(first[0]):
-        return checked(lp.parse(text, comments=text[: first.start()]))
+        comments = text[: first.start()]
+        model = checked(lp.parse(text, comments))
+        return without_slack_columns(model) if SIGNATURE in comments else model
     raise Fault(
         f"{quoted(first[0])} does not begin a model. An MPS file begins with NAME or ROWS, "
         "and an LP file with Minimize or Maximize.",

@@ -60,6 +60,7 @@ class Reader:
         self.notes = list[str]()
         self.grammar = lp_terms.grammar(self.by_gurobi)
         self.maximize, self.offset = False, 0.0
+        self.objective_name = Model.objective_name
         self.columns = Numbering()
         self.quadratic = defaultdict[tuple[int, int], float](float)
         # The objective is row 0 of the matrix.
@@ -76,6 +77,7 @@ class Reader:
     def read_objective(self, keyword: str, start: int, stop: int) -> None:
         self.maximize = keyword.lower().startswith("max")
         if label := LABEL.match(self.text, start, stop):
+            self.objective_name = label[1] or self.objective_name
             start = label.end()
         for brackets in BRACKETS.finditer(self.text, start, stop):
             before = self.text[start : brackets.start()]
@@ -221,7 +223,8 @@ class Reader:
             A=A[1:],
             rows=NamedBounds(self.rows, *map(np.array, self.row_bounds)),
             columns=NamedBounds(names, lower, upper),
-            discrete=sorted(set().union(*self.lists.values())),
+            integer=sorted(self.lists["integer"] | self.lists["binary"]),
             semi=sorted(self.lists["semi"]),
             notes=self.notes + self.bounds.notes(),
+            objective_name=self.objective_name,
         )

@@ -45,11 +45,18 @@ class Model:
     A: sp.csr_array
     rows: NamedBounds
     columns: NamedBounds
-    discrete: list[int]
-    """The integer, semi-integer and semi-continuous columns."""
+    integer: list[int]
     semi: list[int]
     """The columns that may be 0 as well as between their bounds."""
     notes: list[str]
+    objective_name: str = "objective"
+
+    def relax(self) -> None:
+        """Make every column continuous."""
+        lower, upper = self.columns.lower, self.columns.upper
+        lower[self.semi] = np.minimum(lower[self.semi], 0)
+        upper[self.semi] = np.maximum(upper[self.semi], 0)
+        self.integer, self.semi = [], []
 
 
 def filled(size: int, default: float, entries: dict[int, float]) -> NDArray[np.float64]:

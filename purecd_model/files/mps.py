@@ -247,9 +247,10 @@ class Reader:
             A=A[kept],
             rows=NamedBounds(rows, lower[kept], upper[kept]),
             columns=NamedBounds(names, *bounds.vectors(len(names))),
-            discrete=sorted(bounds.marked | bounds.integer | bounds.semi),
+            integer=sorted(bounds.marked | bounds.integer),
             semi=sorted(bounds.semi),
             notes=self.notes,
+            objective_name=Model.objective_name if objective is None else [*self.rows][objective],
         )
 
     def _constant(self, objective: int) -> float:

@@ -39,9 +39,9 @@ class ColumnBounds:
                         line,
                     )
                 (self.stated if kind == "FX" else self.implied)[side][j] = bound
-        if kind in ("BV", "LI", "UI"):
+        if kind in ("BV", "LI", "UI", "SI"):
             self.integer.add(j)
-        elif kind in ("SC", "SI"):
+        if kind in ("SC", "SI"):
             self.semi.add(j)
         return True
 

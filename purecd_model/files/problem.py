@@ -69,7 +69,7 @@ class FileProblem(cp.Problem):
         return self._entries("row", self.row_names, self._A @ self._point())
 
     def _point(self) -> NDArray[np.float64]:
-        if self._x.value is None:
+        if self._x.value is None or self.status in ("infeasible", "unbounded"):
             why = f"it is {self.status}" if self.status else "solve it first"
             raise ValueError(f"The problem has no values: {why}.")
         return self._x.value
@@ -83,20 +83,41 @@ class FileProblem(cp.Problem):
         return list(map(Entry, names, (values + 0.0).tolist(), duals.tolist()))
 
 
-def build(model: Model, file: str, relax: bool) -> FileProblem:
-    columns = model.columns
-    if model.discrete and not relax:
-        count = len(model.discrete)
-        kind = "integer or semi-continuous" if model.semi else "integer"
-        raise Fault(
-            f"it has {count:,} {kind} column{'s' * (count > 1)} "
-            f"({columns.names[model.discrete[0]]}{', ...' * (count > 1)}), so it is not a convex "
-            "problem. To solve its continuous relaxation, pass relax=True."
-        )
-    columns.lower[model.semi] = np.minimum(columns.lower[model.semi], 0)
-    columns.upper[model.semi] = np.maximum(columns.upper[model.semi], 0)
+def row_limits(problem: FileProblem) -> tuple[cp.Expression, NamedBounds, int]:
+    """All rows in the file's order, their limits, and the number of constraints that hold them."""
+    lower, upper = np.repeat([[-np.inf], [np.inf]], len(problem.row_names), axis=1)
+    _, at_least, at_most = CONSTRAINT_LABELS["row"]
+    for constraint, members, _ in problem._blocks["row"]:
+        limit = constraint.args[0 if constraint.label == at_least else 1].value
+        if constraint.label != at_most:
+            lower[members] = limit
+        if constraint.label != at_least:
+            upper[members] = limit
+    limits = NamedBounds(problem.row_names, lower, upper)
+    return problem._A @ problem._x, limits, len(problem._blocks["row"])
 
-    x = cp.Variable(model.cost.size, name="x")
+
+def require_continuous(model: Model, keep_integers: bool) -> None:
+    """CVXPY has integer variables, but no semi-continuous ones."""
+    refused = sorted({*model.semi, *(() if keep_integers else model.integer)})
+    if not refused:
+        return
+    count = len(refused)
+    kind = "semi-continuous" if model.semi else "integer"
+    if count > len(model.semi) > 0:
+        kind = "integer or semi-continuous"
+    raise Fault(
+        f"it has {count:,} {kind} column{'s' * (count > 1)} "
+        f"({model.columns.names[refused[0]]}{', ...' * (count > 1)}), so it is not a convex "
+        "problem. To solve its continuous relaxation, pass relax=True."
+        + ("" if model.semi else " To price an integer plan, pass keep_integers=True.")
+    )
+
+
+def build(model: Model, file: str) -> FileProblem:
+    columns = model.columns
+    integer = (np.array(model.integer),) if model.integer else False
+    x = cp.Variable(model.cost.size, name="x", integer=integer)
     A = model.A
     column_names = np.array(columns.names, object)
     label_from_file(x, column_names)
