@@ -26,7 +26,7 @@ ALLOWED = {
     "frontend": "purecd_hook purecd_atoms runtime linalg form engine report theory cvxpy pandas",
     "analysis": "purecd_atoms runtime linalg form engine report frontend cvxpy pandas tqdm",
     "files": "purecd_atoms form frontend bs4 cvxpy",
-    "sweeps": "purecd_atoms frontend report cvxpy matplotlib pandas tqdm",
+    "sweeps": "purecd_atoms form frontend report cvxpy matplotlib pandas tqdm",
     "cli": "purecd_hook purecd_model engine files frontend report cvxpy matplotlib",
     "purecd_model": "analysis files form frontend report runtime sweeps cvxpy numba purecd_hook "
     "purecd_launcher",
