@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 
 # A spreadsheet may also start a cell after a semicolon, where that is its separator.
@@ -22,11 +23,17 @@ def cell(value: object) -> str:
 def as_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """The first column is set to the left, and the others to the right."""
     lines = [list(header), *([cell(value) for value in row] for row in rows)]
-    first, *widths = (max(map(len, column)) for column in zip(*lines, strict=True))
+    first, *widths = (max(map(_width, column)) for column in zip(*lines, strict=True))
     return "\n".join(
-        "  ".join([name.ljust(first), *map(str.rjust, rest, widths)]).rstrip()
+        "  ".join([name + " " * (first - _width(name)), *map(str.rjust, rest, widths)]).rstrip()
         for name, *rest in lines
     )
+
+
+def _width(text: str) -> int:
+    """On a terminal, a Chinese character takes two cells, and an accent on a letter none."""
+    spacing = (each for each in text if unicodedata.category(each) not in ("Mn", "Me", "Cf"))
+    return sum(1 + (unicodedata.east_asian_width(each) in ("W", "F")) for each in spacing)
 
 
 def as_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
@@ -34,8 +41,10 @@ def as_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(header)
-    writer.writerows(
-        [FORMULA_START.sub(r"\1'", v) if isinstance(v, str) else v for v in r] for r in rows
-    )
+    writer.writerows([_inert(v) if isinstance(v, str) else v for v in row] for row in rows)
     content = text.getvalue()
     return content.encode("ascii" if content.isascii() else "utf-8-sig")  # Excel needs the mark
+
+
+def _inert(text: str) -> str:
+    return FORMULA_START.sub(lambda start: f"{start[0]}'", text)

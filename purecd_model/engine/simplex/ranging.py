@@ -140,13 +140,18 @@ class Ranging:
     def _pivot(self, step: Callable[..., int], *question: float | Lines) -> int:
         """Step until the question has an answer, or until that is hopeless. Returns the outcome."""
         t = self.t
-        t.pivots, t.reach = 0, 0.0
+        t.pivots, t.reach, t.attempt = 0, 0.0, 0
         while True:
             outcome = step(t, *question)
             if outcome == PIVOTED and t.pivots <= self.most_pivots:
                 continue
-            if outcome != NEEDS_FACTOR or not self._factor_anew(step is parametric.slope_step):
+            if outcome != NEEDS_FACTOR:
                 return outcome
+            if not self._factor_anew(is_optimal=step is parametric.slope_step):
+                self._return_to_vertex()
+                t.reach, t.attempt = 0.0, t.attempt + 1
+                if t.attempt == settings.RANGING_ATTEMPTS:
+                    return outcome
 
     def _factor_anew(self, is_optimal: bool) -> bool:
         """Returns whether that can help. An optimal basis has its reduced costs renewed too."""

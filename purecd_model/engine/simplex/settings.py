@@ -76,7 +76,15 @@ VERTEX_ROUNDING = 1e-12
 MOST_RANGING_UPDATES = 200
 # Beside a multiple of L and U, the factor has room for this many entries in each of those pivots.
 USUAL_ETA_ENTRIES = 200
+# A new factor takes about as long as it takes each pivot's solves to read this many entries,
+READS_PER_FACTOR = 300_000
+# and this many more for each entry of L and U.
+READS_PER_ENTRY = 30
+# Where a tiny pivot has spoiled the basis, ties are broken anew, up to this many times in all.
+RANGING_ATTEMPTS = 3
 # Pivots are kept from one slope to the next only if each is this large, so that no digits are lost.
 LEAST_KEPT_PIVOT = 1e-3
 # While each slope takes fewer pivots, to take them back is cheaper than to factor their basis.
 PIVOTS_WORTH_KEEPING = 20
+# A sparse solve drops smaller entries. Even a chain of small pivots cannot make them count.
+NEGLIGIBLE_ENTRY = 1e-30

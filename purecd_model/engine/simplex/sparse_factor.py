@@ -49,6 +49,22 @@ def put(v: SparseVector, i: int, value: float) -> None:
     v.values[i] = value if value != 0 else CANCELLED
 
 
+@routine
+def drop_rounding(v: SparseVector) -> None:
+    """Take out what has cancelled, and what the rounding of the largest entry would explain."""
+    values, indices, largest, count = v.values, v.indices, 0.0, 0
+    for k in range(v.count):
+        largest = max(largest, abs(values[indices[k]]))
+    least = max(settings.ELIMINATION_ROUNDING * largest, settings.NEGLIGIBLE_ENTRY)
+    for k in range(v.count):
+        i = indices[k]
+        is_kept = abs(values[i]) > least
+        values[i] *= is_kept
+        indices[count] = i
+        count += is_kept
+    v.count = count
+
+
 @struct
 class Lines(Struct):
     """The rows of a CSR matrix, or the columns of a CSC one."""
@@ -138,7 +154,7 @@ def _let_wait(triangle: Triangle, place: int) -> None:
 def _take_step(triangle: Triangle, step: int, v: SparseVector) -> None:
     place, lines, values = triangle.places[step], triangle.lines, v.values
     own = values[place] / triangle.diagonal[step]
-    if abs(own) <= settings.ELIMINATION_ROUNDING:
+    if abs(own) <= settings.NEGLIGIBLE_ENTRY:
         values[place] = 0.0
         return
     values[place] = own
@@ -167,6 +183,9 @@ class SparseFactor(Struct):
     pivots: Floats
     room: int
     """With more entries in `etas`, another column may not fit."""
+    read: int
+    """The entries of `etas` that one solve for each update has read."""
+    most_read: int
 
     def __init__(self, factor: Factor):
         L, U, places = factor.triangles
@@ -176,6 +195,7 @@ class SparseFactor(Struct):
         self.upper_transposed = Triangle(U.T.tocsc(), places, False)
         most = settings.MOST_RANGING_UPDATES
         self.room = 4 * (L.nnz + U.nnz) + settings.USUAL_ETA_ENTRIES * most
+        self.most_read = settings.READS_PER_FACTOR + settings.READS_PER_ENTRY * (L.nnz + U.nnz)
         entries = self.room + factor.size
         self.etas = Lines(np.zeros(most + 1), np.empty(entries, np.int32), np.empty(entries))
         self.places = np.empty(most, np.int64)
@@ -189,7 +209,7 @@ def solve(factor: SparseFactor, v: SparseVector) -> None:
     substitute(factor.upper, v)
     for k in range(factor.updates):
         place = factor.places[k]
-        if abs(v.values[place]) > settings.ELIMINATION_ROUNDING:
+        if abs(v.values[place]) > settings.NEGLIGIBLE_ENTRY:
             v.values[place] /= factor.pivots[k]
             add_line(v, factor.etas, k, -v.values[place])
 
@@ -210,7 +230,8 @@ def solve_transposed(factor: SparseFactor, v: SparseVector) -> None:
 
 @inline
 def is_full(factor: SparseFactor) -> bool:
-    crowded = factor.etas.starts[factor.updates] > factor.room
+    """Whether it has no room, or its updates have cost as much time as a new factor would."""
+    crowded = factor.etas.starts[factor.updates] > factor.room or factor.read > factor.most_read
     return crowded or factor.updates == settings.MOST_RANGING_UPDATES  # type: ignore[no-any-return]
 
 
@@ -220,11 +241,12 @@ def replace(factor: SparseFactor, place: int, column: SparseVector) -> None:
     etas, end = factor.etas, factor.etas.starts[factor.updates]
     for k in range(column.count):
         i = column.indices[k]
-        if i != place and abs(column.values[i]) > settings.ELIMINATION_ROUNDING:
+        if i != place and abs(column.values[i]) > settings.NEGLIGIBLE_ENTRY:
             etas.indices[end] = i
             etas.values[end] = column.values[i]
             end += 1
     factor.places[factor.updates] = place
     factor.pivots[factor.updates] = column.values[place]
+    factor.read = end + (factor.read if factor.updates else 0)
     factor.updates += 1
     etas.starts[factor.updates] = end

@@ -15,6 +15,7 @@ from .sparse_factor import (
     SparseVector,
     add_line,
     clear,
+    drop_rounding,
     is_full,
     put,
     replace,
@@ -54,6 +55,8 @@ class SparseTableau(Struct):
     """For each of the factor's updates, the column that left."""
     pivots: int
     """Those of the present question. The caller resets it."""
+    attempt: int
+    """Each breaks ties in its own way."""
     least_pivot: float
     """The smallest in magnitude. The caller resets it."""
 
@@ -108,6 +111,7 @@ def load_column(t: SparseTableau, j: int) -> None:
     clear(t.column)
     add_line(t.column, t.columns, j, 1.0)
     solve(t.factor, t.column)
+    drop_rounding(t.column)
 
 
 @routine
@@ -134,6 +138,7 @@ def load_rates(t: SparseTableau, directions: Lines, number: int) -> None:
 @routine
 def _combine_rows(t: SparseTableau) -> None:
     solve_transposed(t.factor, t.multipliers)
+    drop_rounding(t.multipliers)
     clear(t.row)
     for k in range(t.multipliers.count):
         i = t.multipliers.indices[k]
@@ -142,15 +147,10 @@ def _combine_rows(t: SparseTableau) -> None:
 
 @routine
 def _keep_nonbasic(t: SparseTableau) -> None:
-    """Take the basic columns out of the row, and what has cancelled."""
-    row, count = t.row, 0
-    for k in range(row.count):
-        j = row.indices[k]
-        is_kept = (abs(row.values[j]) > settings.ELIMINATION_ROUNDING) & (t.place[j] < 0)
-        row.values[j] *= is_kept
-        row.indices[count] = j
-        count += is_kept
-    row.count = count
+    for k in range(t.row.count):
+        j = t.row.indices[k]
+        t.row.values[j] *= t.place[j] < 0
+    drop_rounding(t.row)
 
 
 @routine
@@ -194,7 +194,7 @@ def entering(t: SparseTableau, sign: float) -> int:
 
 @inline
 def _weights(t: SparseTableau) -> Floats:
-    return at(t.weights, t.pivots // settings.PIVOTS_PER_TIE_WEIGHTS % WEIGHT_OFFSETS)
+    return at(t.weights, (t.pivots // settings.PIVOTS_PER_TIE_WEIGHTS + t.attempt) % WEIGHT_OFFSETS)
 
 
 @routine

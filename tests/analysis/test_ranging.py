@@ -1,0 +1,141 @@
+"""Ranges of degenerate LPs against re-solves with HiGHS, by every route that ranging can take."""
+
+import itertools
+
+import cvxpy as cp
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+from benchmarks.sensitivity import LP, MODELS, confirmations
+from purecd_model import sensitivity
+from purecd_model.analysis.progress import Progress
+from purecd_model.engine.simplex import parametric, ranging, settings, sparse_factor
+from purecd_model.engine.simplex.deadline import Deadline
+from purecd_model.engine.simplex.factor import Factor
+
+
+def solved(lp):
+    problem = lp.problem()
+    problem.solve(solver="PURECD", vertex=True)
+    return problem
+
+
+def figures(table):
+    return table.to_pandas().drop(columns="kind").to_numpy(float, na_value=np.nan)
+
+
+def ties_everywhere(rng, variables):
+    """Most rows pass through one point that has many zeros, and most reduced costs are zero."""
+    A = rng.choice([-1, 0, 1, 2], (variables // 2, variables), p=[0.1, 0.7, 0.15, 0.05])
+    point, prices = rng.choice([0, 0, 0, 1, 2], variables), rng.choice([0, 1, 2], len(A))
+    cost = prices @ A + (point == 0) * rng.choice([0, 1, 3], variables)
+    limits = A @ point - (prices == 0) * rng.choice([0, 1], len(A))
+    return LP.of(cost, (sp.csr_array(A), ">", limits))
+
+
+@pytest.mark.parametrize("as_rows", [False, True])
+@pytest.mark.parametrize("model", [MODELS["supply"], MODELS["transport"], MODELS["assignment"]])
+def test_networks(model, as_rows):
+    lp = model(np.random.default_rng(0), 200)
+    lp = lp.with_bounds_as_rows() if as_rows else lp
+    problem = solved(lp)
+    assert set(confirmations(lp, problem, sensitivity(problem), 25)) == {True}
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_ties_on_both_sides(seed):
+    lp = ties_everywhere(np.random.default_rng(seed), 30)
+    lp = lp.with_bounds_as_rows() if seed % 2 else lp
+    problem = solved(lp)
+    assert set(confirmations(lp, problem, sensitivity(problem), 45)) == {True}
+
+
+@pytest.mark.parametrize(
+    ("name", "value"), [("PIVOTS_WORTH_KEEPING", 0), ("LEAST_KEPT_PIVOT", np.inf)]
+)
+def test_keeping_pivots_changes_no_figure(name, value, monkeypatch):
+    problem = solved(MODELS["assignment"](np.random.default_rng(5), 900))
+    expected = figures(sensitivity(problem))
+    monkeypatch.setattr(settings, name, value)
+    assert np.allclose(figures(sensitivity(problem)), expected, equal_nan=True)
+
+
+def test_a_new_factor_after_each_pivot_changes_no_figure(monkeypatch):
+    problem = solved(ties_everywhere(np.random.default_rng(5), 24))
+    expected, made = figures(sensitivity(problem)), []
+
+    def without_room(factor):
+        made.append(sparse_factor.SparseFactor(factor))
+        made[-1].room = -1
+        return made[-1]
+
+    monkeypatch.setattr(ranging, "SparseFactor", without_room)
+    assert figures(sensitivity(problem)) == pytest.approx(expected, nan_ok=True)
+    assert len(made) > 10
+
+
+def test_the_printed_rows_are_those_of_the_whole_table():
+    problem = solved(MODELS["assignment"](np.random.default_rng(1), 2500))
+    table = sensitivity(problem)
+    first = str(table)
+    table.rows()
+    assert str(table) == first
+
+
+@pytest.mark.parametrize("step", ["limit_step", "cost_step", "slope_step"])
+def test_ctrl_c_between_two_pivots_loses_nothing(step, monkeypatch):
+    problem = solved(MODELS["supply"](np.random.default_rng(0), 500))
+    expected, table = figures(sensitivity(problem)), sensitivity(problem)
+    original, pivots = getattr(parametric, step), itertools.count()
+
+    def interrupted(*question):
+        outcome = original(*question)
+        if outcome == parametric.PIVOTED and next(pivots) == 2:
+            raise KeyboardInterrupt
+        return outcome
+
+    monkeypatch.setattr(parametric, step, interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        table.rows()
+    assert np.array_equal(figures(table), expected, equal_nan=True)
+
+
+def test_the_bar_counts_each_entry_once(monkeypatch, capsys):
+    lp = ties_everywhere(np.random.default_rng(0), 30)
+    problem = solved(lp)
+    sensitivity(problem).rows()
+    assert capsys.readouterr().err == ""
+    sensitivity(problem, progress=True).rows()
+    assert "finding the ranges: 100%" in capsys.readouterr().err
+    steps = []
+    monkeypatch.setattr(Progress, "advance", lambda _, entries: steps.append(entries))
+    sensitivity(problem).rows()
+    assert sum(steps) == sum(lp.A.shape)
+
+
+def test_bounds_written_as_scaled_rows():
+    x = cp.Variable(3)
+    rows = [2 * x[0] >= 2, -4 * x[1] <= -8, 3 * x[2] == 6, x[0] >= 1, x[1] <= 5, cp.sum(x) <= 9]
+    problem = cp.Problem(cp.Minimize(np.array([6, 2, -3]) @ x), rows)
+    problem.solve(solver="PURECD")
+    table = sensitivity(problem)
+    slopes = [table[row][3:5] for row in rows[:4]]
+    assert np.allclose(slopes, [(3, 0), (-0.5, -0.5), (-1, -1), (6, 0)])
+    assert table[rows[1]][5:7] == (np.inf, 12) and table[rows[2]][5:7] == (12, np.inf)
+    assert np.allclose(table[x].decrease, [6, 2, np.inf])
+
+
+def test_sparse_solves_agree_with_dense_ones():
+    rng, size = np.random.default_rng(0), 5000  # past one word of `busy`
+    basis = sp.eye_array(size) + 0.4 * sp.random_array((size, size), density=1 / size, rng=rng)
+    factor = Factor(sp.csc_array(basis), Deadline())
+    sparse, v = sparse_factor.SparseFactor(factor), sparse_factor.SparseVector(size)
+    for name in ("solve", "solve_transposed"):
+        for _ in range(20):
+            v.values[:], v.indices[:5], v.count = 0, rng.choice(size, 5, replace=False), 5
+            v.values[v.indices[:5]] = rng.normal(size=5)
+            expected = getattr(factor, name)(v.values.copy())
+            getattr(sparse_factor, name)(sparse, v)
+            assert np.allclose(v.values, expected, rtol=0, atol=1e-13)
+            assert sorted(v.indices[: v.count]) == list(np.flatnonzero(v.values))
