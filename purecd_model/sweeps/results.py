@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 
 from purecd_atoms.compiled import Array
-from purecd_model.form.matrix.arrays import as_dense, is_sparse
+from purecd_model.form.matrix.arrays import as_dense
 from purecd_model.frontend.frames import load_pandas
 from purecd_model.frontend.names import all_entry_names, index_text, listed, sketch
 
@@ -132,7 +132,7 @@ def _entries(value: Any) -> Array | None:
     if isinstance(value, list | tuple):  # a cone's dual has parts, and a setting may be typed
         parts = [entries for entries in map(_entries, value) if entries is not None]
         return np.hstack(parts) if value and len(parts) == len(value) else None
-    array = as_dense(value) if is_sparse(value) else np.asarray(value)
+    array = np.asarray(as_dense(value))
     return array.ravel() if array.dtype.kind in "biufc" else None
 
 
