@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator
+from unicodedata import normalize
 
 import numpy as np
 
@@ -25,9 +26,9 @@ def assign(problem: FileProblem, path: str) -> None:
     """Give the problem's integer columns the values in the file."""
     (x,) = problem.variables()
     integer = np.flatnonzero(np.logical_or(*discrete_entries(x)))
-    names = [problem.column_names[j] for j in integer]
+    names = [normalize("NFC", problem.column_names[j]) for j in integer]
     try:
-        found = _whole_numbers(load(path), set(names))
+        found = _whole_numbers(normalize("NFC", load(path)), set(names))
     except (Fault, csv.Error) as fault:
         raise Mistake(f"{path}: {fault}") from None
     if missing := [name for name in names if name not in found]:

@@ -81,6 +81,8 @@ def _check_start(start: bytes) -> None:
 
 
 def _decoded(data: bytes) -> str:
+    if not data:  # the library would log that it could not decode them
+        return ""
     text = UnicodeDammit(data, user_encodings=ENCODINGS).unicode_markup or ""
     if control := text.encode().translate(None, PRINTABLE_BYTES):
         raise Fault(
