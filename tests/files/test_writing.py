@@ -46,6 +46,8 @@ def matrix(lp):
 
 def check_optimum(problem, path):
     write(problem, path)
+    for variable in problem.variables():  # CVXPY 1.9 fails on a cvar whose argument has a value
+        variable.value = None
     expected = problem.solve(solver="HIGHS" if problem.is_mixed_integer() else "CLARABEL")
     assert optimum(path) == pytest.approx(expected, rel=1e-6, abs=1e-6)
     again = read(path, keep_integers=True)

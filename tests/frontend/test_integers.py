@@ -115,7 +115,7 @@ def test_a_value_outside_its_bounds_is_infeasible():
 def test_derivatives_hold_the_integers():
     n, x, target = cp.Variable(integer=True), cp.Variable(), cp.Parameter(value=5.0)
     problem = cp.Problem(cp.Minimize(cp.square(x + n - target) + cp.square(x)))
-    n.value = 2
+    n.value = np.array(2)
     solve(problem, "fix", requires_grad=True)
     problem.backward()
     assert (x.value, target.gradient) == pytest.approx((1.5, 0.5))
