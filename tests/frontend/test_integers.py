@@ -73,6 +73,7 @@ def test_values_that_cannot_be_held_are_named_and_left_alone():
     with pytest.raises(cp.SolverError, match=r"holds on at its value, but it has none.*HIGHS"):
         solve(problem, "fix")
     solve(problem, "relax")
+    assert "for the relaxation" in problem.solver_stats.extra_stats.reason
     with pytest.raises(cp.SolverError, match=r"on\[1\] is 0.2"):
         solve(problem, "fix")
     assert on.value == pytest.approx([1, 0.2])

@@ -21,6 +21,10 @@ from ..names import entry_name
 CHOICES = ("refuse", "relax", "fix")
 # Solvers that branch take a value within 1e-6 to 1e-4 of a whole number for that number.
 INTEGRALITY_TOLERANCE = 1e-4
+CAVEATS = {
+    "relax": " This holds for the relaxation, in which integer variables are continuous.",
+    "fix": " This holds with the integer variables fixed at their values.",
+}
 FIRST_SOLVE = 'Call problem.solve(solver="HIGHS") first, or assign whole numbers to its `.value`.'
 
 
@@ -31,6 +35,8 @@ class Integers:
     choice: str = "refuse"
     held: dict[int, Array] = field(default_factory=dict)
     """By CVXPY's id of a variable: its whole numbers, and NaN at its continuous entries."""
+    caveat: str = ""
+    """What ends a report's reason, so that its status is not taken for the integer model's."""
 
     @staticmethod
     def of(problem: cp.Problem, choice: object, gp: bool = False) -> "Integers":
@@ -46,7 +52,7 @@ class Integers:
                     f"Make {variable.name()} a continuous variable, or a Parameter."
                 )
         held = {x.id: _whole_values(x) for x in discrete} if choice == "fix" else {}
-        return Integers(choice, held)
+        return Integers(choice, held, CAVEATS[choice] if discrete else "")
 
     def same_as(self, other: "Integers") -> bool:
         return self is other or (

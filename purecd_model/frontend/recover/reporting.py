@@ -124,7 +124,7 @@ def _explanation(model: Model, solution: Solution, settings: Settings) -> dict[s
             "runaway": names,
             "ray": conflicts.ray_by_variable(model, solution.ray),
         }
-    reason = _reason(solution, settings)
+    reason = _reason(solution, settings) + model.integers.caveat
     has_cones = model.form.g.groups or model.form.h.groups
     for name in _without_multiplier(model, solution) if has_cones and status == "optimal" else ():
         reason += " " + conflicts.endless_multiplier_reason(name)
