@@ -38,7 +38,7 @@ def test_two_right_sides_get_the_bits_of_each_alone(density):
     equations.solve_in_pairs()
     assert equations.pairs and system.factor(equations, diagonal, np.ones(160), 1.0, True)
     right = np.random.default_rng(1).standard_normal((2, 160))
-    together, alone = right.copy(), right.copy()
+    together, alone = right * side, right.copy()
     system.solve_two(equations, *together)
     for row in alone:
         system.solve(equations, row)

@@ -10,6 +10,8 @@ and a multiplier, they become
 
 The second is the derivative of the identity <u, r> + total = -(the gap's residual). It needs no
 value of any function, and no term ever sees tau.
+
+Near an optimum theta is all but zero. The steps then leave it at zero, which spares them a solve.
 """
 
 import math
@@ -27,6 +29,9 @@ from . import settings
 from .model import Model
 from .residuals import Residuals
 
+# A smaller theta changes a step by less than its distance from the boundary does.
+NEGLIGIBLE_THETA = 1e-2
+
 
 @struct
 class Directions(Struct):
@@ -39,38 +44,50 @@ class Directions(Struct):
     right: Floats
     du: Floats
     theta: float
-    column: Floats  # what theta multiplies
-    radial: Floats  # the solution for that
+    holds_tau: bool  # whether this step leaves theta at zero
+    radial: Floats  # the solution for what theta multiplies
     pivot: float
     error: Floats
     earlier: Floats  # for each correction its du, its image, and its theta
     corrections: int
+    miss: float  # the last error that was measured, over what was allowed
 
     def __init__(self, model: Model, equations: System, errors: Residuals):
         self.size = size = model.size
         self.model, self.system, self.errors = model, equations, errors
-        self.allocate(size, "right", "du", "column", "radial", "error")
+        self.theta = 1.0
+        self.allocate(size, "right", "du", "radial", "error")
         self.earlier = np.empty(settings.MOST_DIRECTION_REFINEMENTS * (2 * size + 1))
 
 
 @routine
 def prepare(d: Directions, total: float, kappa: float) -> None:
-    """After each factorization. It leaves the predictor's right side, as `solve` would."""
-    r, pull = d.errors.r, d.model.pull
-    for i in range(d.size):
-        d.column[i] = d.radial[i] = -2 * pull[i] - r[i]
-        d.right[i] = d.du[i] = d.column[i] + pull[i]
-    system.solve_two(d.system, d.radial, d.du)
-    d.pivot = max(total - dot(d.radial, r, d.size), kappa)  # as it is, but for rounding
+    """After each factorization. It begins the predictor, as `solve` would."""
+    r, pull, side = d.errors.r, d.model.pull, d.model.side
     d.corrections = 0
+    d.holds_tau = abs(d.theta) < NEGLIGIBLE_THETA
+    if d.holds_tau:
+        for i in range(d.size):
+            d.right[i] = -pull[i] - r[i]
+            d.du[i] = side[i] * d.right[i]
+        system.solve_symmetric(d.system, d.du)
+        d.holds_tau = abs(dot(d.du, r, d.size)) < NEGLIGIBLE_THETA * total
+    if not d.holds_tau:
+        for i in range(d.size):
+            d.right[i] = -pull[i] - r[i]
+            d.du[i] = side[i] * d.right[i]
+            d.radial[i] = side[i] * (-2 * pull[i] - r[i])
+        system.solve_two(d.system, d.radial, d.du)
+        d.pivot = max(total - dot(d.radial, r, d.size), kappa)  # as it is, but for rounding
 
 
 @routine
 def solve(d: Directions) -> None:
     """Begin the direction for a new right side, as if theta were zero."""
+    side = d.model.side
     for i in range(d.size):
-        d.du[i] = d.right[i]
-    system.solve(d.system, d.du)
+        d.du[i] = side[i] * d.right[i]
+    system.solve_symmetric(d.system, d.du)
 
 
 @routine
@@ -85,6 +102,7 @@ def finish(d: Directions, refine: bool) -> None:
     for i in range(size):
         error[i] = d.right[i] * weights[i] - error[i]
     norm = dot(error, error, size)
+    d.miss = math.sqrt(norm)
     stalls = 0
     for count in range(settings.MOST_DIRECTION_REFINEMENTS):
         change = at(d.earlier, count * (2 * size + 1))
@@ -118,6 +136,8 @@ def finish(d: Directions, refine: bool) -> None:
 @routine
 def _add_radial(d: Directions, v: Floats) -> float:
     """Turn a solution for theta = 0 into du, and return its theta."""
+    if d.holds_tau:
+        return 0.0
     theta = dot(v, d.errors.r, d.size) / d.pivot
     add_multiple(v, theta, d.radial, d.size)
     return theta
@@ -127,5 +147,6 @@ def _add_radial(d: Directions, v: Floats) -> float:
 def _image(d: Directions, du: Floats, theta: float, out: Floats) -> None:
     """The weighted left side."""
     system.times(d.system, d.model.diagonal, du, out)
+    r, pull = d.errors.r, d.model.pull
     for i in range(d.size):
-        out[i] = (out[i] - theta * d.column[i]) * d.errors.weights[i]
+        out[i] = (out[i] + theta * (r[i] + 2 * pull[i])) * d.errors.weights[i]

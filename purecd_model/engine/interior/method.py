@@ -1,12 +1,11 @@
 """The interior point's steps as iterates of the loop."""
 
 import math
-from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from functools import cached_property
 
-from purecd_model.form.outcome import Point
+from purecd_atoms.compiler.timing import clock
+from purecd_model.form.outcome import Check, Point
 from purecd_model.form.saddle import SaddleForm
 
 from .. import costs
@@ -51,12 +50,12 @@ class InteriorIterate(Iterate):
         return self.step.point() if self._interior or not self.conclusive else self._on_corners
 
     def direction(self, slow_descent: bool) -> Direction | None:
-        step = self.step
-        if not (step.infeasible or step.unbounded or slow_descent):
+        infeasible, unbounded = bool(self.step.infeasible), bool(self.step.unbounded)
+        vouched = infeasible or unbounded
+        if not (vouched or slow_descent):
             return None
         work = costs.unscaled_epoch(self._form)
-        vouched = step.infeasible or step.unbounded
-        return Direction(step.ray(), step.infeasible, step.unbounded or not vouched, work, vouched)
+        return Direction(self.step.ray(), infeasible, unbounded or not vouched, work, vouched)
 
     @cached_property
     def _on_corners(self) -> Point:
@@ -70,7 +69,7 @@ def _estimate(step: Step, form: SaddleForm) -> Residuals:
 
 
 def _may_diverge(step: Step) -> bool:
-    return step.infeasible or step.unbounded or step.number >= settings.LATE_STEP
+    return bool(step.infeasible or step.unbounded) or step.number >= settings.LATE_STEP
 
 
 def _worth_a_check(step: Step, best: Step | None, eps: float, digits: float) -> bool:
@@ -128,18 +127,23 @@ class InteriorPoint:
         # The loop need not see the ordinary steps of a brief solve that nobody watches.
         brief = plan.is_brief and optimality.task.observe is None
         pace = Pace(settings.BRIEF_STEPS_PER_CALL if brief else 1, digits * eps, eps)
-        for step in self._steps(pace):
-            diverged |= step.infeasible or step.unbounded
+        for step, seconds in self._steps(pace):
+            if step.infeasible or step.unbounded:
+                diverged = True
             # Errors relative to a huge point say nothing, until the two objectives agree.
             if diverged:
                 ends = step.objective, step.dual_objective
                 apart = abs(ends[0] - ends[1]) / (max(map(abs, ends)) + 1e-300)
                 step = step._replace(gap=max(step.gap, apart), error=max(step.error, apart))
             conclusive = _worth_a_check(step, best, eps, digits)
-            if brief and step.number > EARLY_CHECKS and not (conclusive or _may_diverge(step)):
-                progress.record(_estimate(step, form), InteriorIterate.event)
-            else:
+            if conclusive or not brief or _may_diverge(step):
                 yield from self._iterates(step, conclusive)
+            else:
+                progress.checks.append(
+                    Check(progress.epochs, seconds, *step[:5], InteriorIterate.event)
+                )
+                if len(progress.checks) <= EARLY_CHECKS:
+                    optimality.note_magnitude(_estimate(step, form).magnitude)
             best = step if best is None or step.error < best.error else best
         if best is None or (diverged and best.error > eps):
             return
@@ -148,21 +152,26 @@ class InteriorPoint:
         self._best = best
         yield last
 
-    def _steps(self, pace: Pace) -> Iterator[Step]:
-        """Each is paid for as it is handed on, for as long as `max_epochs` allows."""
+    def _steps(self, pace: Pace) -> Iterator[tuple[Step, float]]:
+        """Each with the seconds since the solve began. It is paid for as it is handed on, for as
+        long as `max_epochs` allows."""
         plan, progress = self._plan, self._progress
         most = math.inf if progress.settings.max_epochs is None else progress.settings.max_epochs
         calls = steps.steps(plan, progress.out_of_time, pace)
-        taken: deque[Step] = deque()
         while progress.passes + 1 <= most:
-            if not taken:
-                # Without the memory for this method, PURE-CD needs far less.
-                with progress.timing("polish"), suppress(MemoryError):
-                    taken += next(calls, ())
+            try:
+                with progress.timing("polish"):
+                    taken = next(calls, None)
+            except MemoryError:  # PURE-CD needs far less
+                return
             if not taken:
                 return
-            progress.spend(plan.step_work, 1.0)
-            yield taken.popleft()
+            seconds = clock() - self.optimality.task.started
+            for step in taken:
+                if progress.passes + 1 > most:
+                    return
+                progress.spend(plan.step_work, 1.0)
+                yield step, seconds
 
     def _iterates(self, step: Step, conclusive: bool) -> Iterator[Iterate]:
         optimality, eps = self.optimality, self.optimality.eps

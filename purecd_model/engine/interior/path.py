@@ -16,8 +16,14 @@ from .residuals import Residuals, measure
 from .start import estimate
 from .terms import Terms, piecewise
 
-# A row of the log holds the two objectives, the three errors, tau and kappa, and then u.
-FIGURES = 7
+# A row of the log holds the two objectives, the three errors, the two hints that there is no
+# optimum, the largest error, and then u.
+FIGURES = 8
+# Kappa starts with at least this share of the gap. Among many slacks it would otherwise count for
+# nothing, and tau would undo most of the first steps.
+FIRST_KAPPA_SHARE = 0.05
+# A direction's error is measured unless it is foreseen to be below this share of what is allowed.
+SAFE_MISS = 1e-2
 
 
 @struct
@@ -33,7 +39,11 @@ class Path(Struct):
     cheap_correctors: int  # the others are worth their cost only after a short step
     linear: bool  # only in a linear program can x and y take steps of different lengths
     careful: bool  # whether the predictor is refined too
-    stuck: bool
+    mu_at_miss: float  # when the directions' `miss` was measured, or 0 if that says nothing now
+    steps: int
+    idle_steps: int  # since the last that made progress
+    best_error: float
+    has_ended: bool
     tau: float
     kappa: float
     first_kappa: float
@@ -42,8 +52,7 @@ class Path(Struct):
     primal: float  # the longest step along the direction for the primal unknowns
     dual: float
     reach: float  # the mean of the two, each up to 1
-    base: Floats  # the right side before the terms aim
-    kept: Floats
+    kept: Floats  # the direction before Gondzio's corrector
 
     def __init__(
         self, model: Model, all_terms: Terms, equations: System, cheap: int, is_brief: bool
@@ -51,13 +60,12 @@ class Path(Struct):
         self.model, self.terms, self.system = model, all_terms, equations
         self.errors = Residuals(model.size)
         self.directions = Directions(model, equations, self.errors)
-        self.allocate(model.size, "base", "kept")
+        self.kept = np.zeros(model.size)
         self.cheap_correctors = cheap
         if all_terms.flat:
             self.correctors = cheap if is_brief else max(cheap, 1)
         if not is_brief:
             equations.solve_in_pairs()
-        self.tau = 1.0
         if self.correctors:
             prepare(_recenter)
         self.linear = all_terms.flat and not np.count_nonzero(model.table[:, CURVATURE])
@@ -65,12 +73,13 @@ class Path(Struct):
 
 @routine
 def start(p: Path) -> bool:
-    terms.mark(p.terms, p.model, p.base)
-    mu = estimate(p.model, p.base, p.system, p.errors, p.directions)
+    terms.mark(p.terms, p.model, p.kept)
+    mu = estimate(p.model, p.kept, p.system, p.errors, p.directions)
     if not mu > 0:
         return False
     terms.start(p.terms, p.model, mu)
-    p.kappa = p.first_kappa = settings.FIRST_KAPPA * mu
+    p.kappa = p.first_kappa = max(settings.FIRST_KAPPA, FIRST_KAPPA_SHARE * p.terms.degree) * mu
+    p.tau, p.best_error = 1.0, np.inf
     return _linearize(p)
 
 
@@ -78,25 +87,52 @@ def start(p: Path) -> bool:
 def advance(p: Path, log: Floats, most: int, target: float, eps: float) -> int:
     """Take steps, each with a row of the `log`, until one may be the last that is needed.
 
-    Returns their number. If `stuck` is set, there is none to take after them.
+    Returns their number. If `has_ended` is set, there is none to take after them.
     """
     model, errors = p.model, p.errors
     for count in range(most):
         before = max(errors.primal, errors.dual, errors.gap)
         if not _step(p):
-            p.stuck = True
+            p.has_ended = True
             return count
+        error = max(errors.primal, errors.dual, errors.gap)
         row = at(log, count * (FIGURES + model.size))
         row[0], row[1] = errors.objective, errors.dual_objective
         row[2], row[3], row[4] = errors.primal, errors.dual, errors.gap
-        row[5], row[6] = p.tau, p.kappa
+        row[5], row[6] = _diverges(p, 1.0), _diverges(p, -1.0)
+        row[7] = error
         for i in range(model.size):
             row[FIGURES + i] = model.u[i]
-        error = max(errors.primal, errors.dual, errors.gap)
+        p.has_ended = _is_last(p, error)
         slowing = errors.gap <= eps and error > settings.SLOWING * before
-        if error <= target or slowing or p.tau < settings.SMALL_TAU:
+        if p.has_ended or error <= target or slowing or p.tau < settings.SMALL_TAU:
             return count + 1
     return most
+
+
+@routine
+def _is_last(p: Path, error: float) -> bool:
+    """Count a step that left this error. True if the steps no longer improve."""
+    p.steps += 1
+    p.idle_steps += 1
+    if error < settings.PROGRESS_SHARE * p.best_error:
+        p.best_error, p.idle_steps = error, 0
+    if p.idle_steps > settings.MOST_IDLE_STEPS and p.best_error < settings.NEARLY_SOLVED_ERROR:
+        return True
+    is_spent = error < settings.SOLVED_ERROR or p.tau < settings.LEAST_TAU
+    return is_spent or p.steps == settings.MOST_PATH_STEPS
+
+
+@routine
+def _diverges(p: Path, sign: float) -> bool:
+    """When tau vanishes, the dual objective rises without end (sign 1), or the primal one falls."""
+    if p.kappa < settings.DIVERGING_KAPPA_GROWTH * p.first_kappa:
+        return False
+    primal = p.errors.objective - p.model.constant
+    dual = p.errors.dual_objective - p.model.constant
+    if p.tau < settings.SMALL_TAU and dual - primal > 0.9 * p.kappa:
+        return (dual if sign > 0 else -primal) > 0.1 * p.kappa
+    return p.tau < settings.VANISHED_TAU and max(sign * primal, sign * dual) > 0
 
 
 @routine
@@ -112,6 +148,7 @@ def _step(p: Path) -> bool:
     second = min(1.0, p.reach / settings.TRUSTED_PREDICTOR)
     _correct(p, sigma, second * second, d.theta)
     if min(p.primal, p.dual) < settings.JAMMED_STEP:
+        p.mu_at_miss = 0.0
         _correct(p, max(sigma, settings.RECENTERING_SIGMA), 0.0, 0.0)
     p.careful = d.corrections > 0
 
@@ -127,9 +164,13 @@ def _step(p: Path) -> bool:
 
 @routine
 def _linearize(p: Path) -> bool:
+    errors = p.errors
+    before = max(errors.primal, errors.dual)
     terms.linearize(p.terms, p.model)
-    measure(p.errors, p.model, p.kappa)
-    return 0 <= p.errors.gap < np.inf
+    measure(errors, p.model, p.kappa)
+    if max(errors.primal, errors.dual) > max(before, errors.gap):  # a direction may have been off
+        p.mu_at_miss = 0.0
+    return 0 <= errors.gap < np.inf
 
 
 @routine
@@ -139,14 +180,18 @@ def _correct(p: Path, sigma: float, second: float, theta: float) -> None:
     d = p.directions
     target = sigma * p.mu
     shrink = 1 - second * theta * (1 + theta)
-    for i in range(d.size):
-        p.base[i] = d.right[i] = (sigma - 1) * p.errors.r[i] - shrink * p.model.pull[i]
+    _begin_right_side(p, sigma, shrink)
     terms.aim(p.terms, target, second, d.right)
     direction.solve(d)
-    _move(p, shrink, target, True)
+    # As mu falls, the equations' error may grow like its inverse, and what is allowed falls too.
+    fall = p.mu_at_miss / p.mu
+    is_safe = p.terms.flat and fall >= 1 and d.miss * fall * fall < SAFE_MISS
+    if not is_safe:
+        p.mu_at_miss = p.mu
+    _move(p, shrink, target, not is_safe)
     for k in range(p.correctors):
         ample = settings.AMPLE_STEP if k < p.cheap_correctors else settings.SHORT_STEP
-        if p.reach > ample or not _recenter(p, shrink, target):
+        if p.reach > ample or not _recenter(p, sigma, shrink):
             break
     fraction = settings.BOUNDARY_FRACTION
     if p.terms.flat:
@@ -160,10 +205,18 @@ def _correct(p: Path, sigma: float, second: float, theta: float) -> None:
         p.primal = p.dual = settings.BACKTRACKING_FACTOR * p.primal
 
 
+@routine
+def _begin_right_side(p: Path, sigma: float, shrink: float) -> None:
+    """All of it but what the terms aim at."""
+    right, r, pull = p.directions.right, p.errors.r, p.model.pull
+    for i in range(p.model.size):
+        right[i] = (sigma - 1) * r[i] - shrink * pull[i]
+
+
 @optional_routine
-def _recenter(p: Path, shrink: float, target: float) -> bool:
+def _recenter(p: Path, sigma: float, shrink: float) -> bool:
     """Gondzio's corrector (1996): mend the products that a longer step would leave astray."""
-    d, reach, theta = p.directions, p.reach, p.directions.theta
+    d, reach, theta, target = p.directions, p.reach, p.directions.theta, sigma * p.mu
     primal, dual = (
         min(1.0, p.primal + settings.CORRECTOR_AMBITION),
         min(1.0, p.dual + settings.CORRECTOR_AMBITION),
@@ -171,7 +224,8 @@ def _recenter(p: Path, shrink: float, target: float) -> bool:
     if max(primal, dual) * theta < -settings.BOUNDARY_FRACTION:
         return False
     for i in range(d.size):
-        p.kept[i], d.right[i] = d.du[i], p.base[i]
+        p.kept[i] = d.du[i]
+    _begin_right_side(p, sigma, shrink)
     pairs = p.terms.piecewise
     primal = primal / (1 + primal * theta)
     dual = dual / (1 + dual * theta)

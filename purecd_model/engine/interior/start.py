@@ -52,7 +52,7 @@ def estimate(
     measure(errors, model, 0.0)
     X = Y = 0.0
     for i in range(size):
-        primal[i], dual[i] = -errors.r[i] * (side[i] < 0), -errors.r[i] * (side[i] > 0)
+        primal[i], dual[i] = errors.r[i] * (side[i] < 0), -errors.r[i] * (side[i] > 0)
         X += primal[i] * primal[i]
         Y += dual[i] * dual[i]
     X = max(math.sqrt(X / size), settings.INDIRECT_SCALE_SHARE * _typical(of_x, 3 * size))

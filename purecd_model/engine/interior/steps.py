@@ -59,8 +59,8 @@ class Step(NamedTuple):
     primal: float
     dual: float
     gap: float
-    infeasible: bool
-    unbounded: bool
+    infeasible: float  # 1 if the iterate hints at that, and else 0
+    unbounded: float
     error: float  # the largest of the three
     number: int
     graph: Graph
@@ -132,40 +132,13 @@ def steps(plan: InteriorPlan, stop: Callable[[], bool], pace: Pace) -> Iterator[
 
     going = path.start(state)
     reraise()
-    best = np.inf
-    number = waited = 0
-    while going and not (state.stuck or stop()):
+    while going and not (state.has_ended or stop()):
         log = np.empty((pace.most, path.FIGURES + model.size))
+        first = state.steps + 1
         count = path.advance(state, log, *pace)
         reraise()
-        taken = []
-        for row, (*figures, tau, kappa) in enumerate(log[:count, : path.FIGURES].tolist()):
-            number += 1
-            error = max(figures[2:])
-            hints = _hints(state, figures[0], figures[1], tau, kappa)
-            taken.append(Step._make((*figures, *hints, error, number, graph, stretch, log[row])))
-            if error < settings.PROGRESS_SHARE * best:
-                best = error
-                waited = 0
-            else:
-                waited += 1
-            idle = waited > settings.MOST_IDLE_STEPS and best < settings.NEARLY_SOLVED_ERROR
-            spent = error < settings.SOLVED_ERROR or tau < settings.LEAST_TAU
-            if idle or spent or number == settings.MOST_PATH_STEPS:
-                going = False
-                break
-        yield taken
-
-
-def _hints(state: Path, primal: float, dual: float, tau: float, kappa: float) -> tuple[bool, bool]:
-    """When tau vanishes, the dual objective rises without end or the primal one falls."""
-    if kappa < settings.DIVERGING_KAPPA_GROWTH * state.first_kappa:
-        return False, False
-    primal, dual = primal - state.model.constant, dual - state.model.constant
-    if tau < settings.SMALL_TAU and dual - primal > 0.9 * kappa:
-        return dual > 0.1 * kappa, primal < -0.1 * kappa
-    late = tau < settings.VANISHED_TAU
-    return late and max(primal, dual) > 0, late and min(primal, dual) < 0
+        figures = log[:count, : path.FIGURES].tolist()
+        yield [Step(*figures[k], first + k, graph, stretch, log[k]) for k in range(count)]
 
 
 def _may_fit(form: SaddleForm, max_work: float, max_entries: float) -> bool:

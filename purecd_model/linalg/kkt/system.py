@@ -101,13 +101,14 @@ def factor(s: System, diagonal: Floats, natural: Floats, least_boost: float, spa
     If `sparing`, a pass over the edges finds the nodes that can do with a smaller raise.
     """
     inverse, neighbours = s.whole, s.product
-    for i in range(s.size):
-        inverse[i], neighbours[i] = diagonal[i] + 1e-100, 0.0 if sparing else np.inf
     if s.narrow:
-        narrow.add_diagonal(s.narrow, inverse, natural, NARROW_CONE_SIZE)
-    if sparing:
         for i in range(s.size):
-            inverse[i] = 1 / inverse[i]
+            inverse[i] = diagonal[i]
+        narrow.add_diagonal(s.narrow, inverse, natural, NARROW_CONE_SIZE)
+    of_H = inverse if s.narrow else diagonal
+    for i in range(s.size):
+        inverse[i], neighbours[i] = 1 / (of_H[i] + 1e-100), 0.0 if sparing else np.inf
+    if sparing:
         add_product(s.coupling, inverse, neighbours, True)
     s.boost, wrong = max(least_boost, s.boost / BOOST_DECAY), 0
     for attempt in range(MOST_FACTORS):
@@ -132,9 +133,17 @@ def factor(s: System, diagonal: Floats, natural: Floats, least_boost: float, spa
 @routine
 def solve(s: System, v: Floats) -> None:
     """Replace a right side by its du, for the raised diagonal."""
-    whole = s.whole if s.rows > s.size else v
     for i in range(s.size):
-        whole[i] = v[i] * s.signs[i]
+        v[i] *= s.signs[i]
+    solve_symmetric(s, v)
+
+
+@routine
+def solve_symmetric(s: System, v: Floats) -> None:
+    """The same for a right side that is already multiplied by the sides."""
+    whole = s.whole if s.rows > s.size else v
+    for i in range(s.size if s.rows > s.size else 0):
+        whole[i] = v[i]
     for i in range(s.size, s.rows):
         whole[i] = 0.0
     if s.sparse:
@@ -147,14 +156,12 @@ def solve(s: System, v: Floats) -> None:
 
 @routine
 def solve_two(s: System, v: Floats, w: Floats) -> None:
+    """`solve_symmetric` for both."""
     if s.sparse and s.pairs:
-        for i in range(s.size):
-            v[i] *= s.signs[i]
-            w[i] *= s.signs[i]
         substitute_two(s.sparse.ldl, v, w, s.whole)
     else:
-        solve(s, v)
-        solve(s, w)
+        solve_symmetric(s, v)
+        solve_symmetric(s, w)
 
 
 @routine
