@@ -28,11 +28,11 @@ SOLVE_BORDER_ENTRY = 0.5  # an entry of a dense border
 def estimate(heights: Array, widths: Array, split: int, entries: int) -> tuple[float, float]:
     """The work of a factorization and of a solve, for a matrix with so many `entries`."""
     tall = heights[:split].astype(float)
-    stored = tall.sum()
+    stored = float(tall.sum())
     work = (
         KERNEL_CALL + MATRIX_ENTRY * entries + SPARSE_COLUMN * split + SPARSE_COLUMN_ENTRY * stored
     )
-    work += SPARSE_PRODUCT * (tall * tall).sum() / 2
+    work += SPARSE_PRODUCT * float(tall.dot(tall)) / 2
     solve = KERNEL_CALL + SOLVE_COLUMN * split + SOLVE_SPARSE_ENTRY * stored
     if split < len(heights):
         tall = heights[split:].astype(float)

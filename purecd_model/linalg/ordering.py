@@ -33,7 +33,8 @@ def minimum_degree(
     last = crowded.nonzero()[0]
     order = np.empty(size, np.int32)
     count = size - len(last)
-    order[count:] = last[degrees[last].argsort(kind="stable")]
+    if count < size:
+        order[count:] = last[degrees[last].argsort(kind="stable")]
 
     # Pages that are never touched cost nothing.
     pool = np.empty(FIRST_POOL_PER_GRAPH * (used + size), np.int32)

@@ -88,6 +88,14 @@ def one_sided(h: Array) -> Array:
     return ends & tables.is_line(h) & (h[:, LEFT] == 0) & tables.moderate(h)
 
 
+def pressed_twice(found: Entries, g: Array, h: Array, walls: Array) -> Entries:
+    """The entries of those columns whose cost presses them against two of the `walls`."""
+    found = found.where(walls[found.line])
+    pressing = found.value * g[found.cross, LEFT] * np.where(h[found.line, UPPER] < np.inf, -1, 1)
+    found = found.where(pressing > 0)
+    return found.where(np.bincount(found.cross)[found.cross] == 2)
+
+
 def _pairs(reducer: Reducer) -> tuple[Array, Array, Array] | None:
     """Columns whose cost presses them against two equally long rows; the rows; their entries."""
     g, h, entries = reducer.columns.table, reducer.rows.table, reducer.entries
@@ -98,11 +106,7 @@ def _pairs(reducer: Reducer) -> tuple[Array, Array, Array] | None:
     walls = reducer.rows.open & (reducer.rows.count > 1) & one_sided(h)
     if not walls.any():
         return None
-    found = entries.on_crosses(double)
-    found = found.where(walls[found.line])
-    pressing = found.value * g[found.cross, LEFT] * np.where(h[found.line, UPPER] < np.inf, -1, 1)
-    found = found.where(pressing > 0)
-    found = found.where(np.bincount(found.cross)[found.cross] == 2)
+    found = pressed_twice(entries.on_crosses(double), g, h, walls)
     found = found.where(np.bincount(found.line)[found.line] == 1)
     found = found.where(np.bincount(found.cross)[found.cross] == 2)
     rows, columns, a = (part.reshape(-1, 2).T for part in found.take(found.cross.argsort()))

@@ -7,7 +7,7 @@ from purecd_atoms.piecewise import LOWER, UPPER
 from ..saddle import SaddleForm
 from . import tables
 from .entries import Entries
-from .envelopes import one_sided
+from .envelopes import one_sided, pressed_twice
 
 # Below so many entries a round costs about a millisecond, so it is just tried.
 ALWAYS_TRIED_ENTRIES = 30_000
@@ -48,12 +48,11 @@ def promising(form: SaddleForm) -> bool:
         n, 10 * m
     ):
         return True
-    if (
-        REMOVABLE_SHARE * m
-        < 2 * np.count_nonzero(column_count == 2)
-        <= np.count_nonzero(one_sided(h))
-    ):
-        return True
+    double = column_count == 2
+    if REMOVABLE_SHARE * m < 2 * np.count_nonzero(double) <= np.count_nonzero(one_sided(h)):
+        pairs = pressed_twice(Entries.of(A).on_crosses(double), g, h, one_sided(h))
+        if len(pairs.line) > REMOVABLE_SHARE * m:
+            return True
     rows = constraint.nonzero()[0]
     rows = rows[:: 1 + len(rows) // ROWS_SAMPLED_FOR_ACTIVITY]
     sample = Entries.of(A.take_rows(rows))

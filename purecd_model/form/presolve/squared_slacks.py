@@ -54,8 +54,11 @@ def squared_slacks(form: SaddleForm) -> Presolved:
     walls = one_sided(h) & form.h.plain
     if np.count_nonzero(walls) <= too_few:
         return Presolved.unchanged(form)
+    squares = squares[A.column_counts()[squares] == 1]
+    if len(squares) <= too_few:
+        return Presolved.unchanged(form)
     found = Entries.of(A.take_columns(squares))
-    found = found.where((np.bincount(found.cross)[found.cross] == 1) & walls[found.line])
+    found = found.where(walls[found.line])
     found = found.last_of_each_line()
     found = found._replace(cross=squares[found.cross])
     side = np.where(h[found.line, UPPER] < np.inf, 1.0, -1.0)

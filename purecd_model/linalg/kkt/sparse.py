@@ -12,6 +12,7 @@ from purecd_model.runtime.structs import Floats, Longs, Struct, struct
 from ..bordered import Bordered, factor_border, substitute_bordered
 from ..borders import analyze_bordered
 from ..factor import Factor
+from ..graph import upper_triangle
 from ..numeric import factorize
 from ..substitution import substitute
 from ..symbolic import Symbolic
@@ -41,19 +42,16 @@ def order(
     if pattern.narrow:
         mixing = Mixing.of(pattern.narrow, first, second, size)
         first, second = mixing.first, mixing.second
-    every = np.arange(size)
-    rows = np.concatenate([first, pattern.first, every])
-    keys = np.concatenate([second, pattern.second, every]) * size + rows
-    by_column = keys.argsort(kind="stable")  # which is quick, as the keys come in sorted runs
-    keys, places, new = keys[by_column], np.empty(len(rows), int), np.ones(len(rows), bool)
-    new[1:] = keys[1:] != keys[:-1]
-    places[by_column] = new.cumsum() - 1
-    indptr = np.concatenate([[0], places[-size:] + 1])
-    symbolic = analyze_bordered(indptr, rows[by_column[new]], max_work, max_entries, stop)
+    count = len(first)
+    if mixing or len(pattern.first):
+        first = np.concatenate([first, pattern.first], dtype=np.int32, casting="unsafe")
+        second = np.concatenate([second, pattern.second], dtype=np.int32, casting="unsafe")
+    indptr, indices, places = upper_triangle(first, second, size)
+    symbolic = analyze_bordered(indptr, indices, max_work, max_entries, stop)
     if symbolic is None:
         return None
     places = symbolic.targets[places]
-    own, blocks, diagonal = places[: len(first)], places[len(first) : -size], places[-size:]
+    own, blocks, diagonal = places[:count], places[count:], symbolic.targets[indptr[1:] - 1]
     work, solve_work = symbolic.work, symbolic.solve_work
     return SparseOrdering(symbolic, work, solve_work, own, blocks, diagonal, mixing)
 
