@@ -1,6 +1,5 @@
 """The interior point on every family, and when it takes over from PURE-CD."""
 
-from itertools import chain as chain_of
 from itertools import islice
 
 import cvxpy as cp
@@ -10,7 +9,7 @@ import scipy.sparse as sp
 
 import purecd_model
 from engine.planted_forms import FAMILIES, SYMBOLIC, planted
-from purecd_model.engine.interior import steps
+from purecd_model.engine.interior import path, steps
 from purecd_model.engine.interior.method import InteriorPoint, Memory
 from purecd_model.engine.method import Checked
 from purecd_model.engine.progress import Progress
@@ -137,16 +136,21 @@ def test_an_infeasible_matrix_inequality_whose_proof_has_rank_one():
     assert problem.status == "infeasible"
 
 
-def figures_of_steps(form, pace):
-    calls = steps.steps(steps.plan(form, np.inf, np.inf), lambda: False, pace)
-    return [[(step.row.tobytes(), step.number) for step in taken] for taken in calls]
+def figures_of_steps(form, most):
+    """For each call, the figures of its steps. Then the best step's iterate."""
+    walk, calls = steps.Walk(steps.plan(form, np.inf, np.inf), lambda: False, 1e-9, 1e-5), []
+    while taken := walk.take(most):
+        earlier, last = taken
+        calls.append([*earlier, list(last[: path.FIGURES])])
+    return calls, walk.best.row.tobytes()
 
 
 @pytest.mark.parametrize("name", list(FAMILIES)[:4])
 def test_the_steps_are_the_same_at_any_pace(name):
     form, _ = planted(FAMILIES[name], 0, False, False)
-    single, many = (figures_of_steps(form, steps.Pace(most, 1e-9, 1e-5)) for most in (1, 24))
-    assert list(chain_of(*single)) == list(chain_of(*many)) and len(many[0]) > 3
+    (single, best), (many, same) = (figures_of_steps(form, most) for most in (1, 24))
+    assert np.array_equal(np.concatenate(single), np.concatenate(many)) and best == same
+    assert len(many[0]) > 3
 
 
 def test_watching_a_small_solve_changes_no_bit_of_it():

@@ -1,7 +1,7 @@
 """The interior point's steps as iterates of the loop."""
 
-import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cached_property
 
 from purecd_atoms.compiler.timing import clock
@@ -17,7 +17,7 @@ from ..termination.decision import EARLY_CHECKS
 from ..termination.optimality import Optimality
 from ..termination.residuals import Residuals
 from . import settings, steps
-from .steps import InteriorPlan, Pace, Step
+from .steps import InteriorPlan, Step, Walk
 
 
 class Given(Iterate):
@@ -44,7 +44,11 @@ class InteriorIterate(Iterate):
     ):
         self.step, self._optimality, self._interior = step, optimality, interior
         self.conclusive, self._form = conclusive, optimality.presolved.form
-        self.diverging, self.residuals = _may_diverge(step), _estimate(step, self._form)
+        self.diverging = bool(
+            step.infeasible or step.unbounded or step.number >= settings.LATE_STEP
+        )
+        size = abs(step.objective - self._form.constant)
+        self.residuals = Residuals(*step[:5], size, size, size)
 
     def point(self) -> Point:
         return self.step.point() if self._interior or not self.conclusive else self._on_corners
@@ -61,23 +65,6 @@ class InteriorIterate(Iterate):
     def _on_corners(self) -> Point:
         A = self._optimality.presolved_operator
         return on_corners(self._form, A, self.step.point(), self.step.gap)
-
-
-def _estimate(step: Step, form: SaddleForm) -> Residuals:
-    size = abs(step.objective - form.constant)
-    return Residuals(*step[:5], size, size, size)
-
-
-def _may_diverge(step: Step) -> bool:
-    return bool(step.infeasible or step.unbounded) or step.number >= settings.LATE_STEP
-
-
-def _worth_a_check(step: Step, best: Step | None, eps: float, digits: float) -> bool:
-    """The last digits come two to a step, so they are waited for while the error keeps falling."""
-    error = step.error
-    if best is None or error <= settings.SLOWING * best.error:
-        return error <= digits * eps
-    return step.gap <= eps or best.error < min(error, settings.DOUBTFUL_ERROR)
 
 
 class Memory:
@@ -118,64 +105,61 @@ class InteriorPoint:
     def advance(self) -> Iterator[Iterate]:
         if self._given is not None:
             yield Given(self._given, self.optimality)
-        plan, optimality, progress = self._plan, self.optimality, self._progress
-        eps, form = optimality.eps, optimality.presolved.form
-        best = None
-        more = next((digits for work, digits in settings.MORE_DIGITS if plan.step_work < work), 1.0)
-        digits = min(EXTRA_DIGITS * more, INTERIOR_DIGITS)
-        diverged = False
-        # The loop need not see the ordinary steps of a brief solve that nobody watches.
-        brief = plan.is_brief and optimality.task.observe is None
-        pace = Pace(settings.BRIEF_STEPS_PER_CALL if brief else 1, digits * eps, eps)
-        for step, seconds in self._steps(pace):
-            if step.infeasible or step.unbounded:
-                diverged = True
-            # Errors relative to a huge point say nothing, until the two objectives agree.
-            if diverged:
-                ends = step.objective, step.dual_objective
-                apart = abs(ends[0] - ends[1]) / (max(map(abs, ends)) + 1e-300)
-                step = step._replace(gap=max(step.gap, apart), error=max(step.error, apart))
-            conclusive = _worth_a_check(step, best, eps, digits)
-            if conclusive or not brief or _may_diverge(step):
-                yield from self._iterates(step, conclusive)
-            else:
-                progress.checks.append(
-                    Check(progress.epochs, seconds, *step[:5], InteriorIterate.event)
-                )
-                if len(progress.checks) <= EARLY_CHECKS:
-                    optimality.note_magnitude(_estimate(step, form).magnitude)
-            best = step if best is None or step.error < best.error else best
-        if best is None or (diverged and best.error > eps):
+        progress, optimality, work = self._progress, self.optimality, self._plan.step_work
+        more = next((digits for most, digits in settings.MORE_DIGITS if work < most), 1.0)
+        target = min(EXTRA_DIGITS * more, INTERIOR_DIGITS) * optimality.eps
+        if self._most_steps() < 1:
             return
-        last = InteriorIterate(best, optimality, conclusive=True, interior=True)
+        try:
+            with progress.timing("polish"):
+                walk = Walk(self._plan, progress.out_of_time, target, optimality.eps)
+        except MemoryError:  # PURE-CD needs far less
+            return
+        while step := self._next_to_see(walk):
+            yield from self._iterates(step)
+        if walk.best is None or (walk.has_diverged and walk.best.error > optimality.eps):
+            return
+        last = InteriorIterate(walk.best, optimality, conclusive=True, interior=True)
         last.improving = False
-        self._best = best
+        self._best = walk.best
         yield last
 
-    def _steps(self, pace: Pace) -> Iterator[tuple[Step, float]]:
-        """Each with the seconds since the solve began. It is paid for as it is handed on, for as
-        long as `max_epochs` allows."""
-        plan, progress = self._plan, self._progress
-        most = math.inf if progress.settings.max_epochs is None else progress.settings.max_epochs
-        calls = steps.steps(plan, progress.out_of_time, pace)
-        while progress.passes + 1 <= most:
-            try:
-                with progress.timing("polish"):
-                    taken = next(calls, None)
-            except MemoryError:  # PURE-CD needs far less
-                return
-            if not taken:
-                return
-            seconds = clock() - self.optimality.task.started
-            for step in taken:
-                if progress.passes + 1 > most:
-                    return
-                progress.spend(plan.step_work, 1.0)
-                yield step, seconds
+    def _most_steps(self) -> int:
+        """For one call. The loop need not see each step of a brief solve that nobody watches."""
+        is_unseen = self._plan.is_brief and self.optimality.task.observe is None
+        most = settings.BRIEF_STEPS_PER_CALL if is_unseen else 1
+        limit = self._progress.settings.max_epochs
+        return most if limit is None else min(most, int(limit - self._progress.passes))
 
-    def _iterates(self, step: Step, conclusive: bool) -> Iterator[Iterate]:
+    def _next_to_see(self, walk: Walk) -> Step | None:
+        """It is paid for, as are those before it, which go straight into the history."""
+        progress, most, taken = self._progress, self._most_steps(), None
+        if most >= 1:
+            with progress.timing("polish"), suppress(MemoryError):
+                taken = walk.take(most)
+        if taken is None:
+            return None
+        earlier, step = taken
+        if earlier:
+            self._record(earlier)
+        count = len(earlier) + 1
+        progress.spend(count * self._plan.step_work, count)
+        return step
+
+    def _record(self, unseen: list[list[float]]) -> None:
+        """What the loop would have noted of steps with these figures."""
+        progress, optimality, event = self._progress, self.optimality, InteriorIterate.event
+        for objective, *_ in unseen[: max(EARLY_CHECKS - len(progress.checks), 0)]:
+            optimality.note_magnitude(abs(objective - optimality.presolved.form.constant))
+        seconds = clock() - optimality.task.started
+        progress.checks += [
+            Check(epochs, seconds, row[0], row[1], row[2], row[3], row[4], event)
+            for epochs, row in enumerate(unseen, progress.epochs + 1)
+        ]
+
+    def _iterates(self, step: Step) -> Iterator[Iterate]:
         optimality, eps = self.optimality, self.optimality.eps
-        iterate = InteriorIterate(step, optimality, conclusive)
+        iterate = InteriorIterate(step, optimality, bool(step.conclusive))
         yield iterate
         failed = iterate.checked is not None and iterate.checked.residuals.worst > eps
         if failed and step.error <= eps:  # the move onto corners may be the cause

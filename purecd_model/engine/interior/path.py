@@ -16,9 +16,8 @@ from .residuals import Residuals, measure
 from .start import estimate
 from .terms import Terms, piecewise
 
-# A row of the log holds the two objectives, the three errors, the two hints that there is no
-# optimum, the largest error, and then u.
-FIGURES = 8
+# A row of the log holds the figures of a `steps.Step`, and then u.
+FIGURES = 9
 # Kappa starts with at least this share of the gap. Among many slacks it would otherwise count for
 # nothing, and tau would undo most of the first steps.
 FIRST_KAPPA_SHARE = 0.05
@@ -41,8 +40,11 @@ class Path(Struct):
     careful: bool  # whether the predictor is refined too
     mu_at_miss: float  # when the directions' `miss` was measured, or 0 if that says nothing now
     steps: int
-    idle_steps: int  # since the last that made progress
+    best_step: int
     best_error: float
+    idle_steps: int  # since the last that made progress
+    error_to_beat: float  # for a step to count as progress
+    has_diverged: bool  # whether any step has hinted that there is no optimum
     has_ended: bool
     tau: float
     kappa: float
@@ -79,35 +81,49 @@ def start(p: Path) -> bool:
         return False
     terms.start(p.terms, p.model, mu)
     p.kappa = p.first_kappa = max(settings.FIRST_KAPPA, FIRST_KAPPA_SHARE * p.terms.degree) * mu
-    p.tau, p.best_error = 1.0, np.inf
+    p.tau, p.best_error, p.error_to_beat = 1.0, np.inf, np.inf
     return _linearize(p)
 
 
 @routine
 def advance(p: Path, log: Floats, most: int, target: float, eps: float) -> int:
-    """Take steps, each with a row of the `log`, until one may be the last that is needed.
+    """Take steps, each with a row of the `log`, up to one that the loop must see: one that is
+    worth a check, or that may diverge. The error aims at `target`, and may settle for `eps`.
 
     Returns their number. If `has_ended` is set, there is none to take after them.
     """
     model, errors = p.model, p.errors
     for count in range(most):
-        before = max(errors.primal, errors.dual, errors.gap)
         if not _step(p):
             p.has_ended = True
             return count
-        error = max(errors.primal, errors.dual, errors.gap)
+        p.has_ended = _is_last(p, max(errors.primal, errors.dual, errors.gap))
+        infeasible, unbounded = _diverges(p, 1.0), _diverges(p, -1.0)
+        hints = infeasible or unbounded
+        p.has_diverged = p.has_diverged or hints
+        primal, dual, gap = errors.objective, errors.dual_objective, errors.gap
+        if p.has_diverged:  # errors relative to a huge point say nothing, until the two agree
+            gap = max(gap, abs(primal - dual) / (max(abs(primal), abs(dual)) + 1e-300))
+        error = max(errors.primal, errors.dual, gap)
+        conclusive = _is_worth_a_check(p, error, gap, target, eps)
+        if p.steps == 1 or error < p.best_error:
+            p.best_step, p.best_error = p.steps, error
         row = at(log, count * (FIGURES + model.size))
-        row[0], row[1] = errors.objective, errors.dual_objective
-        row[2], row[3], row[4] = errors.primal, errors.dual, errors.gap
-        row[5], row[6] = _diverges(p, 1.0), _diverges(p, -1.0)
-        row[7] = error
+        row[0], row[1], row[2], row[3], row[4] = primal, dual, errors.primal, errors.dual, gap
+        row[5], row[6], row[7], row[8] = error, infeasible, unbounded, conclusive
         for i in range(model.size):
             row[FIGURES + i] = model.u[i]
-        p.has_ended = _is_last(p, error)
-        slowing = errors.gap <= eps and error > settings.SLOWING * before
-        if p.has_ended or error <= target or slowing or p.tau < settings.SMALL_TAU:
+        if p.has_ended or conclusive or hints or p.steps >= settings.LATE_STEP:
             return count + 1
     return most
+
+
+@routine
+def _is_worth_a_check(p: Path, error: float, gap: float, target: float, eps: float) -> bool:
+    """The last digits come two to a step, so they are waited for while the error keeps falling."""
+    if error <= settings.SLOWING * p.best_error:
+        return error <= target
+    return gap <= eps or p.best_error < min(error, settings.DOUBTFUL_ERROR)
 
 
 @routine
@@ -115,9 +131,9 @@ def _is_last(p: Path, error: float) -> bool:
     """Count a step that left this error. True if the steps no longer improve."""
     p.steps += 1
     p.idle_steps += 1
-    if error < settings.PROGRESS_SHARE * p.best_error:
-        p.best_error, p.idle_steps = error, 0
-    if p.idle_steps > settings.MOST_IDLE_STEPS and p.best_error < settings.NEARLY_SOLVED_ERROR:
+    if error < p.error_to_beat:
+        p.error_to_beat, p.idle_steps = settings.PROGRESS_SHARE * error, 0
+    if p.idle_steps > settings.MOST_IDLE_STEPS and p.error_to_beat < settings.NEARLY_SOLVED_ERROR:
         return True
     is_spent = error < settings.SOLVED_ERROR or p.tau < settings.LEAST_TAU
     return is_spent or p.steps == settings.MOST_PATH_STEPS

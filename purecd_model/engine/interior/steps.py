@@ -1,6 +1,6 @@
-"""The interior point's interface: `plan` once for a pattern, then `steps` for each form."""
+"""The interior point's interface: `plan` once for a pattern, then a `Walk` for each form."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -59,9 +59,10 @@ class Step(NamedTuple):
     primal: float
     dual: float
     gap: float
+    error: float  # the largest of the three
     infeasible: float  # 1 if the iterate hints at that, and else 0
     unbounded: float
-    error: float  # the largest of the three
+    conclusive: float  # 1 if it is worth the full check
     number: int
     graph: Graph
     stretch: Array
@@ -106,39 +107,56 @@ def plan(
     return InteriorPlan(work, graph, pattern, ordering, correctors) if work <= max_work else None
 
 
-class Pace(NamedTuple):
-    """One compiled call takes up to `most` steps, and fewer if their error reaches the `target`, or
-    falls slowly below `eps`. The steps are the same at any pace."""
+class Walk:
+    """One solve's way along the central path. The steps are the same however many a call takes."""
 
-    most: int
-    target: float
-    eps: float
+    def __init__(self, plan: InteriorPlan, stop: Callable[[], bool], target: float, eps: float):
+        """The error aims at `target`, and may settle for `eps`."""
+        self._graph = graph = plan._graph
+        self._stop, self._errors = stop, (target, eps)
+        model, self._stretch = equilibrate(graph)
+        stopping = Callback(stop) if plan.step_work > SLICE else None
+        system = System(model.size, model.coupling, plan._pattern, plan._ordering, stopping)
+        terms = Terms(graph, model, system)
+        self._path = Path(model, terms, system, plan._correctors, plan.is_brief)
+        self._row_length = path.FIGURES + model.size
+        self._callbacks = stopping, terms.smooth.others if graph.curves and terms.smooth else None
+        self.best: Step | None = None
+        self._path.has_ended = not path.start(self._path)
+        self._reraise()
 
+    @property
+    def has_diverged(self) -> bool:
+        return bool(self._path.has_diverged)
 
-def steps(plan: InteriorPlan, stop: Callable[[], bool], pace: Pace) -> Iterator[list[Step]]:
-    """The iterates of each compiled call, until they no longer improve or `stop` says so."""
-    graph = plan._graph
-    model, stretch = equilibrate(graph)
-    stopping = Callback(stop) if plan.step_work > SLICE else None
-    system = System(model.size, model.coupling, plan._pattern, plan._ordering, stopping)
-    terms = Terms(graph, model, system)
-    state = Path(model, terms, system, plan._correctors, plan.is_brief)
-    others = terms.smooth.others if terms.smooth else None
-    callbacks = [callback for callback in (stopping, others) if callback]
+    def take(self, most: int) -> tuple[list[list[float]], Step] | None:
+        """Up to so many steps in one compiled call, which ends with any that the loop must see.
 
-    def reraise() -> None:
-        for callback in callbacks:
-            callback.reraise()
-
-    going = path.start(state)
-    reraise()
-    while going and not (state.has_ended or stop()):
-        log = np.empty((pace.most, path.FIGURES + model.size))
-        first = state.steps + 1
-        count = path.advance(state, log, *pace)
-        reraise()
+        Returns the figures of the earlier ones, and the last. None once the steps no longer
+        improve, or `stop` says so.
+        """
+        state = self._path
+        if state.has_ended or self._stop():
+            return None
+        log, first = np.empty((most, self._row_length)), state.steps + 1
+        count = path.advance(state, log, most, *self._errors)
+        self._reraise()
+        if not count:
+            return None
         figures = log[:count, : path.FIGURES].tolist()
-        yield [Step(*figures[k], first + k, graph, stretch, log[k]) for k in range(count)]
+
+        def step(k: int) -> Step:
+            return Step._make((*figures[k], first + k, self._graph, self._stretch, log[k]))
+
+        last = step(count - 1)
+        if state.best_step >= first:
+            self.best = last if state.best_step == last.number else step(state.best_step - first)
+        return figures[:-1], last
+
+    def _reraise(self) -> None:
+        for callback in self._callbacks:
+            if callback:
+                callback.reraise()
 
 
 def _may_fit(form: SaddleForm, max_work: float, max_entries: float) -> bool:

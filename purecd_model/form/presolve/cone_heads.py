@@ -79,7 +79,8 @@ def _heads(form: SaddleForm, group: Group) -> tuple[ConeHeads, Group] | None:
         return None
     found = Entries(*A.take_rows(group.index[:, 0]).triplets())
     alone = (np.bincount(found.line, minlength=count) == 1) & ~group.slope.any(axis=1)
-    found = found.where(alone[found.line] & form.g.plain[found.cross])
+    has_cost = form.g.table[found.cross, CURVATURE : RIGHT + 1].any(axis=1)
+    found = found.where(alone[found.line] & has_cost)
     if not len(found.line):
         return None
     rate = group.scale[found.line] * found.value

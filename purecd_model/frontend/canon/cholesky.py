@@ -70,7 +70,7 @@ def _at_once(Q: Array, least: float) -> tuple[Array, float]:
     rest = order[rank:]
     tail = upper[:, rank:]
     left_over = np.abs(Q[np.ix_(rest, rest)] - tail.T @ tail).max() if rest.size else 0.0
-    return upper[:, order.argsort()], left_over
+    return upper.take(order.argsort(), axis=1), left_over  # by rows, as small products want it
 
 
 def _by_panels(Q: Array, least: float) -> tuple[Array, float]:

@@ -43,9 +43,8 @@ def order(
         mixing = Mixing.of(pattern.narrow, first, second, size)
         first, second = mixing.first, mixing.second
     count = len(first)
-    if mixing or len(pattern.first):
-        first = np.concatenate([first, pattern.first], dtype=np.int32, casting="unsafe")
-        second = np.concatenate([second, pattern.second], dtype=np.int32, casting="unsafe")
+    first = np.concatenate([first, pattern.first], dtype=np.int32, casting="unsafe")
+    second = np.concatenate([second, pattern.second], dtype=np.int32, casting="unsafe")
     indptr, indices, places = upper_triangle(first, second, size)
     symbolic = analyze_bordered(indptr, indices, max_work, max_entries, stop)
     if symbolic is None:
