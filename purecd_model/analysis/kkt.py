@@ -6,7 +6,6 @@ from typing import NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from purecd_atoms import Separable
 from purecd_atoms.compiled import Array
 from purecd_atoms.piecewise import LOWER, UPPER
 from purecd_model.form.outcome import Point
@@ -22,6 +21,7 @@ from purecd_model.runtime.threads import single_threaded_blas
 
 from .multipliers import growing_multipliers, multipliers
 from .reading_off import require_plain, side_values
+from .stationarity import stationarity
 from .tables import Field, Table, constraint_part, variable_part
 
 
@@ -81,7 +81,7 @@ def kkt(problem: cp.Problem) -> Table:
             row = constraint_part(constraint, number, ConstraintConditions, partial(_at, figures))
             row.shape = constraint.shape if parts else ()
             rows.append(row)
-        by_column = _columns(model, point)
+        by_column = [*_columns(model, point), stationarity(model, point, duals, list(growing))]
     variables = []
     for layout in model.layouts:
         figures = [layout.entries.at(values) + 0.0 for values in by_column]
@@ -105,24 +105,13 @@ def _cone(model: Model, record: Record, full: Array, slope: Array) -> list[Array
 
 
 def _columns(model: Model, point: Point) -> list[Array]:
-    """A slope counts as a subgradient if the prox with a unit step leaves its point in place."""
+    """Each column's value, and the violation and complementarity of its declared bounds."""
     form = model.form
     x, y = point
-    Ax = form.matrix @ x
-    terms = np.zeros(len(y), bool)
-    for term in model.assembly.row_terms:
-        terms[term.slots - len(x)] = True
-    for cone in (record.cone for record in model.records if record.cone is not None):
-        terms[cone.slots[cone.slots >= len(x)] - len(x)] = False
-    force = -(y @ form.matrix)
-    pushes = beyond(form.g.table, force)
-    table = form.g.table.copy()
-    force -= np.where(terms, Ax - form.h.prox(Ax + y), 0.0) @ form.matrix
+    table = form.g.table
+    pushes = beyond(table, -(y @ form.matrix))
     lower_setter, upper_setter = (setter[: len(x)] for setter in model.assembly.setters)
     declared = np.where(pushes > 0, upper_setter < 0, lower_setter < 0)
     bound = np.where(pushes > 0, table[:, UPPER], table[:, LOWER])
     gap = np.where(declared & (pushes != 0), bound - x, 0)
-    outside = np.abs(form.g.nearest(x) - x)
-    table[:, LOWER], table[:, UPPER] = -np.inf, np.inf
-    moved = Separable(table, form.g.groups).prox(x + force - pushes)
-    return [x, outside, np.abs(gap * pushes), np.abs(x - moved)]
+    return [x, np.abs(form.g.nearest(x) - x), np.abs(gap * pushes)]

@@ -6,12 +6,14 @@ import cvxpy as cp
 
 from purecd_atoms.compiler.timing import clock
 from purecd_hook.dispatch import NAME
+from purecd_model.form.program import program_of
 from purecd_model.form.saddle import form_of
 from purecd_model.report.form import ModelForm
 from purecd_model.runtime.threads import single_threaded_blas
 
 from . import internals as cvx
 from .options import SOLVE_OPTIONS, check_options, enforce_on_limit
+from .program import read_program
 from .session import Reading, Session
 
 CITATION = """@article{alacaoglu2022complexity,
@@ -93,6 +95,7 @@ def canonicalize(problem: cp.Problem, gp: bool = False) -> ModelForm:
 
 
 form_of.register(cp.Problem, canonicalize)
+program_of.register(cp.Problem, read_program)
 
 
 def _own(options: dict[str, Any]) -> dict[str, Any]:

@@ -7,6 +7,8 @@ from purecd_atoms.compiled import Array
 from purecd_atoms.piecewise import CURVATURE, LEFT, LOWER, RIGHT, UPPER
 from purecd_model.form.saddle import SaddleForm
 
+from .paper.rewrite import simplices
+
 ADAPTIVE_ADVICE = 'schedule="adaptive" assumes none of this'
 
 
@@ -60,11 +62,30 @@ def equalities(form: SaddleForm, name: str) -> None:
 
 def finite_h(form: SaddleForm, name: str) -> None:
     rows = restricted(form.h)
-    if rows.any():
+    if not rows.any():
+        return
+    advice = 'Write it as a penalty, or use "pdhg" or "admm".'
+    if set(np.flatnonzero(rows)) <= {simplex.row for simplex in simplices(form)}:
+        advice = "Pass theory.blocks_to_g(problem), in which the prox of g projects on that simplex."
+    raise AssumptionError(
+        f'"{name}" needs h to be finite everywhere, but {_row(form, rows.argmax())} restricts '
+        f"Ax. {advice}"
+    )
+
+
+def lipschitz_gradient_of_g(form: SaddleForm) -> float:
+    """The Lipschitz constant of the gradient of g, between its bounds."""
+    g = form.g
+    constants = np.where(g.table[:, LEFT] < g.table[:, RIGHT], np.inf, g.table[:, CURVATURE])
+    for group in g.groups:
+        with np.errstate(divide="ignore"):
+            constants[group.index] = 1 / group.conjugate().modulus()[:, None]
+    if np.isinf(constants).any():
         raise AssumptionError(
-            f'"{name}" needs h to be finite everywhere, but {_row(form, rows.argmax())} restricts '
-            'Ax. Write it as a penalty, or use "pdhg" or "admm".'
+            '"gradient_descent" needs g to have a Lipschitz gradient, but it has none in '
+            f'{_column(form, constants.argmax())}{_held(form)}. Use "proximal_gradient".'
         )
+    return float(constants.max(initial=0))
 
 
 def restricted(f: Separable) -> Array:
@@ -109,10 +130,13 @@ def modulus_of_h_star(form: SaddleForm, name: str) -> float:
     """mu_h."""
     moduli = form.h.conjugate().strong_convexity() if form.h.size else np.ones(1)
     if moduli.min() <= 0:
+        row = moduli.argmin()
+        advice = "Use a smooth loss in its place (sum_squares, huber, logistic)"
+        if restricted(form.h)[row]:
+            advice = "Write that constraint as a smooth penalty"
         raise AssumptionError(
             f'"{name}" needs h* to be strongly convex, that is, h to have a Lipschitz gradient, '
-            f"but {_row(form, moduli.argmin())} has none. Use a smooth loss in its place "
-            '(sum_squares, huber, logistic), or use "sparse".'
+            f'but {_row(form, row)} has none. {advice}, or use "sparse".'
         )
     return float(moduli.min())
 

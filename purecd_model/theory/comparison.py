@@ -13,12 +13,12 @@ from purecd_model.engine.task import Settings, Task
 from purecd_model.form.outcome import Point
 from purecd_model.report import races
 
-from . import bounds
 from .assumptions import AssumptionError, restricted
 from .errors import BOUNDED_ERRORS, ERROR_TITLES, Error, measure
 from .inputs import Pair, Problem, check_radius, whole
 from .instance import Instance
 from .method import OWN_METHOD, Method, MethodLike
+from .paper import bounds
 from .run import Run, is_random
 
 if TYPE_CHECKING:
@@ -27,13 +27,9 @@ if TYPE_CHECKING:
 # This many counts of passes, evenly spaced on a logarithmic scale, give a smooth curve.
 MEASUREMENTS = 30
 # These may return their last iterate or their average, so they return what their rivals do.
-WITH_EITHER_OUTPUT = ("gda", "pdhg", "spdhg", "admm", "subgradient", "vrpda", "clvr", OWN_METHOD)
-PRIMAL_METHODS = (
-    "subgradient",
-    "proximal_gradient",
-    "fista",
-    OWN_METHOD,
-)  # their y need not converge
+WITH_EITHER_OUTPUT = ("gda", "pdhg", "spdhg", "admm", "subgradient", "vrpda", "clvr")
+# The y of these need not converge.
+PRIMAL_METHODS = ("subgradient", "gradient_descent", "proximal_gradient", "fista", OWN_METHOD)
 OUTPUT_TITLES = {"last": "last iterate", "average": "average", "random": "random iterate"}
 
 
@@ -103,9 +99,9 @@ def compare(
 
     `passes` and `seeds` are counts, or lists. `error` is "objective", "infeasibility", "gap",
     "weak_gap", "x_distance", "y_distance", "distance", or a function of (x, y); by default it is
-    what the first schedule's theorem bounds. `output`, "last" or "average", is the point measured;
-    by default, methods that have the choice return what the first method without one does. The
-    other arguments are `bound`'s.
+    what the first schedule's theorem bounds. `output`, "last" or "average", is the point measured.
+    By default a method that has the choice gives its average beside a method that gives one, and a
+    function of your own is measured at what it returns. The other arguments are `bound`'s.
     """
     instance = Instance(problem, start, solution)
     chosen = alike(methods, output)
@@ -151,9 +147,9 @@ def alike(methods: MethodLike | Iterable[MethodLike], output: str | None) -> lis
         raise ValueError("compare needs one or more methods, each with a label of its own.")
     if output not in (None, "last", "average"):
         raise ValueError(f'output must be "last" or "average", not {output!r}.')
-    leader = next((m for m in chosen if m.output or m.kind not in WITH_EITHER_OUTPUT), chosen[0])
-    # A random iterate has the expectation of the average.
-    wanted = output or ("last" if leader.returns == "last" else "average")
+    # The order of the list plays no part. A random iterate has the expectation of the average.
+    leaders = [m for m in chosen if m.output or m.kind not in WITH_EITHER_OUTPUT] or chosen
+    wanted = output or ("last" if all(m.returns == "last" for m in leaders) else "average")
     for place, method in enumerate(chosen):
         free = not method.output and (output or method.kind in WITH_EITHER_OUTPUT)
         if free and method.returns != wanted:

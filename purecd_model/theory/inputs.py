@@ -21,8 +21,8 @@ class CvxpyProblem(Protocol):
 
 
 Problem = CvxpyProblem | SaddleForm
-Pair = tuple[ArrayLike, ArrayLike]
-"""The user's (x, y)."""
+Pair = tuple[ArrayLike, ArrayLike | None]
+"""The user's (x, y). A y of None is zero."""
 
 
 def as_form(problem: Problem) -> SaddleForm:
@@ -56,6 +56,7 @@ def as_point(form: SaddleForm, pair: Pair, name: str) -> Point:
         x, y = pair
     except (TypeError, ValueError):
         raise ValueError(f"{rule}, but it is not a pair.") from None
+    y = np.zeros(form.h.size) if y is None else y
     point = Point(*(np.array(numbers(name, part), ndmin=1) for part in (x, y)))
     if (point.x.shape, point.y.shape) != ((form.g.size,), (form.h.size,)):
         raise ValueError(f"{rule}, but its shapes are {point.x.shape} and {point.y.shape}.")

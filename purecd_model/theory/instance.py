@@ -12,7 +12,8 @@ from purecd_model.engine.solver import solve
 from purecd_model.engine.task import Settings, Task
 from purecd_model.form.matrix import Layout
 from purecd_model.form.matrix.arrays import as_dense
-from purecd_model.form.outcome import Point
+from purecd_model.form.outcome import Point, Solution
+from purecd_model.form.saddle import SaddleForm
 
 from . import assumptions
 from .inputs import Pair, Problem, as_form, as_point
@@ -23,11 +24,16 @@ DENSE_ARRAY_SHARE = 0.3
 LARGEST_GRAM_FOR_NORM = 100
 
 
-def saddle_point(problem: Problem) -> Point:
-    """A solution (x, y) of the form, found by the adaptive method to about nine digits."""
-    solution = solve(as_form(problem), Task(Settings(eps=1e-10, max_epochs=50_000, threads=1)))
+def solve_accurately(form: SaddleForm) -> Solution:
+    solution = solve(form, Task(Settings(eps=1e-10, max_epochs=50_000, threads=1)))
     if solution.limit == "interrupt":
         raise KeyboardInterrupt
+    return solution
+
+
+def saddle_point(problem: Problem) -> Point:
+    """A solution (x, y) of the form, found by the adaptive method to about nine digits."""
+    solution = solve_accurately(as_form(problem))
     if solution.status in ("infeasible", "unbounded"):
         raise assumptions.AssumptionError(
             f"The paper assumes a saddle point, but the problem is {solution.status}."
@@ -97,6 +103,8 @@ class Instance:
     @cached_property
     def norm(self) -> float:
         """The spectral norm."""
+        if not self.row_norms.any():
+            return 0.0
         if min(self.n, self.d) <= LARGEST_GRAM_FOR_NORM:
             gram = self.A @ self.A.T if self.n < self.d else self.A.T @ self.A
             return float(np.linalg.norm(as_dense(gram), 2) ** 0.5)
@@ -105,12 +113,18 @@ class Instance:
 
     @cached_property
     def start(self) -> Point:
-        """(x_0, y_0), in the domains.
-
-        The paper's steps are infinite for an empty row or column, so such a coordinate starts
-        where an infinite step would take it, at its own function's minimum.
-        """
+        """(x_0, y_0), in the domains."""
         x, y = self._start or (np.zeros(self.d), np.zeros(self.n))
+        return Point(self.g.nearest(x), self.h_star.nearest(y))
+
+    @cached_property
+    def settled_start(self) -> Point:
+        """Where the paper's algorithms begin.
+
+        Their steps are infinite for an empty row or column, so such a coordinate goes at once to
+        its own function's minimum.
+        """
+        x, y = self.start
         return Point(
             _settled(self.g, x, self.column_counts == 0),
             _settled(self.h_star, y, self.row_norms == 0),
@@ -132,7 +146,7 @@ class Instance:
 
 
 def _settled(f: Separable, t: Array, alone: Array) -> Array:
-    t = f.nearest(t)
+    t = t.copy()
     for group in f.groups:  # a block moves only as a whole
         alone[group.index] = alone[group.index].all(axis=1, keepdims=True)
     if alone.any():

@@ -21,6 +21,7 @@ METHOD_OPTIONS = {
     "pdhg": ("gamma", "tau", "sigma", "theta", "output"),
     "spdhg": ("gamma", *STEP_OPTIONS, "output"),
     "subgradient": ("tau", "output"),
+    "gradient_descent": ("tau", "output"),
     "proximal_gradient": ("tau", "output"),
     "fista": ("tau", "output"),
     "admm": ("tau", "output"),
@@ -42,7 +43,7 @@ class Method:
     """A method's name, or a function of your own. A bare name or function does as well.
 
     The names are those of `SCHEDULES`, "adaptive", "gda", "pdhg", "accelerated_pdhg", "spdhg",
-    "subgradient", "proximal_gradient", "fista", "admm", "vrpda" and "clvr".
+    "subgradient", "gradient_descent", "proximal_gradient", "fista", "admm", "vrpda" and "clvr".
 
     `tau`, `sigma`, `theta` and `probabilities` each take a number, an array, or a function of
     the array that the method would use, such as `lambda tau: 2 * tau`. They set the first
@@ -72,7 +73,8 @@ class Method:
         ):
             raise ValueError(
                 f"There is no method {self.name!r}. Choose from {', '.join(METHOD_OPTIONS)}, or "
-                "pass a function of (form, x, y)."
+                "pass a function of (form, x, y). The simplex and interior-point methods make no "
+                "passes, so only plot_path takes their names."
             )
         if not (isinstance(self.gamma, Real) and 0 < self.gamma < 1):
             raise ValueError(

@@ -5,18 +5,19 @@ import numpy as np
 from purecd_atoms.compiled import Array
 from purecd_model.form.outcome import Point
 
-from . import classic, dual_averaging, own
-from .coordinate import Coordinate
-from .deterministic import Deterministic
-from .generated import Generated
+from .first_order import classic, dual_averaging, own
+from .first_order.deterministic import Deterministic
+from .first_order.generated import Generated
 from .inputs import Pair, Problem, whole
 from .instance import Instance
 from .method import OWN_METHOD, SCHEDULES, Method, MethodLike
+from .paper.coordinate import Coordinate
 
 CLASSIC = {
     function.__name__: function
     for function in (
         classic.subgradient,
+        classic.gradient_descent,
         classic.proximal_gradient,
         classic.fista,
         classic.admm,

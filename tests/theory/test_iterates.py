@@ -11,7 +11,7 @@ import purecd_atoms as atoms
 from purecd_atoms import Separable, piecewise
 from purecd_model import SaddleForm
 from purecd_model.theory import SCHEDULES, Method, Run
-from purecd_model.theory.sampling import Sampler
+from purecd_model.theory.paper.sampling import Sampler
 from theory import paper
 
 N, D = 14, 24

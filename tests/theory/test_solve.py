@@ -6,7 +6,8 @@ import pytest
 import scipy.sparse as sp
 
 from purecd_model import canonicalize, theory
-from purecd_model.theory import SCHEDULES, coordinate
+from purecd_model.theory import SCHEDULES
+from purecd_model.theory.paper import coordinate
 
 pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 RNG = np.random.default_rng(0)

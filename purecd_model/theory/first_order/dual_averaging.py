@@ -11,9 +11,10 @@ import numpy as np
 
 from purecd_atoms.piecewise import LOWER
 
-from . import assumptions, kernels
+from .. import assumptions
+from ..instance import Instance
+from ..paper import kernels
 from .generated import Step
-from .instance import Instance
 
 
 def vrpda(instance: Instance, rng: np.random.Generator) -> Iterator[Step]:

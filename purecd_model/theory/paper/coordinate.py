@@ -8,9 +8,10 @@ from purecd_atoms import piecewise
 from purecd_atoms.compiled import Array
 from purecd_model.form.outcome import Point
 
+from ..instance import Instance
+from ..method import Method
 from . import kernels
 from .clock import GROWING_WEIGHTS, factors
-from .instance import Instance
 from .kernels import (
     ATY,
     FIELDS_PER_COLUMN,
@@ -27,7 +28,6 @@ from .kernels import (
     X,
     Y,
 )
-from .method import Method
 from .sampling import Sampler
 from .schedules import steps_of
 
@@ -70,8 +70,8 @@ class Coordinate:
         self.weights = 0.0
         self.row = -1
         of_rate, of_tau_theta, of_sigma = factors.py_func(steps.rule, steps.clock, n)
-        columns[:, X], rows[:, Y] = instance.start
-        columns[:, ATY] = instance.start.y @ instance.A
+        columns[:, X], rows[:, Y] = instance.settled_start
+        columns[:, ATY] = instance.settled_start.y @ instance.A
         columns[:, TAU_RATE] = (1 / steps.tau - steps.offset) / of_rate
         columns[:, TAU_OFFSET] = steps.offset
         columns[:, TAU_THETA] = steps.tau * steps.theta / of_tau_theta
@@ -89,7 +89,7 @@ class Coordinate:
         self.sampler = Sampler(steps.p, draws)
         self.work = ITERATION_OVERHEAD + (d if steps.algorithm == 1 else self.layout.nonzeros / n)
         self.slice = int(np.clip(ENTRIES_PER_CALL / self.work, 1, MOST_DRAWS_PER_CALL))
-        self._picked = instance.start
+        self._picked = instance.settled_start
         self._next_pick = 0 if self.returns == "random" else -1
 
     def advance(self, count: int) -> None:
@@ -111,6 +111,8 @@ class Coordinate:
             self.row = int(order[-1])
 
     def iterate(self) -> Point:
+        if self.k == 0:
+            return Point(*(part.copy() for part in self.instance.start))
         return Point(self.columns[:, X].copy(), self.rows[:, Y].copy())
 
     def current(self) -> tuple[Array, Array, Array]:
@@ -122,7 +124,9 @@ class Coordinate:
         return tau, of_sigma * self.rows[:, SIGMA], of_tau_theta * self.columns[:, TAU_THETA] / tau
 
     def output(self) -> Point:
-        if self.k == 0 or self.returns == "random":
+        if self.k == 0:
+            return self.iterate()
+        if self.returns == "random":
             return Point(self._picked.x.copy(), self._picked.y.copy())
         x, y = self.iterate()
         if self.returns == "average":

@@ -7,11 +7,11 @@ from numpy.typing import ArrayLike
 
 from purecd_atoms.compiled import Array
 
-from . import assumptions
-from .errors import BOUNDED_ERRORS
-from .inputs import Pair, Problem, check_radius, numbers
-from .instance import Instance
-from .method import Method
+from .. import assumptions
+from ..errors import BOUNDED_ERRORS
+from ..inputs import Pair, Problem, check_radius, numbers
+from ..instance import Instance
+from ..method import Method
 from .schedules import Letters, steps_of
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from purecd_atoms.compiled import Array
 from purecd_model.form.outcome import Point
 
-from .instance import Instance
-from .method import Method
+from ..instance import Instance
+from ..method import Method
 
 
 class Step(NamedTuple):

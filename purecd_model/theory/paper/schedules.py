@@ -8,10 +8,10 @@ import numpy as np
 from purecd_atoms import Separable
 from purecd_atoms.compiled import Array
 
-from . import assumptions
+from .. import assumptions
+from ..instance import Instance
+from ..method import SCHEDULES, Method
 from .clock import CONSTANT_STEPS, GROWING_WEIGHTS, SHRINKING_SIGMA, SHRINKING_TAU
-from .instance import Instance
-from .method import SCHEDULES, Method
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ import numpy as np
 
 from purecd_atoms.compiled import Array
 
+from ..instance import Instance
 from .generated import Step
-from .instance import Instance
 
 
 def draws(function: Callable[..., Any]) -> bool:

@@ -14,11 +14,12 @@ from scipy.sparse.linalg import splu
 
 from purecd_atoms import Separable
 from purecd_atoms.compiled import Array
+from purecd_atoms.piecewise import CURVATURE, KINK
 
-from . import assumptions
+from .. import assumptions
+from ..instance import Instance
+from ..method import Method
 from .generated import Step
-from .instance import Instance
-from .method import Method
 
 
 def subgradient(instance: Instance, method: Method) -> Iterator[Step]:
@@ -37,16 +38,30 @@ def subgradient(instance: Instance, method: Method) -> Iterator[Step]:
         x = g.nearest(x - alpha * slope)
 
 
-def proximal_gradient(instance: Instance, method: Method) -> Iterator[Step]:
-    """ISTA, with the step 1 / L. It takes an h with a Lipschitz gradient."""
+def gradient_descent(instance: Instance, method: Method) -> Iterator[Step]:
+    """Steps of 1 / L on the whole objective, projected on the bounds. All of it must be smooth."""
     A = instance.A
     g = instance.g
     h = instance.form.h
     x = instance.start.x
-    tau = method.number("tau", _inverse_lipschitz(instance, method))
+    L = _lipschitz_of_h(instance, method) + assumptions.lipschitz_gradient_of_g(instance.form)
+    tau = method.number("tau", 1 / (L or 1.0))
     y = h.subgradient(A @ x)
     while True:
-        x = g.prox(x - tau * (y @ A), tau)
+        x = g.nearest(x - tau * (g.subgradient(x) + y @ A))
+        y = h.subgradient(A @ x)
+        yield Step(x, y)
+
+
+def proximal_gradient(instance: Instance, method: Method) -> Iterator[Step]:
+    """ISTA, with the step 1 / L. It takes an h with a Lipschitz gradient."""
+    A = instance.A
+    h = instance.form.h
+    x = instance.start.x
+    step = _forward_backward(instance, method)
+    y = h.subgradient(A @ x)
+    while True:
+        x = step(x, y)
         y = h.subgradient(A @ x)
         yield Step(x, y)
 
@@ -54,15 +69,14 @@ def proximal_gradient(instance: Instance, method: Method) -> Iterator[Step]:
 def fista(instance: Instance, method: Method) -> Iterator[Step]:
     """The same step, taken from an extrapolated point z. It takes the same models."""
     A = instance.A
-    g = instance.g
     h = instance.form.h
     x = instance.start.x
-    tau = method.number("tau", _inverse_lipschitz(instance, method))
+    step = _forward_backward(instance, method)
     z = x
     t = 1.0
     while True:
         y = h.subgradient(A @ z)
-        x, x_before = g.prox(z - tau * (y @ A), tau), x
+        x, x_before = step(z, y), x
         t, t_before = (1 + math.sqrt(1 + 4 * t**2)) / 2, t
         z = x + (t_before - 1) / t * (x - x_before)
         yield Step(x, y)
@@ -131,9 +145,25 @@ def _accelerated(
         yield x, y
 
 
-def _inverse_lipschitz(instance: Instance, method: Method) -> float:
+def _forward_backward(instance: Instance, method: Method) -> Callable[[Array, Array], Array]:
+    """(x, the gradient of h at Ax) -> a gradient step on the smooth part, then a prox on the rest.
+
+    A coordinate that A does not read has all its terms in g, as in a diagonal quadratic. Its
+    parabola counts as smooth, or else the prox would do the work and no gradient would be taken.
+    """
+    table = instance.g.table.copy()
+    curvature = np.where(instance.column_counts == 0, table[:, CURVATURE], 0.0)
+    table[:, CURVATURE] -= curvature
+    rest = Separable(table, instance.g.groups)
+    L = max(_lipschitz_of_h(instance, method), curvature.max(initial=0))
+    tau = method.number("tau", 1 / (L or 1.0))
+    return lambda x, y: rest.prox(x - tau * (y @ instance.A + curvature * (x - table[:, KINK])), tau)
+
+
+def _lipschitz_of_h(instance: Instance, method: Method) -> float:
     """The gradient of h(Ax) has the Lipschitz constant |A|^2 / mu_h."""
-    return assumptions.modulus_of_h_star(instance.form, method.name) / (instance.norm or 1.0) ** 2
+    assumptions.finite_h(instance.form, method.name)
+    return instance.norm**2 / assumptions.modulus_of_h_star(instance.form, method.name)
 
 
 def _least_squares(instance: Instance) -> Callable[[Array, Array], Array]:

@@ -5,9 +5,9 @@ import numpy as np
 from purecd_atoms.compiled import Array
 from purecd_model.form.outcome import Point
 
-from .instance import Instance
-from .method import Method
-from .schedules import same_within_blocks
+from ..instance import Instance
+from ..method import Method
+from ..paper.schedules import same_within_blocks
 
 
 class Deterministic:

@@ -14,7 +14,7 @@ from purecd_model.form.outcome import Point
 from purecd_model.form.saddle import SaddleForm
 from purecd_model.report.form import ModelForm
 
-from .inputs import Problem, as_form
+from ..inputs import Problem, as_form
 
 
 def blocks_to_g(problem: Problem) -> SaddleForm:
@@ -42,7 +42,7 @@ class Rewritten:
     def __init__(self, original: SaddleForm):
         self.original = original
         n, self.d = original.shape
-        self.simplices = _simplices(original)
+        self.simplices = simplices(original)
         self.kept = np.setdiff1d(np.arange(n), [simplex.row for simplex in self.simplices])
         wide = [group.index.ravel() for group in original.h.groups if group.index.shape[1] > 1]
         self.block_rows = np.concatenate([np.zeros(0, int), *wide])
@@ -92,7 +92,7 @@ def _replaced(f: Separable, places: Array, parts: list[Separable]) -> Separable:
     return Separable.stack([f.take(others), *parts]).take(np.argsort(np.r_[others, places]))
 
 
-def _simplices(form: SaddleForm) -> list[Simplex]:
+def simplices(form: SaddleForm) -> list[Simplex]:
     g = form.g.table
     h = form.h.table
     fixed = form.h.plain & (h[:, LOWER] == h[:, UPPER]) & (h[:, LOWER] != 0)

@@ -13,10 +13,10 @@ from purecd_model.engine.termination.optimality import Optimality
 from purecd_model.form.outcome import Point, Solution
 from purecd_model.form.saddle import SaddleForm
 
-from . import assumptions
+from .. import assumptions
+from ..instance import Instance
+from ..method import SCHEDULES, Method
 from .coordinate import Coordinate
-from .instance import Instance
-from .method import SCHEDULES, Method
 from .rewrite import Rewritten
 
 # A check comes once the epochs have grown by one part in this many, so checks stay a small cost.
@@ -70,7 +70,7 @@ class Schedule:
 
     def advance(self) -> Iterator[Iterate]:
         if not self.progress.checks:
-            yield self._output(self.instance.start)
+            yield self._output(self.instance.settled_start)
             return
         state = self.state
         progress = self.progress

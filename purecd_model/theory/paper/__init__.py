@@ -1,0 +1,1 @@
+"""The paper: its two algorithms, its six schedules of steps, and the bounds that it proves."""

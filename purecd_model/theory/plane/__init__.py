@@ -1,0 +1,1 @@
+"""A model of two variables in the plane, with the path of each method."""

@@ -1,0 +1,1 @@
+"""The simplex method as on the board: dense tableaux in exact fractions."""
