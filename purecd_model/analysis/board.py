@@ -1,18 +1,15 @@
 """A small LP or QP printed entry by entry, where CVXPY would print its matrices."""
 
-from collections.abc import Iterable
-
 import cvxpy as cp
 import numpy as np
 
 from purecd_model.form.matrix.arrays import as_dense
 from purecd_model.frontend import internals as cvx
-from purecd_model.frontend.names import entry_name
+from purecd_model.frontend.names import entry_name, is_from_file
+from purecd_model.report.sums import Terms, as_sum
 
 # With more entries than this in all variables, or in all constraints, matrices are shorter to read.
 MOST_PRINTED_ENTRIES = 60
-
-Terms = Iterable[tuple[float, str]]
 
 
 class Board(cp.Problem):
@@ -25,9 +22,8 @@ class Board(cp.Problem):
             return super().__str__()
         names = [name for v in variables for name in _entries(v, v.name())]
         lines = [line for rule in self.constraints for line in _rows(rule, variables, names)]
-        if signed := [variable.name() for variable in variables if variable.is_nonneg()]:
-            lines.append(f"{', '.join(signed)} >= 0")
-        objective = _sum(_terms(self.objective.expr, variables, names))
+        lines += _signs(variables)
+        objective = as_sum(_terms(self.objective.expr, variables, names))
         rules = "\nsubject to " + "\n           ".join(lines) if lines else ""
         return f"{self.objective.NAME} {objective}{rules}"
 
@@ -38,6 +34,16 @@ def _entries(item: cp.Variable | cp.Constraint, name: str) -> list[str]:
     return [entry_name(item, name, entry) for entry in order]
 
 
+def _signs(variables: list[cp.Variable]) -> list[str]:
+    """A variable that is in neither line is free."""
+    lines = []
+    for relation, has_sign in ((">=", cp.Variable.is_nonneg), ("<=", cp.Variable.is_nonpos)):
+        signed = filter(has_sign, variables)
+        names = [n for v in signed for n in (_entries(v, "") if is_from_file(v) else [v.name()])]
+        lines += [f"{', '.join(names)} {relation} 0"] if names else []
+    return lines
+
+
 def _rows(rule: cp.Constraint, variables: list[cp.Variable], names: list[str]) -> list[str]:
     """The variables go on the left, where the model had them."""
     flipped = rule.args[0].is_constant()
@@ -45,7 +51,7 @@ def _rows(rule: cp.Constraint, variables: list[cp.Variable], names: list[str]) -
     G, offset = cvx.coefficients(-rule.expr if flipped else rule.expr, variables)
     labels = [f"{name}: " if rule.label else "" for name in _entries(rule, rule.label or "")]
     return [
-        f"{label}{_sum(zip(row, names, strict=True))} {relation} {0.0 - side:.6g}"
+        f"{label}{as_sum(zip(row, names, strict=True))} {relation} {0.0 - side:.6g}"
         for label, row, side in zip(labels, G.toarray(), offset, strict=True)
     ]
 
@@ -64,15 +70,3 @@ def _terms(term: cp.Expression, variables: list[cp.Variable], names: list[str]) 
         (P[i, j], f"{own[i]}^2") if i == j else (2 * P[i, j], f"{own[i]} {own[j]}")
         for i, j in zip(*np.triu_indices(x.size), strict=True)
     ]
-
-
-def _sum(terms: Terms) -> str:
-    text = ""
-    for weight, name in terms:
-        if weight:
-            size = f"{abs(weight):.6g}"
-            product = name if size == "1" and name else f"{size} {name}".rstrip()
-            text += f" {'-' if weight < 0 else '+'} {product}"
-    if not text:
-        return "0"
-    return f"-{text[3:]}" if text.startswith(" - ") else text[3:]

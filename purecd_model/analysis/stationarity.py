@@ -7,7 +7,6 @@ from purecd_atoms import Separable, piecewise
 from purecd_atoms.compiled import Array
 from purecd_atoms.piecewise import LOWER, UPPER
 from purecd_model.form.outcome import Point
-from purecd_model.form.saddle import SaddleForm
 from purecd_model.form.smoothness import is_smooth
 from purecd_model.frontend import internals as cvx
 from purecd_model.frontend.canon.limits import beyond
@@ -44,7 +43,11 @@ def _in_the_form(model: Model, point: Point) -> Array:
         is_term[cone.slots[cone.slots >= len(x)] - len(x)] = False
     correction = np.where(is_term, _missing_slope(form.h, form.matrix @ x, y), 0.0)
     force = -(y @ form.matrix)
-    return _imbalance(form, x, force - correction @ form.matrix, beyond(form.g.table, force))
+    # What the bounds take up is their multiplier, which complementarity judges.
+    force -= beyond(form.g.table, force) + correction @ form.matrix
+    table = form.g.table.copy()
+    table[:, LOWER], table[:, UPPER] = -np.inf, np.inf
+    return np.abs(_missing_slope(Separable(table, form.g.groups), x, force))
 
 
 def _as_written(model: Model, x: Array, duals: list[Array]) -> Array | None:
@@ -57,8 +60,7 @@ def _as_written(model: Model, x: Array, duals: list[Array]) -> Array | None:
         return None
     own = x[: model.own_columns]
     force = -(form.h.subgradient(form.h.nearest(form.matrix @ own)) @ form.matrix)
-    pushes = beyond(form.g.table, force)
-    return np.concatenate([_imbalance(form, own, force, pushes), np.zeros(len(x) - len(own))])
+    return np.pad(np.abs(_missing_slope(form.g, own, force)), (0, len(x) - len(own)))
 
 
 def _lagrangian(model: Model, duals: list[Array]) -> cp.Expression | None:
@@ -69,17 +71,10 @@ def _lagrangian(model: Model, duals: list[Array]) -> cp.Expression | None:
         if parts is None:
             return None
         weights = dual if parts.equal else np.maximum(dual, 0.0)
-        used = np.flatnonzero(weights) if constraint.size else []
-        if len(used):
+        used = np.flatnonzero(weights[: constraint.size])
+        if used.size:
             terms.append(weights[used] @ cp.vec(parts.left - parts.right, "F")[used])
     return cvx.AddExpression(terms)
-
-
-def _imbalance(form: SaddleForm, x: Array, force: Array, pushes: Array) -> Array:
-    """How far the force, less what the bounds take up, is from a slope of g."""
-    table = form.g.table.copy()
-    table[:, LOWER], table[:, UPPER] = -np.inf, np.inf
-    return np.abs(_missing_slope(Separable(table, form.g.groups), x, force - pushes))
 
 
 def _missing_slope(f: Separable, t: Array, slope: Array) -> Array:

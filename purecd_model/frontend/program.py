@@ -1,7 +1,6 @@
 """Reading a small CVXPY problem row by row, for the methods that a course shows step by step."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 
 import cvxpy as cp
@@ -29,6 +28,12 @@ def read_program(problem: cp.Problem, capacity: Capacity) -> Program:
     """The problem at its Parameters' present values."""
     variables = [variable for variable in problem.variables() if variable.size]
     _require_small(problem, variables, capacity)
+    for variable in variables:
+        if variable.attributes["integer"] or variable.attributes["boolean"]:
+            raise UnsuitableModel(
+                f"{capacity.asker} takes continuous variables, but {variable.name()} is not. "
+                "Declare it without `integer=` or `boolean=`, which gives the relaxation."
+            )
     model = accurate.read(problem)  # which names any bad data
     if model.rewrites or not all(layout.plain for layout in model.layouts):
         raise UnsuitableModel(
@@ -80,6 +85,7 @@ class RowReader:
         self.asker = asker
         self.columns = [name for v in variables for name in all_entry_names(v, v.label or v.name())]
         self.x = cp.Variable(len(self.columns))
+        self.margin = cp.Variable()
         self.curved: list[cp.Expression] = []
         self.places = {}
         self.leaves = {p.id: cp.Constant(cvx.stored_value(p)) for p in problem.parameters()}
@@ -162,7 +168,7 @@ class RowReader:
 
     def deepest_point(self, objective: cp.Expression, rows: list[Row]) -> Array | None:
         """Phase one: the point that meets every inequality by the widest margin."""
-        x, margin = self.x, cp.Variable()
+        x, margin = self.x, self.margin
         constraints = [excess + margin <= 0 for excess in self.curved]
         for function in (objective, *self.curved):
             constraints += [limit.expr + margin <= 0 for limit in function.domain]
@@ -174,13 +180,23 @@ class RowReader:
             constraints.append(excess == 0 if row.equal else excess + margin <= 0)
             distances += [abs(row.limit) / length] if row.limit else []
         # A region without end has no widest margin, so one of the size of the data is enough.
-        constraints.append(margin <= max(np.median(distances), 1.0))
-        model = accurate.read(cp.Problem(cp.Maximize(0 * cp.sum(x) + margin), constraints))
+        enough = max(np.median(distances), 1.0)
+        found = self._solve(cp.Maximize(margin), [*constraints, margin <= enough])
+        if found is None or found[-1] <= LEAST_MARGIN:
+            return None
+        if found[-1] > enough / 2:  # such a point may be anywhere, so take one near the origin
+            nearest = cp.Minimize(cp.sum_squares(x / enough))
+            found = self._solve(nearest, [*constraints, margin == enough / 2])
+        return None if found is None else found[:-1]
+
+    def _solve(self, goal: cp.Minimize | cp.Maximize, rules: list[cp.Constraint]) -> Array | None:
+        """x and the margin, side by side."""
+        goal = type(goal)(0 * cp.sum(self.x) + 0 * self.margin + goal.expr)
+        model = accurate.read(cp.Problem(goal, rules))
         found = solve(model.form, Task(Settings(eps=accurate.ACCURATE_EPS, threads=1)))
         if found.limit == "interrupt":
             raise KeyboardInterrupt
-        is_inside = found.status != "infeasible" and found.point.x[x.size] > LEAST_MARGIN
-        return found.point.x[: x.size] if is_inside else None
+        return None if found.status == "infeasible" else found.point.x[: self.x.size + 1]
 
 
 def _bound(column: str, coefficients: Array, limit: float) -> Row:

@@ -60,15 +60,17 @@ def equalities(form: SaddleForm, name: str) -> None:
         )
 
 
-def finite_h(form: SaddleForm, name: str) -> None:
+def finite_h(form: SaddleForm, name: str, need: str = "be finite everywhere") -> None:
     rows = restricted(form.h)
     if not rows.any():
         return
     advice = 'Write it as a penalty, or use "pdhg" or "admm".'
     if set(np.flatnonzero(rows)) <= {simplex.row for simplex in simplices(form)}:
-        advice = "Pass theory.blocks_to_g(problem), in which the prox of g projects on that simplex."
+        advice = (
+            "Pass theory.blocks_to_g(problem), in which the prox of g projects on that simplex."
+        )
     raise AssumptionError(
-        f'"{name}" needs h to be finite everywhere, but {_row(form, rows.argmax())} restricts '
+        f'"{name}" needs h to {need}, but {_row(form, rows.argmax())} restricts '
         f"Ax. {advice}"
     )
 

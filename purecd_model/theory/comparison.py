@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 # This many counts of passes, evenly spaced on a logarithmic scale, give a smooth curve.
 MEASUREMENTS = 30
 # These may return their last iterate or their average, so they return what their rivals do.
-WITH_EITHER_OUTPUT = ("gda", "pdhg", "spdhg", "admm", "subgradient", "vrpda", "clvr")
+WITH_EITHER_OUTPUT = ("gda", "pdhg", "spdhg", "admm", "subgradient", "vrpda", "clvr", OWN_METHOD)
 # The y of these need not converge.
 PRIMAL_METHODS = ("subgradient", "gradient_descent", "proximal_gradient", "fista", OWN_METHOD)
 OUTPUT_TITLES = {"last": "last iterate", "average": "average", "random": "random iterate"}
@@ -100,8 +100,8 @@ def compare(
     `passes` and `seeds` are counts, or lists. `error` is "objective", "infeasibility", "gap",
     "weak_gap", "x_distance", "y_distance", "distance", or a function of (x, y); by default it is
     what the first schedule's theorem bounds. `output`, "last" or "average", is the point measured.
-    By default a method that has the choice gives its average beside a method that gives one, and a
-    function of your own is measured at what it returns. The other arguments are `bound`'s.
+    By default, methods that have the choice return what those without one do. The other arguments
+    are `bound`'s.
     """
     instance = Instance(problem, start, solution)
     chosen = alike(methods, output)
@@ -147,14 +147,22 @@ def alike(methods: MethodLike | Iterable[MethodLike], output: str | None) -> lis
         raise ValueError("compare needs one or more methods, each with a label of its own.")
     if output not in (None, "last", "average"):
         raise ValueError(f'output must be "last" or "average", not {output!r}.')
-    # The order of the list plays no part. A random iterate has the expectation of the average.
-    leaders = [m for m in chosen if m.output or m.kind not in WITH_EITHER_OUTPUT] or chosen
-    wanted = output or ("last" if all(m.returns == "last" for m in leaders) else "average")
+    wanted = output or _common_output(chosen)
     for place, method in enumerate(chosen):
         free = not method.output and (output or method.kind in WITH_EITHER_OUTPUT)
         if free and method.returns != wanted:
             chosen[place] = replace(method, output=wanted, label=str(method))
     return chosen
+
+
+def _common_output(methods: list[Method]) -> str:
+    """What the methods with a choice return. The order of the list plays no part in it."""
+    fixed = [m.returns for m in methods if m.output or m.kind not in WITH_EITHER_OUTPUT]
+    if fixed:  # a random iterate has the expectation of the average
+        return "last" if "last" in fixed else "average"
+    if any(m.kind == OWN_METHOD for m in methods):  # it has said what it returns
+        return "last"
+    return "average" if any(m.returns == "average" for m in methods) else "last"
 
 
 def _usual_error(instance: Instance, methods: list[Method]) -> str:

@@ -6,8 +6,9 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from purecd_model import dual
+from purecd_model import dual, label, read, sensitivity
 from purecd_model.analysis import board
+from purecd_model.frontend.names import all_entry_names
 
 TIGHT = {"solver": "CLARABEL", "tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
 
@@ -49,6 +50,55 @@ def test_the_same_optimum_and_the_same_duals(seed):
         assert y.value == pytest.approx(row.dual_value, abs=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:.*DPP")
+@pytest.mark.parametrize("seed", range(8))
+def test_with_the_signs_of_prices_its_variables_are_the_tables_prices(seed):
+    problem = model(seed)
+    other = dual(problem, signs="prices")
+    assert other.solve(**TIGHT) == pytest.approx(problem.solve(solver="PURECD"), abs=1e-5)
+    table = sensitivity(problem)
+    for row, y in zip(problem.constraints, other.variables(), strict=False):
+        assert y.value == pytest.approx(table[row].price, abs=1e-4)
+
+
+def test_prices_give_the_textbooks_dual_also_where_signs_are_constraints():
+    x = cp.Variable(3, name="x")
+    rows = [(x[0] + x[1] + x[2] == 4).set_label("u"), (x[0] + 2 * x[1] <= 3).set_label("v")]
+    problem = cp.Problem(cp.Minimize([2, 3, 4] @ x), [*rows, x[0] >= 0, x[1] <= 0])
+    assert [line.strip() for line in str(dual(problem, signs="prices")).splitlines()] == [
+        "maximize 4 u + 3 v",
+        "subject to x[0]: u + v <= 2",
+        "x[2]: u == 4",
+        "x[1]: u + 2 v >= 3",
+        "v <= 0",
+    ]
+    with pytest.raises(ValueError, match="signs must be"):
+        dual(problem, signs="textbook")
+
+
+@pytest.mark.parametrize("signs", ["cvxpy", "prices"])
+def test_the_dual_of_a_file_has_the_files_names(signs, tmp_path):
+    path = tmp_path / "shop.lp"
+    path.write_text(
+        "Maximize\n 3 doors + 5 windows\nSubject To\n glass: 2 windows <= 12\n"
+        " wood: 3 doors + 2 windows <= 18\nBounds\n 1 <= doors <= 4\nEnd\n"
+    )
+    other = dual(read(path), signs=signs)
+    first = "- doors_lower" if signs == "cvxpy" else "+ doors_lower"
+    assert f"minimize 12 glass + 18 wood {first} + 4 doors_upper" in str(other)
+    assert ("windows: 2 glass + 2 wood >= 5" in str(other)) == (signs == "prices")
+    assert other.solve(solver="PURECD") == pytest.approx(36)
+
+
+def test_labels_carry_over_and_a_bound_is_named_after_its_entry():
+    ship = label(cp.Variable((2, 2), "ship", nonneg=True), ["York", "Hull"], ["north", "south"])
+    spare = cp.Variable(2, "spare", bounds=[0, np.array([np.inf, 7])])
+    need = label((cp.sum(ship, axis=0) + spare >= [3, 4]).set_label("need"), ["north", "south"])
+    text = str(dual(cp.Problem(cp.Minimize(cp.vdot([[1, 2], [3, 4]], ship)), [need])))
+    assert "3 need[north] + 4 need[south] - 7 spare_upper[1]" in text
+    assert "ship[Hull, north]: need[north] <= " in text
+
+
 def test_it_reads_as_on_the_board():
     a, b = cp.Variable(name="a", nonneg=True), cp.Variable(name="b", nonneg=True)
     rows = [(2 * a + b <= 10).set_label("wood"), a + 3 * b <= 15, a <= np.inf]
@@ -63,11 +113,12 @@ def test_what_is_printed_has_the_values_of_the_model(seed, monkeypatch):
     monkeypatch.setattr(board, "MOST_PRINTED_ENTRIES", 200)
     other, rng, values = dual(model(seed)), np.random.default_rng(0), {}
     for y in other.variables():
-        y.value = values[y.name()] = rng.random(y.shape)
+        y.value = rng.random(y.shape)
+        values.update(zip(all_entry_names(y, y.name()), np.ravel(y.value), strict=True))
 
     def worth(text):
         text = re.sub(r"(?<=[\d\]]) (?=[a-z])", " * ", text).replace("^", "**")
-        return eval(text, {}, values)
+        return eval(re.sub(r"[a-z]\w*(\[.*?\])?", lambda name: f"({values[name[0]]})", text))
 
     objective, *lines, _ = str(other).replace("subject to", "").splitlines()
     assert worth(objective.split(" ", 1)[1]) == pytest.approx(other.objective.value, abs=1e-3)

@@ -23,6 +23,39 @@ def test_a_rough_solve_shows_its_true_residuals():
     assert table[x].stationarity == pytest.approx(gradient, abs=1e-2 * gradient.max())
 
 
+@pytest.mark.parametrize("weight", [1e-3, 1, 1e4])
+def test_curvature_does_not_hide_a_gradient(weight):
+    rng, x = np.random.default_rng(0), cp.Variable(30)
+    F, b = rng.standard_normal((90, 30)), rng.standard_normal(90)
+    loss = cp.sum_squares(F @ x - b) + 5 * cp.sum_squares(x)
+    problem = cp.Problem(cp.Minimize(weight * loss))
+    problem.solve(solver="PURECD", eps=0.1, polish=False)
+    gradient = 2 * weight * np.abs(F.T @ (F @ x.value - b) + 5 * x.value)
+    assert gradient.max() > 1e-9 * weight
+    assert kkt(problem)[x].stationarity == pytest.approx(gradient, abs=1e-3 * gradient.max())
+
+
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+@pytest.mark.parametrize("level", [0, 1])
+@pytest.mark.parametrize("squares", [cp.sum_squares, lambda x: x[0] ** 2 + cp.square(x[1])])
+def test_stationarity_is_that_of_the_constraint_as_written(squares, level):
+    x, cost = cp.Variable(2), np.array([1.0, 2.0])
+    disc = squares(x) <= level
+    problem = cp.Problem(cp.Minimize(cost @ x), [disc])
+    problem.solve(solver="PURECD", eps=1e-3)
+    gradient = np.abs(cost + 2 * disc.dual_value * x.value)
+    assert kkt(problem)[x].stationarity == pytest.approx(gradient, abs=1e-9)
+
+
+def test_stationarity_is_left_blank_where_it_cannot_be_told():
+    x, other = cp.Variable(2), cp.Variable()
+    cost = cp.norm1(np.array([[1, 2], [3, 1]]) @ x - 1) + cp.square(other - 1)
+    problem = cp.Problem(cp.Minimize(cost), [cp.sum_squares(x) <= 0])
+    problem.solve(solver="PURECD")
+    table = kkt(problem)
+    assert np.isnan(table[x].stationarity).all() and table[other].stationarity < 1e-6
+
+
 def test_kinks_bounds_and_cones_hold_at_an_optimum():
     x, c = cp.Variable(4, bounds=[-0.2, 2]), np.array([3.0, -2, 0.1, 1])
     cone = cp.SOC(cp.Constant(1.0), x)

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 from dataclasses import replace
+from itertools import permutations
 
 import numpy as np
 import pytest
@@ -45,6 +46,8 @@ def test_errors_are_those_of_single_runs_counted_in_passes():
         (["sparse", "pdhg"], None, ["random iterate", "average"]),
         (["dense", Method("pdhg", output="last")], None, ["average", "last iterate"]),
         (["dense", "sparse", "pdhg"], "last", ["last iterate"] * 3),
+        (["admm", "vrpda"], None, ["average"] * 2),
+        (["fista", "dense", "pdhg"], None, ["last iterate", "average", "last iterate"]),
         (["adaptive", "pdhg"], "last", ["best point", "last iterate"]),
     ],
 )
@@ -54,6 +57,16 @@ def test_like_is_compared_with_like_and_the_legend_says_what(methods, output, ex
     legend = [text.get_text() for text in result.plot(axes()).get_legend().texts]
     for label, kind in result.outputs.items():
         assert f"{label}: {kind}" in legend and f"{label}: {kind}" in repr(result)
+
+
+def test_no_score_depends_on_the_order_of_the_list():
+    def mine(form, x, y):
+        return x - 0.005 * (2 * x + form.A.T @ form.h.subgradient(form.A @ x))
+
+    methods = [mine, "subgradient", "pdhg", "vrpda"]
+    orders = [compare(RIDGE, order, [9], 1, error="x_distance") for order in permutations(methods)]
+    assert len({tuple(result.mean[k][0] for k in orders[0].mean) for result in orders}) == 1
+    assert orders[0].outputs["mine"] == "last iterate"
 
 
 def test_beside_an_average_pdhg_is_measured_at_the_mean_of_its_iterates():

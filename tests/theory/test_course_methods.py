@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import purecd_atoms as atoms
 from purecd_model import SaddleForm, canonicalize
-from purecd_model.theory import AssumptionError, Method, Run, compare, restricted_gap
+from purecd_model.theory import AssumptionError, Method, Run, blocks_to_g, compare, restricted_gap
 
 N, D = 12, 6
 RNG = np.random.default_rng(0)
@@ -267,3 +267,45 @@ def test_a_students_method_may_draw_end_diverge_or_be_a_partial():
 def test_a_mistake_is_named(method, words):
     with pytest.raises(ValueError, match=words):
         compare(model("ridge")[0], method)
+
+
+def bowl():
+    z = cp.Variable(2)
+    return cp.Problem(cp.Minimize((z[0] ** 2 + 10 * z[1] ** 2) / 2))
+
+
+@pytest.mark.parametrize("name", ["gradient_descent", "proximal_gradient"])
+def test_gradient_descent_zigzags_on_a_diagonal_quadratic(name):
+    run = Run(bowl(), Method(name, tau=2 / 11), start=([10, 1], None))
+    for k in range(1, 6):
+        assert_allclose(run.step().x, [10 * (9 / 11) ** k, (-9 / 11) ** k])
+    assert_allclose(Run(bowl(), name, start=([10, 1], None)).step().x, [9, 0], atol=1e-15)
+
+
+@pytest.mark.parametrize("name", ["sparse", "dense", "pdhg", "admm", "fista", "vrpda"])
+def test_every_method_starts_where_it_is_told_to_also_in_an_empty_column(name):
+    form = SaddleForm(np.array([[1.0, 0], [2, 0]]), atoms.square(2), atoms.square(2))
+    run = Run(form, name, start=([3, 4], [1, 1]))
+    assert run.x.tolist() == run.output().x.tolist() == [3, 4]
+    assert abs(run.step(2000).x[1]) < 0.1
+
+
+def test_gradient_descent_takes_the_gradient_of_the_penalty_too():
+    form, x = model("ridge")[0], np.ones(D)
+    step = (2 * A.T @ (A @ x - B) + 0.1 * x) / (2 * NORM**2 + 0.1)
+    assert_allclose(Run(form, "gradient_descent", start=(x, None)).step().x, x - step)
+    with pytest.raises(AssumptionError, match="proximal_gradient"):
+        Run(model("lasso")[0], "gradient_descent")
+
+
+@pytest.mark.parametrize("name", ["proximal_gradient", "fista", "subgradient"])
+def test_the_advice_for_a_constraint_works(name):
+    w = cp.Variable(D, nonneg=True)
+    loss = cp.Minimize(cp.sum_squares(A @ w - B))
+    with pytest.raises(AssumptionError, match="penalty"):
+        Run(cp.Problem(loss, [A[0] @ w <= 1]), name)
+    on_simplex = cp.Problem(loss, [cp.sum(w) == 1])
+    with pytest.raises(AssumptionError, match="blocks_to_g"):
+        Run(on_simplex, name)
+    on_simplex.solve(solver="CLARABEL")
+    assert_allclose(Run(blocks_to_g(on_simplex), name).step(2000).x, w.value, atol=0.05)

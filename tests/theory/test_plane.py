@@ -4,7 +4,9 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from purecd_model.theory import Method, Run, plot_path
+import purecd_atoms as atoms
+from purecd_model import SaddleForm, label
+from purecd_model.theory import Method, Run, central_path, plot_path, simplex
 
 x = cp.Variable(2, name="x", nonneg=True)
 WORKSHOP = cp.Problem(
@@ -42,3 +44,82 @@ def test_a_curved_region_without_a_method(ax):
 def test_a_third_variable_is_refused():
     with pytest.raises(ValueError, match="2 columns"):
         plot_path(cp.Problem(cp.Minimize(cp.norm1(cp.Variable(3)))))
+
+
+def drawn(ax, words):
+    (line,) = (line for line in ax.lines if words in line.get_label())
+    return line.get_xydata()
+
+
+def test_the_simplex_method_walks_the_edges_and_the_interior_point_stays_inside(ax):
+    plot_path(WORKSHOP, ["simplex", "interior_point", "central_path"], ax=ax)
+    assert drawn(ax, "simplex: 2 pivots").tolist() == [[0, 0], [0, 6], [2, 6]]
+    for path in (drawn(ax, "interior_point"), drawn(ax, "central_path")):
+        assert (path > 0).all() and (path @ [3, 2] < 18).all() and (path < [4, 6]).all()
+        assert path[-1] == pytest.approx([2, 6], abs=0.01)
+
+
+def test_a_finished_run_is_drawn(ax):
+    plot_path(WORKSHOP, simplex(WORKSHOP, "bland"), ax=ax)
+    assert drawn(ax, "simplex").tolist() == [[0, 0], [4, 0], [4, 3], [2, 6]]
+    points = central_path(WORKSHOP, [1, 0.1])
+    plot_path(WORKSHOP, [points], ax=ax)
+    assert np.array_equal(drawn(ax, "interior"), [point[x] for point in points])
+
+
+@pytest.mark.filterwarnings("error", "ignore:.* deprecated(,| -) use ")
+def test_each_border_has_its_name_or_its_formula(ax):
+    z = label(cp.Variable(2, name="z"), ["a", "b"])
+    rows = [(cp.square(z[0]) <= z[1]).set_label(r"$\\bowl$"), z[1] <= 2, z[1] - 2 * z[0] >= -1.5]
+    plot_path(cp.Problem(cp.Minimize(z[1] - z[0]), rows), ax=ax).figure.draw_without_rendering()
+    names = {text.get_text() for text in ax.texts}
+    assert names == {r"\$\\bowl\$", "z[b] ≤ 2", "-2 z[a] + z[b] ≥ -1.5"}
+    assert drawn(ax, "objective -0.25")[0] == pytest.approx([0.5, 0.25], abs=1e-4)
+
+
+def test_the_star_is_this_problems_last_answer_while_that_is_optimal(ax):
+    limit = cp.Parameter(value=4.0)
+    tie = cp.Problem(cp.Maximize(cp.sum(x)), [cp.sum(x) <= limit, x <= 3])
+    tie.solve(solver="PURECD", vertex=True)
+    returned = x.value
+    WORKSHOP.solve(solver="PURECD")  # it shares the variable
+    plot_path(tie, ax=ax)
+    assert np.array_equal(drawn(ax, "optimum")[0], returned)
+    assert sorted(drawn(ax, "all optimal").tolist()) == [[1, 3], [3, 1]]
+    limit.value = 7.0
+    ax.clear()
+    plot_path(tie, ax=ax)
+    assert np.array_equal(drawn(ax, "the last solve")[0], returned)
+    assert drawn(ax, "optimum")[0] == pytest.approx([3, 3])
+
+
+@pytest.mark.filterwarnings("error", "ignore:.* deprecated(,| -) use ")
+def test_an_unbounded_model_has_an_arrow_that_stays_feasible(ax):
+    A = np.array([[1, -1], [-2, 1]])
+    plot_path(cp.Problem(cp.Maximize(cp.sum(x)), [A @ x <= [2, 4]]), "interior_point", ax=ax)
+    (arrow,) = (text for text in ax.texts if hasattr(text, "xyann"))
+    far = arrow.xyann + 1e3 * np.subtract(arrow.xy, arrow.xyann)
+    assert (A @ far <= np.array([2, 4]) + 1e-3).all() and far.min() >= 0 and far.sum() > 100
+    assert not len(drawn(ax, "no central path"))
+
+
+@pytest.mark.filterwarnings("error", "ignore:.* deprecated(,| -) use ")
+@pytest.mark.parametrize("near", [cp.sum(x) <= 2, cp.norm(x) <= 1])
+def test_an_infeasible_model_shows_the_constraints_that_clash(near, ax):
+    rows = [near.set_label("near"), (cp.sum(x) >= 4).set_label("far")]
+    plot_path(cp.Problem(cp.Minimize(x[0]), rows), ax=ax).figure.draw_without_rendering()
+    assert {"near", "far"} <= {text.get_text() for text in ax.texts}
+    assert not len(drawn(ax, "infeasible")) and "*" not in [n.get_marker() for n in ax.lines]
+
+
+def test_a_cone_and_a_form_made_by_hand_are_drawn(ax):
+    plot_path(cp.Problem(cp.Maximize(cp.sum(x)), [cp.SOC(cp.Constant(2), x)]), "pdhg", ax=ax)
+    assert area(ax) == pytest.approx(np.pi, rel=0.03)
+    ax.clear()
+    plot_path(SaddleForm(np.eye(2), atoms.square(2), atoms.box(2, 1, 3)), "admm", ax=ax)
+    assert area(ax) == pytest.approx(4, rel=0.01)
+
+
+def test_a_start_that_no_method_would_use_is_refused():
+    with pytest.raises(ValueError, match="start is for first-order"):
+        plot_path(WORKSHOP, "simplex", start=([1, 1], None))

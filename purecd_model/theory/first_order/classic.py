@@ -157,12 +157,14 @@ def _forward_backward(instance: Instance, method: Method) -> Callable[[Array, Ar
     rest = Separable(table, instance.g.groups)
     L = max(_lipschitz_of_h(instance, method), curvature.max(initial=0))
     tau = method.number("tau", 1 / (L or 1.0))
-    return lambda x, y: rest.prox(x - tau * (y @ instance.A + curvature * (x - table[:, KINK])), tau)
+    return lambda x, y: rest.prox(
+        x - tau * (y @ instance.A + curvature * (x - table[:, KINK])), tau
+    )
 
 
 def _lipschitz_of_h(instance: Instance, method: Method) -> float:
     """The gradient of h(Ax) has the Lipschitz constant |A|^2 / mu_h."""
-    assumptions.finite_h(instance.form, method.name)
+    assumptions.finite_h(instance.form, method.name, "have a Lipschitz gradient")
     return instance.norm**2 / assumptions.modulus_of_h_star(instance.form, method.name)
 
 

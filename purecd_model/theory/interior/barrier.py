@@ -42,7 +42,7 @@ class Barrier:
         rows = program.rows
         matrix = np.reshape([row.coefficients for row in rows], (len(rows), len(program.columns)))
         limits = np.array([row.limit for row in rows])
-        linear = np.flatnonzero(matrix.any(axis=1) & (limits < np.inf))
+        linear = np.flatnonzero(matrix.any(axis=1) & (limits < np.inf)).tolist()
         self.equalities = [i for i in linear if rows[i].equal]
         straight = [i for i in linear if not rows[i].equal]
         curves = {i: Smooth(row.curve, row.name) for i, row in enumerate(rows) if row.curve}
@@ -96,7 +96,7 @@ class Barrier:
         x = self.start
         gradient = self.f.gradient(x)
         root = self._constraints_root(x, 1 / self.slacks(x))
-        return float(np.sqrt(max(gradient @ self._solve(root, gradient), 0.0))) or 1.0
+        return float(np.sqrt(abs(gradient @ self._solve(root, gradient)))) or 1.0
 
     def point(self, x: Array, y: Array, newton_steps: int) -> InteriorPoint:
         """(x, y) in the model's terms. The equalities get the multipliers that fit best."""
@@ -123,7 +123,7 @@ class Barrier:
         return np.vstack([np.sqrt(y / self.slacks(x))[:, None] * self.jacobian(x), *roots])
 
     def _solve(self, root: Array, force: Array) -> Array:
-        """The dx along the equalities with R'R dx = force. Forming R'R would lose half the digits."""
+        """The dx along the equalities with R'R dx = force. Forming R'R would lose digits."""
         lengths = np.linalg.norm(root @ self.directions, axis=0)
         directions = self.directions / np.where(lengths > 0, lengths, 1.0)
         if not (root.size and directions.size):

@@ -83,7 +83,7 @@ def primal_dual_method(
         tolerance = _tolerance(point, eps)
         weight = max(point.weight / shrink, tolerance / len(y) / SAFE_SHRINK)
         dx, dy = barrier.newton_step(x, y, weight)
-        if max(point.gap, -barrier.gradient(x, weight) @ dx) <= tolerance:
+        if point.gap <= tolerance and -barrier.gradient(x, weight) @ dx <= tolerance:
             return path
         ds = -barrier.jacobian(x) @ dx
         longest = min(_longest_step(barrier.slacks(x), ds), _longest_step(y, dy))

@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 from purecd_atoms.compiled import Array
 from purecd_model.form.program import Row
 from purecd_model.report.plots import plain, shortened
+from purecd_model.report.sums import as_sum
 
 if TYPE_CHECKING:
     from purecd_model.report.plots import Axes
@@ -19,6 +20,8 @@ MOST_NAMED_BORDERS = 16
 AMPLE_ROOM = 0.12
 # Among places with room, this weight on the distance favours the one nearest to the optimum.
 PULL_OF_THE_OPTIMUM = 0.02
+# A name stands this share of the frame away from its border.
+GAP_TO_BORDER = 0.008
 
 
 class Border(NamedTuple):
@@ -34,13 +37,9 @@ def name_of(row: Row, columns: Sequence[str]) -> str:
     if row.labelled or row.curve is not None:
         return row.name
     sign = -1.0 if row.flipped else 1.0
-    terms = [
-        f"{'-' if weight < 0 else '+'} {f'{abs(weight):.4g} ' * int(abs(weight) != 1)}{column}"
-        for weight, column in zip(sign * row.coefficients, columns, strict=True)
-        if weight
-    ]
+    pairs = zip(sign * row.coefficients, columns, strict=True)
     relation = "=" if row.equal else "≥" if row.flipped else "≤"
-    return f"{' '.join(terms).removeprefix('+ ')} {relation} {sign * row.limit + 0.0:.4g}"
+    return f"{as_sum(pairs)} {relation} {sign * row.limit + 0.0:.6g}"
 
 
 def write_names(
@@ -60,8 +59,11 @@ def write_names(
         across, up = border.normals[best]
         angle = np.degrees(np.arctan2(-across, up))  # at this angle, the outside is above the text
         is_upright = -90 < angle <= 90
+        outward = border.normals[best] * size
+        u, v = border.points[best] + GAP_TO_BORDER * size * outward / np.linalg.norm(outward)
         ax.text(
-            *border.points[best],
+            u,
+            v,
             plain(shortened(border.name)),
             rotation=angle if is_upright else angle + 180,
             rotation_mode="anchor",

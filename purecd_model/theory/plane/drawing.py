@@ -14,7 +14,7 @@ from ..inputs import Pair, Problem, as_form, whole
 from ..instance import solve_accurately
 from .captions import Border, name_of, write_names
 from .region import TOUCHING_VIOLATION, Region
-from .walks import Drawable, Walk, walks
+from .walks import FIRST_ORDER_STYLE, Drawable, Walk, walks
 
 if TYPE_CHECKING:
     from purecd_model.report.plots import Axes
@@ -27,6 +27,8 @@ PICTURE_MARGIN = 0.15
 VISIBLE_ERROR = 1e-4
 # The arrow of an unbounded model is this share of the frame long.
 RAY_LENGTH = 0.4
+# In an infeasible model, the allowed side of each border is shaded for this many cells of the grid.
+BAND_CELLS = 7
 REGION_COLOR = "#dceaf6"
 
 
@@ -54,7 +56,7 @@ def plot_path(
     solution = solve_accurately(form)
     paths = walks(problem, methods, passes, start, seed, output)
     frame = _frame(region, solution, paths)
-    u, v = np.linspace(*frame, GRID_POINTS).T
+    u, v = np.linspace(frame[0], frame[1], GRID_POINTS).T
     grid = np.stack(np.meshgrid(u, v), axis=-1)
 
     ax = axes(ax)
@@ -62,13 +64,14 @@ def plot_path(
     borders = [_line(ax, region, row, frame) for row in region.lines]
     borders += [_curve(ax, region, row, grid) for row in region.curves]
     for label, points, style in paths:
-        size = 3 if style == ".-" else 4
+        size = 3 if style == FIRST_ORDER_STYLE else 4
         (line,) = ax.plot(*points.T, style, markersize=size, lw=size / 3, label=plain(label))
-        ax.scatter(*points[:1].T, s=70, facecolors="none", edgecolors=line.get_color(), zorder=3)
+        first = points[:1]
+        ax.scatter(first[:, 0], first[:, 1], 70, facecolors="none", edgecolors=line.get_color(), zorder=3)
     focus = _mark_the_outcome(ax, region, solution, frame)
     write_names(ax, borders, np.vstack([focus, *(path.points for path in paths)]), focus, frame)
-    first, second = map(plain, region.program.columns)
-    ax.set(xlim=frame[:, 0], ylim=frame[:, 1], xlabel=first, ylabel=second)
+    across, up = map(plain, region.program.columns)
+    ax.set(xlim=frame[:, 0], ylim=frame[:, 1], xlabel=across, ylabel=up)
     ax.legend(fontsize="small")
     return ax
 
@@ -77,15 +80,21 @@ def _frame(region: Region, solution: Solution, paths: list[Walk]) -> Array:
     """The lowest and the highest corner of the picture."""
     crossings = region.crossings()
     corners = crossings[region.holds(crossings)]
+    known = [corners, *(path.points[:1] for path in paths if path.style == FIRST_ORDER_STYLE)]
     centre = solution.point.x[:2]
-    known = [centre, corners, *(p.points[:1] for p in paths if p.style != ":")]
-    known += [] if region.program.returned is None else [region.program.returned]
-    if solution.status in ("infeasible", "unbounded") and len(corners) < 2:
-        known += [crossings, region.feet()]
+    if solution.status not in ("infeasible", "unbounded"):
+        known += [centre] if region.program.returned is None else [centre, region.program.returned]
+    elif len(corners) < 2:
+        known += [crossings, region.feet(), np.zeros(2)]
+    if solution.status == "unbounded":
+        centre = _tail(region, centre)
+        known.append(centre)
+    elif solution.status == "infeasible":
+        centre = np.vstack(known).mean(axis=0)
     # A path that diverges leaves the picture, rather than shrinking the region to a dot.
     reach = 2 * (np.ptp(np.vstack([*known, np.zeros(2)]), axis=0).max() or 1.0)
     near = [p.points[np.abs(p.points - centre).max(axis=1, initial=0) <= reach] for p in paths]
-    shown = np.vstack([*known, *near, _curved_extent(region, solution, reach)])
+    shown = np.vstack([*known, *near, _curved_extent(region, solution, centre, reach)])
     spans = np.ptp(shown, axis=0)
     is_flat = spans <= VISIBLE_ERROR * np.abs(shown).max(axis=0) + TOUCHING_VIOLATION * reach
     margin = np.where(is_flat, reach / 2, PICTURE_MARGIN * spans)
@@ -96,13 +105,13 @@ def _frame(region: Region, solution: Solution, paths: list[Walk]) -> Array:
     return frame
 
 
-def _curved_extent(region: Region, solution: Solution, reach: float) -> Array:
+def _curved_extent(region: Region, solution: Solution, centre: Array, reach: float) -> Array:
     """A curved border has no corners, so the points of a coarse grid within it show its extent."""
     objective = region.program.objective
     if not (region.curves or objective.g.groups or objective.h.groups):
         return np.zeros((0, 2))
     side = np.linspace(-2 * reach, 2 * reach, GRID_POINTS // 2)
-    points = solution.point.x[:2] + np.stack(np.meshgrid(side, side), axis=-1).reshape(-1, 2)
+    points = centre + np.stack(np.meshgrid(side, side), axis=-1).reshape(-1, 2)
     if solution.status == "infeasible":
         allowed = [points[region.excess(row, points) <= 0] for row in region.curves]
         return np.vstack([np.zeros((0, 2)), *allowed])
@@ -110,13 +119,14 @@ def _curved_extent(region: Region, solution: Solution, reach: float) -> Array:
 
 
 def _shade(ax: "Axes", region: Region, grid: Array, is_infeasible: bool) -> None:
-    """The feasible region and the level lines. If there is no region, each constraint's own."""
+    """The feasible region and the level lines. Without a region, a band inside each border."""
     u, v, points = grid[..., 0], grid[..., 1], grid.reshape(-1, 2)
     outside = region.outside(points).reshape(u.shape)
     if is_infeasible:
         for row in (*region.lines, *region.curves):
-            if (excess := region.excess(row, points).reshape(u.shape)).min() < 0:
-                ax.contourf(u, v, excess, [excess.min() - 1, 0], colors=["C0"], alpha=0.1)
+            excess = region.excess(row, points).reshape(u.shape)
+            cells = excess / np.ma.masked_equal(np.hypot(*np.gradient(excess)), 0)
+            ax.contourf(u, v, cells, [-BAND_CELLS, 0], colors=["C0"], alpha=0.2)
     elif outside.min() < 0:
         ax.contourf(u, v, outside, [outside.min() - 1, 0], colors=[REGION_COLOR])
     elif len(ends := (corners := region.crossings())[region.holds(corners)]) > 1:
@@ -153,9 +163,10 @@ def _mark_the_outcome(ax: "Axes", region: Region, solution: Solution, frame: Arr
     """Returns the point that the marks are at."""
     point, returned = solution.point.x[:2], region.program.returned
     if solution.status == "infeasible":
-        ax.plot([], [], " ", label="infeasible: no point is in all the shaded sets")
+        ax.plot([], [], " ", label="infeasible: each constraint allows its shaded side")
     elif solution.status == "unbounded" and solution.ray is not None:
-        _arrow(ax, region, point, solution.ray[:2], frame)
+        point = _tail(region, point)
+        _arrow(ax, point, solution.ray[:2], frame)
     else:
         if returned is not None and _are_optimal(region, returned[None], point, VISIBLE_ERROR)[0]:
             point = returned
@@ -165,7 +176,9 @@ def _mark_the_outcome(ax: "Axes", region: Region, solution: Solution, frame: Arr
         ties = ties[_are_optimal(region, ties, solution.point.x[:2], TOUCHING_VIOLATION)]
         if len(ties) > 1 and (np.ptp(ties, axis=0) > VISIBLE_ERROR * np.ptp(frame, axis=0)).any():
             _mark_ties(ax, ties)
-        ax.plot(*point, "k*", markersize=11, zorder=4, label=_caption(region, solution, point, frame))
+        ax.plot(
+            *point, "k*", markersize=11, zorder=4, label=_caption(region, solution, point, frame)
+        )
     return point
 
 
@@ -175,13 +188,17 @@ def _mark_ties(ax: "Axes", ties: Array) -> None:
         ax.plot(*ties.T, color="gold", linewidth=4, zorder=1.5, label="all optimal")
 
 
-def _arrow(ax: "Axes", region: Region, point: Array, ray: Array, frame: Array) -> None:
-    """It starts at the best corner, if the region has one."""
+def _tail(region: Region, feasible: Array) -> Array:
+    """An unbounded model's arrow starts at the best corner, if the region has one."""
     corners = region.crossings()
     corners = corners[region.holds(corners)]
-    tail = corners[region.objective(corners).argmin()] if len(corners) else point
+    return corners[region.objective(corners).argmin()] if len(corners) else feasible
+
+
+def _arrow(ax: "Axes", tail: Array, ray: Array, frame: Array) -> None:
     direction = _pair(ray / np.abs(ray).max(), np.ones(2))
-    ax.annotate("", tail + _scaled(ray, frame), tail, arrowprops={"color": "C3", "width": 1.5})
+    tip = tail + _scaled(ray, frame)
+    ax.annotate("", tuple(tip), tuple(tail), arrowprops={"color": "C3", "width": 1.5})
     ax.plot([], [], color="C3", linewidth=2, label=f"unbounded along {direction}")
 
 

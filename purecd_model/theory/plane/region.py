@@ -32,7 +32,11 @@ class Region:
         if not isinstance(problem, SaddleForm):
             with suppress(UnsuitableModel):
                 program = program_of(problem, Capacity("plot_path", 2, MOST_DRAWN_CONSTRAINTS))
-        if program is None or len(program.columns) < 2 or program.objective.h.size > MOST_DRAWN_ROWS:
+        if (
+            program is None
+            or len(program.columns) < 2
+            or program.objective.h.size > MOST_DRAWN_ROWS
+        ):
             program = _program_of_form(form)
         self.program = program
         self.lines = [row for row in program.rows if row.coefficients.any() and row.limit < np.inf]

@@ -20,6 +20,8 @@ from ..tableaux.tableau import Tableaux
 
 # The central path is drawn for these multiples of the first weight, which show both of its ends.
 DRAWN_WEIGHTS = np.geomspace(1e2, 1e-4, 49)
+# A first-order method has many iterates, so each is a small dot.
+FIRST_ORDER_STYLE = ".-"
 
 Drawable = MethodLike | Tableaux | InteriorPath
 """A method, or the result of one that has been run."""
@@ -28,7 +30,7 @@ Drawable = MethodLike | Tableaux | InteriorPath
 class Walk(NamedTuple):
     label: str
     points: Array
-    style: str = ".-"
+    style: str = FIRST_ORDER_STYLE
     """Matplotlib's format for its line and markers."""
 
 
@@ -92,7 +94,9 @@ def _finished_walk(problem: Problem, method: Drawable) -> Walk | None:
 def _of_result(name: str, result: Tableaux | InteriorPath) -> Walk:
     points = np.array([step.x for step in result], float)
     if points.shape[1:] != (2,):
-        raise ValueError(f"plot_path draws 2 variables, but the result of {name} has another number.")
+        raise ValueError(
+            f"plot_path draws 2 variables, but the result of {name} has another number."
+        )
     if isinstance(result, Tableaux):
         pivots = sum(bool(step.entering and step.leaving) for step in result)
         return Walk(f"{name}: {pivots} pivot{'s' * (pivots != 1)}", points, "s-")

@@ -15,7 +15,9 @@ MOST_TABLEAUX = 5_000
 Start = Tableau | Iterable[str] | None
 
 
-def simplex(problem: CvxpyProblem, rule: str | Rule = "dantzig", *, start: Start = None) -> Tableaux:
+def simplex(
+    problem: CvxpyProblem, rule: str | Rule = "dantzig", *, start: Start = None
+) -> Tableaux:
     """The tableaux of the simplex method on a small LP, first to last, in exact fractions.
 
     `rule` is "dantzig", "bland", or a function of a tableau that returns the name of the entering
@@ -105,7 +107,9 @@ def _until_a_basis_repeats(steps: Iterator[Tableau]) -> Tableaux:
     for tableau in steps:
         earlier = first_seen.setdefault((tableau.phase, frozenset(tableau.basic)), tableau.number)
         if earlier < tableau.number and tableau.status is None:
-            note = f"Cycling: this is the basis of tableau {earlier} again. Bland's rule avoids that."
+            note = (
+                f"Cycling: this is the basis of tableau {earlier} again. Bland's rule avoids that."
+            )
             tableaux.append(replace(tableau, entering=None, leaving=None).ending("cycling", note))
             break
         tableaux.append(tableau)
@@ -127,7 +131,9 @@ def _first_tableau(form: StandardForm, start: Start) -> Tableau:
             if not rows:
                 raise ValueError(f"start is no basis: {entering} depends on its other columns.")
             tableau = tableau.pivot(entering, max(rows, key=form.names.index))  # artificial first
-    return replace(tableau, number=0)
+    place = {name: k for k, name in enumerate(wanted)}
+    rows = sorted(range(len(form.units)), key=lambda i: place.get(tableau.basis[i], len(wanted)))
+    return Tableau(form, tableau.table[rows], tuple(tableau.basic[i] for i in rows))
 
 
 def _basis_of(start: Start, first: Tableau) -> list[str]:

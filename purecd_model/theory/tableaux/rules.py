@@ -44,10 +44,12 @@ def find(rule: str | Rule, known: dict[str, Rule]) -> Rule:
 
 
 def primal_pivot(tableau: Tableau, rule: Rule) -> tuple[str, str | None]:
-    """The entering column, and the leaving one. None leaves if nothing stops the one that enters."""
+    """The entering column, and the leaving one. None leaves if no row stops the first."""
     choice = rule(tableau)
     entering, leaving = choice if _is_pair(choice) else (choice, None)
-    entering = _allowed(entering, tableau.candidates, "to enter", "the columns that improve", tableau)
+    entering = _allowed(
+        entering, tableau.candidates, "to enter", "the columns that improve", tableau
+    )
     tied = _least(tableau.ratios(entering))
     if leaving is None or not tied:
         return entering, next(iter(tied), None)

@@ -90,7 +90,7 @@ class Tableau:
 
     @property
     def reduced_costs(self) -> dict[str, Fraction]:
-        """What a unit of each column adds to the objective, or in phase one to the infeasibility."""
+        """What a unit of each column adds to the objective, or to phase one's infeasibility."""
         return self.rates(self.phase)
 
     @property
