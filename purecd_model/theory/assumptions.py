@@ -70,8 +70,7 @@ def finite_h(form: SaddleForm, name: str, need: str = "be finite everywhere") ->
             "Pass theory.blocks_to_g(problem), in which the prox of g projects on that simplex."
         )
     raise AssumptionError(
-        f'"{name}" needs h to {need}, but {_row(form, rows.argmax())} restricts '
-        f"Ax. {advice}"
+        f'"{name}" needs h to {need}, but {_row(form, rows.argmax())} restricts Ax. {advice}'
     )
 
 

@@ -37,6 +37,7 @@ def test_the_path_on_an_interval_in_any_order_and_any_units():
         assert [point.gap for point in points] == pytest.approx(2 * weights)
 
 
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")  # Clarabel's, beyond 1e-8
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_central_point_minimizes_the_barrier_function(kind):
     x, problem = model(kind)

@@ -67,7 +67,9 @@ def plot_path(
         size = 3 if style == FIRST_ORDER_STYLE else 4
         (line,) = ax.plot(*points.T, style, markersize=size, lw=size / 3, label=plain(label))
         first = points[:1]
-        ax.scatter(first[:, 0], first[:, 1], 70, facecolors="none", edgecolors=line.get_color(), zorder=3)
+        ax.scatter(
+            first[:, 0], first[:, 1], 70, facecolors="none", edgecolors=line.get_color(), zorder=3
+        )
     focus = _mark_the_outcome(ax, region, solution, frame)
     write_names(ax, borders, np.vstack([focus, *(path.points for path in paths)]), focus, frame)
     across, up = map(plain, region.program.columns)

@@ -132,8 +132,8 @@ def _first_tableau(form: StandardForm, start: Start) -> Tableau:
                 raise ValueError(f"start is no basis: {entering} depends on its other columns.")
             tableau = tableau.pivot(entering, max(rows, key=form.names.index))  # artificial first
     place = {name: k for k, name in enumerate(wanted)}
-    rows = sorted(range(len(form.units)), key=lambda i: place.get(tableau.basis[i], len(wanted)))
-    return Tableau(form, tableau.table[rows], tuple(tableau.basic[i] for i in rows))
+    order = sorted(range(len(form.units)), key=lambda i: place.get(tableau.basis[i], len(wanted)))
+    return Tableau(form, tableau.table[order], tuple(tableau.basic[i] for i in order))
 
 
 def _basis_of(start: Start, first: Tableau) -> list[str]:
