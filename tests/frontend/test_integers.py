@@ -73,6 +73,7 @@ def test_values_that_cannot_be_held_are_named_and_left_alone():
     with pytest.raises(cp.SolverError, match=r"holds on at its value, but it has none.*HIGHS"):
         solve(problem, "fix")
     solve(problem, "relax")
+    assert "for the relaxation" in problem.solver_stats.extra_stats.reason
     with pytest.raises(cp.SolverError, match=r"on\[1\] is 0.2"):
         solve(problem, "fix")
     assert on.value == pytest.approx([1, 0.2])
@@ -115,7 +116,7 @@ def test_a_value_outside_its_bounds_is_infeasible():
 def test_derivatives_hold_the_integers():
     n, x, target = cp.Variable(integer=True), cp.Variable(), cp.Parameter(value=5.0)
     problem = cp.Problem(cp.Minimize(cp.square(x + n - target) + cp.square(x)))
-    n.value = 2
+    n.value = np.array(2)
     solve(problem, "fix", requires_grad=True)
     problem.backward()
     assert (x.value, target.gradient) == pytest.approx((1.5, 0.5))
