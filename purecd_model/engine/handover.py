@@ -126,7 +126,7 @@ class Handover:
         if A.is_full:
             return DENSE_FLOP * long * short**2
         if not A.is_explicit:  # reading its lines would write it out
-            return costs.SPARSE_FLOP * A.entries * A.line_length / 2
+            return costs.SPARSE_FLOP * A.entries * A.line_length / 2 + DENSE_FLOP * A.factor_flops
         if A.entries <= SHORT_ROW * long:
             return 0.0
         pairs = min(_pairs(lengths, long) for lengths in (A.row_counts(), A.column_counts()))

@@ -205,7 +205,7 @@ RESCALING_WORK_GROWTH = 2.0
 # An iteration moves this many times as far as its map says. Anything below 2 converges.
 RELAXATION = 1.7
 # A sweep does this many times the work of Anderson's step, so that this stays a small part.
-SWEEP_TO_MIX_WORK = 2.0
+SWEEP_TO_MIX_WORK = 4.0
 # Longer sweeps would leave Anderson too few points between two restarts.
 LONGEST_SWEEP = 10
 # Anderson mixes so many points. More gain little, and each is read twice in every step.
@@ -217,13 +217,13 @@ ANDERSON_RIDGE = 1e-7
 # Neither a restart nor a check comes after fewer iterations, which would show only noise.
 SHORTEST_RUN = 8
 # A restart is due once the residual has fallen to this share of the last restart's,
-BLOCK_DECAY = 0.2
+BLOCK_DECAY = 0.02
 # or once the run since then is this share of all iterations.
 BLOCK_RESTART_SHARE = 0.2
 # A weight moves this far toward the ratio of the distances, on a log scale.
-WEIGHT_EXPONENT = 0.35
+WEIGHT_EXPONENT = 0.5
 # That ratio is corrected by at most this factor, in favour of the side whose error lags.
-MOST_LAG = 30.0
+MOST_LAG = 20.0
 # A smooth loss's sigma is at most this over the curvature of its conjugate.
 MOST_SIGMA_TIMES_CURVATURE = 1.0
 # Each block keeps this share of some column's 1 / tau, so that one at rest can soon move again.
@@ -238,5 +238,5 @@ SHORTEST_STEP_LENGTH = 0.3
 CHECK_SPACING = 2.0
 # An error that fell by less than this factor over the last half of the iterations has a slow tail.
 SLOW_TAIL_FALL = 30.0
-X1 = False
-LAG_EXPONENT = 0.35
+# Before so many iterations, the error is slow only because the weights are still settling.
+SLOW_TAIL_EPOCHS = 200

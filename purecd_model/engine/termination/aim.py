@@ -29,12 +29,10 @@ def finest(settings: Settings) -> float:
 class Aim:
     def __init__(self, settings: Settings):
         self._eps = settings.eps
-        self.error = finest(settings)
+        self.error = self._finest = finest(settings)
         """For the method's own estimate."""
         self._reached_at: float | None = None
         self._last_found = math.inf
-        self.has_slow_tail = False
-        """Set by a method whose error falls only as a low power of its work."""
 
     @property
     def is_finishing(self) -> bool:
@@ -45,12 +43,17 @@ class Aim:
         if self._reached_at is None and estimate <= self._eps:
             self._reached_at = work
 
+    def expect(self, slow_tail: bool, work: float) -> None:
+        """An error that falls only as a low power of the work will not bring more digits."""
+        if self._reached_at is None:
+            self.error = self._eps if slow_tail and work > LEAST_ALLOWANCE else self._finest
+
     def gives_up(self, work: float, work_to_go: float) -> bool:
         """While it is finishing: whether the rest costs too much. It then aims at eps for good."""
         assert self._reached_at is not None
         left = max(MOST_WORK_FACTOR * self._reached_at, LEAST_ALLOWANCE) - work
         has_rate = work > max(RATE_SHOWS * self._reached_at, LEAST_ALLOWANCE / RATE_SHOWS)
-        if left < 0 or (self.has_slow_tail and work > LEAST_ALLOWANCE) or (has_rate and work_to_go > FORECAST_MARGIN * left):
+        if left < 0 or (has_rate and work_to_go > FORECAST_MARGIN * left):
             self.error = self._eps
         return not self.is_finishing
 

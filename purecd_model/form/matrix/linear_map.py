@@ -104,6 +104,11 @@ class LinearMap:
         """Of `add_product`, in nanoseconds."""
         return self.work(dense_entry=0.25, sparse_entry=1.0)
 
+    @property
+    def factor_flops(self) -> float:
+        """A low guess of those of a factorization, if its structure shows that it fills."""
+        return 0.0
+
     def gram_work(self, rows: int, dense_flop: float) -> float:
         """Of so many rows of `gram`, in nanoseconds, given that of a dense multiplication."""
         height, width = self.shape

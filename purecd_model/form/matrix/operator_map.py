@@ -38,6 +38,10 @@ class OperatorMap(LinearMap):
     def product_work(self) -> float:
         return sum(p.operator.work for p in self.placements) + self.rest.product_work
 
+    @property
+    def factor_flops(self) -> float:
+        return max((p.operator.factor_flops for p in self.placements), default=0.0)
+
     @cached_property
     def T(self) -> "OperatorMap":
         return OperatorMap((p.T for p in self.placements), self.rest.T)

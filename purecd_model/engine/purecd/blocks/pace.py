@@ -34,7 +34,9 @@ class Work(NamedTuple):
 
     @property
     def sweep_length(self) -> int:
-        """Long enough that Anderson's step stays a small part."""
+        """One iteration if that costs more than Anderson's step. Else the step is kept rare."""
+        if self.mix <= self.iteration:
+            return 1
         length = math.ceil(settings.SWEEP_TO_MIX_WORK * self.mix / self.iteration)
         return min(length, settings.LONGEST_SWEEP)
 
@@ -47,12 +49,15 @@ class Pace:
     def __init__(self, work: Work, progress: Progress):
         self._work, self._progress = work, progress
         self._errors: list[tuple[int, float]] = []  # the least so far, after so many epochs
+        self.has_slow_tail = False
 
     def note(self, done: int, error: float) -> None:
         """The error of a check."""
         errors = self._errors
         errors.append((done, min(error, errors[-1][1]) if errors else error))
-        self._progress.aim.has_slow_tail = self._fall(done // 2)[1] < settings.SLOW_TAIL_FALL
+        is_slow = self._fall(done // 2)[1] < settings.SLOW_TAIL_FALL
+        self.has_slow_tail = is_slow and done >= settings.SLOW_TAIL_EPOCHS
+        self._progress.aim.expect(self.has_slow_tail, self._progress.work)
 
     def epochs_to_check(self, done: int, passes: float) -> int:
         """A whole number of sweeps, unless `max_epochs` cuts the last one short."""

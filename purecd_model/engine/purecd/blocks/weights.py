@@ -21,7 +21,6 @@ class Weights:
         first = plan.shares / step
         # Once sigma times the curvature of h* is about one, y keeps up with x, and needs no more.
         curvature = np.minimum.reduceat(form.h_star.strong_convexity(), form.starts[:-1])
-        self._smooth = curvature > 0
         useful = settings.MOST_SIGMA_TIMES_CURVATURE / np.maximum(curvature, 1e-300)
         self._most = np.minimum(first * settings.STEP_RANGE, useful)
         self.values = np.minimum(first, self._most)
@@ -45,11 +44,10 @@ class Weights:
         moved_x = dx > settings.DISTANCE_ROUNDING * x_length
         moved_y = dy > settings.DISTANCE_ROUNDING * y_length
         bias = np.clip(lag, 1 / settings.MOST_LAG, settings.MOST_LAG)
-        bias = np.where(self._smooth & settings.X1, 1.0, bias)
-        ratio = dy / np.where(moved_x, dx, 1.0) / self.values
+        ratio = bias * dy / np.where(moved_x, dx, 1.0) / self.values
         ratio = np.clip(ratio, 1 / settings.MOST_STEP_RATIO, settings.MOST_STEP_RATIO)
         one_sided = settings.ONE_SIDED_STEP_CHANGE ** (1.0 * moved_y - moved_x)
-        change = np.where(moved_x & moved_y, ratio**settings.WEIGHT_EXPONENT * bias**settings.LAG_EXPONENT, one_sided)
+        change = np.where(moved_x & moved_y, ratio**settings.WEIGHT_EXPONENT, one_sided)
         old, new = self.values, np.clip(self.values * change, self._least, self._most)
         self.values = np.minimum(self._with_least_shares(new), self._most)
         largest = np.abs(np.log(self.values / old)).max()

@@ -50,6 +50,10 @@ class Convolution(Operator):
     def work(self) -> float:
         return TRANSFORM_WORK * self._period * math.log2(self._period)
 
+    @property
+    def factor_flops(self) -> float:
+        return self.width * min(np.count_nonzero(self.taps), self.width) ** 2 / 3
+
     @cached_property
     def _period(self) -> int:
         """Long enough that what wraps around misses the entries that are kept."""

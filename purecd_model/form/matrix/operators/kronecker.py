@@ -15,6 +15,8 @@ from .operator import Entrywise, Operator, from_rows, places_in_rows
 VECTOR_FLOP = 0.2
 # and the same in BLAS.
 BLAS_FLOP = 0.05
+# A grid's factor takes this many times the cube of its first cut.
+DISSECTION_FLOPS = 10
 # So many rows of a product are transposed together, which fills a cache line.
 STRIP = 8
 
@@ -36,6 +38,13 @@ class Kronecker(Operator):
     @property
     def work(self) -> float:
         return _work(self.right, self.left.shape[1]) + _work(self.left, self.right.shape[0])
+
+    @property
+    def factor_flops(self) -> float:
+        """Nested dissection cuts a grid along a band as wide as a factor's rows are long."""
+        left, right = (M.size / M.shape[0] - 1 for M in (self.left, self.right))
+        cut = min(left * self.right.shape[1], right * self.left.shape[1])
+        return min(DISSECTION_FLOPS * cut**3, min(self.shape) ** 3 / 3)
 
     def add_product(self, x: Array, out: Array) -> None:
         """In C's order, x holds X' and `out` holds right @ X' @ left'."""

@@ -38,6 +38,11 @@ class Operator:
         """Of one product, in about nanoseconds."""
         raise NotImplementedError
 
+    @property
+    def factor_flops(self) -> float:
+        """A low guess of those that factoring its Gram matrix takes."""
+        return 0.0
+
     def add_product(self, x: Array, out: Array) -> None:
         """Add its product with x to `out`, in the quickest way. Both vectors are contiguous."""
         raise NotImplementedError
