@@ -209,7 +209,7 @@ SWEEP_TO_MIX_WORK = 4.0
 # Longer sweeps would leave Anderson too few points between two restarts.
 LONGEST_SWEEP = 10
 # Anderson mixes so many points. More gain little, and each is read twice in every step.
-ANDERSON_DEPTH = 6
+ANDERSON_DEPTH = 8
 # A mix is dropped if its residual is this many times the last one.
 ANDERSON_RISE = 1.0
 # This share of the trace is added to the Gram matrix, since the changes may be nearly dependent.
@@ -222,8 +222,8 @@ BLOCK_DECAY = 0.02
 BLOCK_RESTART_SHARE = 0.2
 # A weight moves this far toward the ratio of the distances, on a log scale.
 WEIGHT_EXPONENT = 0.5
-# That ratio is corrected by at most this factor, in favour of the side whose error lags.
-MOST_LAG = 20.0
+# While x drifts, that ratio is moved by up to this factor toward the side whose error lags.
+MOST_LAG = 50.0
 # A smooth loss's sigma is at most this over the curvature of its conjugate.
 MOST_SIGMA_TIMES_CURVATURE = 1.0
 # Each block keeps this share of some column's 1 / tau, so that one at rest can soon move again.
@@ -235,8 +235,10 @@ UNSTABLE_SHORTENING = 0.8
 # down to this share of their length. No estimate of a norm is further off.
 SHORTEST_STEP_LENGTH = 0.3
 # Checks are the root of this, times the iterations so far, times a check's worth of them, apart.
-CHECK_SPACING = 2.0
+CHECK_SPACING = 3.0
 # An error that fell by less than this factor over the last half of the iterations has a slow tail.
 SLOW_TAIL_FALL = 30.0
 # Before so many iterations, the error is slow only because the weights are still settling.
-SLOW_TAIL_EPOCHS = 200
+SLOW_TAIL_EPOCHS = 300
+# In such a tail, x drifts along a valley if the rows have under this share of the columns' error.
+DRIFTING_LAG = 0.2

@@ -49,15 +49,17 @@ class Pace:
     def __init__(self, work: Work, progress: Progress):
         self._work, self._progress = work, progress
         self._errors: list[tuple[int, float]] = []  # the least so far, after so many epochs
-        self.has_slow_tail = False
+        self.drifts = False
+        """Whether a slow solve has shown the columns' error far above the rows'."""
 
-    def note(self, done: int, error: float) -> None:
-        """The error of a check."""
+    def note(self, done: int, error: float, lag: float) -> None:
+        """The error of a check, and how it is shared between the two sides."""
         errors = self._errors
         errors.append((done, min(error, errors[-1][1]) if errors else error))
-        is_slow = self._fall(done // 2)[1] < settings.SLOW_TAIL_FALL
-        self.has_slow_tail = is_slow and done >= settings.SLOW_TAIL_EPOCHS
-        self._progress.aim.expect(self.has_slow_tail, self._progress.work)
+        has_fallen = self._fall(done // 2)[1] >= settings.SLOW_TAIL_FALL
+        is_slow = done >= settings.SLOW_TAIL_EPOCHS and not has_fallen
+        self.drifts |= is_slow and lag < settings.DRIFTING_LAG
+        self._progress.aim.expect(is_slow or self.drifts, self._progress.work)
 
     def epochs_to_check(self, done: int, passes: float) -> int:
         """A whole number of sweeps, unless `max_epochs` cuts the last one short."""

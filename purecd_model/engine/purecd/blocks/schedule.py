@@ -63,8 +63,8 @@ class BlockSchedule:
             if not point.finite:
                 raise Breakdown
             iterate = self.iterate(point, "restart" if self._restarted_at > restarted_at else "")
-        self._pace.note(self._done, iterate.residuals.worst)
-        self._lag = point.lag if self._pace.has_slow_tail else 1.0
+        self._pace.note(self._done, iterate.residuals.worst, point.lag)
+        self._lag = point.lag if self._pace.drifts else 1.0
         if iterate.event:
             self._ray_origin = point
         return iterate
