@@ -68,7 +68,7 @@ class Derivatives:
         weights = {v.id: leaves.given(v, "gradient", 1.0) for v in problem.variables()}
         if (response := solver.adjoint(leaves.tilt_of(last.model, weights))) is None:
             return False
-        on_inputs = mapping.adjoint(last.model, last.solution, response)
+        on_inputs = mapping.adjoint(last.solution, response)
         gradients = mapping.inputs.adjoint(on_inputs, self._values)
         for parameter in problem.parameters():
             own = gradients.get(parameter.id)

@@ -2,6 +2,7 @@
 
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ContextDecorator
@@ -15,6 +16,7 @@ from threadpoolctl import LibController, ThreadpoolController
 NONZEROS_PER_THREAD = 400_000
 
 Part = TypeVar("Part")
+Worker = TypeVar("Worker")
 Result = TypeVar("Result")
 
 
@@ -49,6 +51,28 @@ def each(job: Callable[[Part], Result], parts: Sequence[Part]) -> list[Result]:
     finally:
         if running := [future for future in others if not future.cancel()]:
             wait(running)  # also on Ctrl-C: no job may outlive the arrays' owner
+
+
+def share_out(
+    job: Callable[[Worker, Part], Result], workers: Sequence[Worker], parts: Sequence[Part]
+) -> list[Result]:
+    """[job(worker, part) for part in parts], where each worker has a thread and takes the next part
+    when it is free. After an exception, or Ctrl-C, no further part is begun."""
+    waiting, results = deque(enumerate(parts)), dict[int, Result]()
+
+    def serve(worker: Worker) -> None:
+        try:
+            while True:
+                try:
+                    number, part = waiting.popleft()
+                except IndexError:
+                    return
+                results[number] = job(worker, part)
+        finally:
+            waiting.clear()
+
+    each(serve, workers)
+    return [results[number] for number in range(len(parts))]
 
 
 class single_threaded_blas(ContextDecorator):

@@ -1,8 +1,11 @@
 """Following a solution through cones and smooth terms, by a few piecewise quadratic models.
 
 This is sequential quadratic programming with no line search: quick from a nearby answer, and
-given up when it is not.
+given up when it is not. The members of a batch take each step together.
 """
+
+from copy import copy
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,20 +14,22 @@ from purecd_atoms import Separable, piecewise
 from purecd_atoms.compiled import Array
 from purecd_atoms.family import Group
 from purecd_atoms.piecewise import LOWER, UPPER
+from purecd_model.form.batch import Curves, Forms
 from purecd_model.form.matrix import LinearMap, SparseArray
 from purecd_model.form.outcome import Point
 from purecd_model.form.saddle import SaddleForm
 
-from .models import Smooth, cone_models, smooth_models
+from . import settings
+from .members import DONE, FAILED, FROM_OWN_POINT, LEFT_OUT, Members
+from .models import cone_models, smooth_models
 from .newton import SemismoothNewton
-from .settings import MODEL_ACCURACY, MOST_ENTRIES_WHOLE, MOST_MODELS
 
 
 def can_model(form: SaddleForm) -> bool:
     """Whether all that is not piecewise is a second-order cone or a smooth function of a row,
     and the matrix is small and sparse."""
     A = form.matrix
-    if form.g.groups or A.held_csr() is None or A.entries > MOST_ENTRIES_WHOLE:
+    if form.g.groups or A.held_csr() is None or A.entries > settings.MOST_ENTRIES_WHOLE:
         return False
     return all(
         group.family.primal.interval is not None
@@ -40,29 +45,46 @@ def _is_cone(group: Group) -> bool:
     return group.family.primal.cone == "second_order" and group.index.shape[1] > 1
 
 
+class Accuracy(NamedTuple):
+    """Of the models' residual."""
+
+    needed: float
+    wanted: float
+
+
 class QuadraticModels:
     """Their matrix has a column for each row of a cone, a or p, and a row u'p = 0 for each cone."""
 
-    def __init__(self, A: SparseArray, groups: tuple[Group, ...]):
+    def __init__(
+        self, A: SparseArray, groups: tuple[Group, ...], most_work: float = settings.MOST_WORK_WHOLE
+    ):
         """The groups are those of h."""
         cones, smooth = [g for g in groups if _is_cone(g)], [g for g in groups if not _is_cone(g)]
-        self._groups, self._answer = groups, Point(np.empty(0), np.empty(0))
-        self.steps = 0
+        self._groups, self.steps = groups, 0
+        self._last: tuple[Array, Array] | None = None
+        """The x of the last single answer, and the pieces of its model."""
         none, (height, width) = np.zeros(0, np.int64), A.shape
         self._A = A
         self._rows = np.concatenate([none, *(g.index.ravel() for g in cones)])
         sizes = np.concatenate([none, *(np.full(len(g.index), g.index.shape[1]) for g in cones)])
         self._starts = np.concatenate([[0], np.cumsum(sizes)])
         self._heads = self._rows[self._starts[:-1]]
-        if smooth:
-            self._function = Separable.stack([_alone(group) for group in smooth])
-        self._axes, self._lengths = np.zeros((2, len(self._rows)))
+        self._smooth_rows = np.concatenate([none, *(g.index[:, 0] for g in smooth)])
+        self._function = Separable.stack([_alone(group) for group in smooth]) if smooth else None
+        self._repeated: dict[int, Separable] = {}
         self._width = width + len(self._rows)
+        self._x, self._added = slice(0, width), slice(width, self._width)
+        self._y = slice(self._width, self._width + height)
         self._table = piecewise.table(size=self._width + height + len(sizes))
-        self._table[self._width + height :, LOWER : UPPER + 1] = 0.0
+        self._table[self._y.stop :, LOWER : UPPER + 1] = 0.0
         self._matrix = self._extended(sizes)
-        self._map = LinearMap.of(self._matrix)
-        self.newton = SemismoothNewton.whole(self._map)
+        self.newton = SemismoothNewton.whole(LinearMap.of(self._matrix), most_work)
+
+    def twin(self) -> "QuadraticModels":
+        """For another thread."""
+        models = copy(self)
+        models.newton, models._repeated = self.newton and self.newton.twin(), {}
+        return models
 
     def fits(self, groups: tuple[Group, ...]) -> bool:
         """Whether these groups differ from its own in no more than shifts and weights."""
@@ -92,46 +114,88 @@ class QuadraticModels:
 
     def solve(self, form: SaddleForm, point: Point, eps: float, most_steps: int) -> Point | None:
         """A point for the full check, or None. The form's matrix has the pattern of the first."""
-        newton, data, self.steps = self.newton, self._matrix.data, 0
-        assert newton is not None
-        (height, width), rows = form.shape, self._rows
-        shift = np.zeros(height)
-        for group in form.h.groups:
-            shift[group.index] = group.shift
-        terms = Smooth.of([group for group in form.h.groups if not _is_cone(group)])
-        g, h = self._table[: self._width], self._table[self._width :]
-        g[:width], h[:height] = form.g.table, form.h.table
-        h[rows, LOWER] = h[rows, UPPER] = -shift[rows]
-        h[self._heads, UPPER] = np.inf
-        data[self._places[0]] = form.matrix.to_csr().data
-        continues = np.array_equal(point.x, self._answer.x)
-        for count in range(MOST_MODELS + 1):
-            Ax, y, residual = form.matrix @ point.x, point.y, 0.0
-            if rows.size:
-                residual = cone_models(
-                    self._starts, rows, Ax + shift, y, g[width:], self._axes, self._lengths
-                )
-                axes = self._axes[self._tails]
-                data[self._places[1]], data[self._places[2]] = -axes, axes
-            if terms is not None:
-                residual += smooth_models(self._function, terms, Ax, y, h)
-            if count and residual <= MODEL_ACCURACY * eps:
-                self._answer = point
-                return point
-            if count == MOST_MODELS or not residual < np.inf:
-                break
-            if rows.size or not count:
-                newton.load(self._map)
-            if not (count or continues):
-                x = np.concatenate([point.x, self._lengths])
-                newton.start_at(Point(x, np.concatenate([y, np.zeros(len(self._heads))])))
-            found = newton.solve((self._table,), most_steps - self.steps)
-            self.steps += newton.steps
-            if found is None:
-                break
-            point = Point(found.x[:width], found.y[:height])
-        self._answer = Point(np.empty(0), np.empty(0))
-        return None
+        forms, last, self._last = Forms.of(form), self._last, None
+        members = self.members(forms, np.concatenate(point)[None], np.array([FROM_OWN_POINT]))
+        if last is not None and np.array_equal(point.x, last[0]):
+            members.pieces[0] = last[1]
+        needed = settings.MODEL_ACCURACY * eps
+        self.solve_each(forms, members, Accuracy(needed, needed), most_steps)
+        self.steps = int(members.steps[0])
+        if members.stage[0] != DONE:
+            return None
+        x, y = members.points[0, self._x], members.points[0, self._y]
+        self._last = x, members.pieces[0]
+        return Point(x, y)
+
+    def members(self, forms: Forms, points: Array, stage: Array) -> Members:
+        """The models' forms, with all that does not depend on the points."""
+        assert forms.curves is not None
+        count, width = len(points), self._x.stop
+        tables = np.repeat(self._table[None], count, axis=0)
+        tables[:, self._x], tables[:, self._y] = forms.tables[:, :width], forms.tables[:, width:]
+        h = tables[:, self._y]
+        h[:, self._rows, LOWER] = h[:, self._rows, UPPER] = -forms.curves.shift[:, self._rows]
+        h[:, self._heads, UPPER] = np.inf
+        matrices = count if self._rows.size else len(forms.entries)
+        entries = np.repeat(self._matrix.data[None], matrices, axis=0)
+        entries[:, self._places[0]] = forms.entries
+        extended = np.zeros(tables.shape[:2])
+        extended[:, self._x], extended[:, self._y] = points[:, :width], points[:, width:]
+        return Members(tables, entries, extended, stage)
+
+    def points(self, members: Members) -> Array:
+        """Each member's (x, y), without what the models add."""
+        return np.concatenate([members.points[:, self._x], members.points[:, self._y]], axis=1)
+
+    def solve_each(
+        self, forms: Forms, members: Members, accuracy: Accuracy, most_steps: int
+    ) -> None:
+        """As `SemismoothNewton.solve_each`, for members that start from their own points."""
+        assert self.newton is not None
+        stage, before = members.stage, np.inf
+        is_going = stage != LEFT_OUT
+        for count in range(settings.MOST_MODELS + 1):
+            residuals = self._fit(forms, members, settings.LEAST_PROX_DERIVATIVE, count == 0)
+            if count:
+                is_last = count == settings.MOST_MODELS
+                is_stuck = (residuals <= accuracy.needed) & (is_last | (residuals > before / 2))
+                is_going &= (stage == DONE) & ~(is_stuck | (residuals <= accuracy.wanted))
+            stage[is_going] = FAILED
+            is_going &= residuals < np.inf
+            if count == settings.MOST_MODELS or not is_going.any():
+                return
+            stage[is_going], before = FROM_OWN_POINT, residuals
+            self.newton.solve_each(members, most_steps)
+
+    def respond_each(self, forms: Forms, members: Members, pushes: Array, shifted: Array) -> None:
+        """At an answer, the models have the slopes and the curvatures of the forms."""
+        assert self.newton is not None
+        self._fit(forms, members, settings.LEAST_PROX_DERIVATIVE_IN_RESPONSE, True)
+        added = len(self._rows)
+        pushes, shifted = np.pad(pushes, ((0, 0), (0, added))), np.pad(shifted, (0, added))
+        self.newton.respond_each(members, pushes, shifted, 0.0)
+
+    def _fit(self, forms: Forms, members: Members, least: float, is_first: bool) -> Array:
+        """Take the models at the members' points. Returns the residuals."""
+        assert forms.curves is not None
+        count, width = members.count, self._x.stop
+        Ax = forms.slots(self.points(members))[0][:, width:]
+        y, residuals = np.ascontiguousarray(members.points[:, self._y]), np.zeros(count)
+        if self._rows.size:
+            axes, lengths = np.zeros((2, count, len(self._rows)))
+            t, tables = Ax + forms.curves.shift, members.tables
+            cone_models(self._starts, self._rows, t, y, width, tables, axes, lengths, residuals)
+            axes = axes[:, self._tails]
+            members.entries[:, self._places[1]], members.entries[:, self._places[2]] = -axes, axes
+            if is_first:
+                members.points[:, self._added] = lengths
+        if self._function is not None:
+            if count not in self._repeated:
+                self._repeated = {count: self._function.repeated(count)}
+            rows, h = self._smooth_rows, members.tables[:, self._y]
+            terms = Curves(*(each[:, rows] for each in forms.curves))
+            residuals += smooth_models(self._repeated[count], rows, terms, Ax, y, h, least)
+        return residuals
 
 
 def _alone(group: Group) -> Separable:

@@ -196,6 +196,20 @@ def find_units(z: State, coupling: Symmetric) -> None:
 
 
 @routine
+def load_entries(z: State, entries: Floats) -> None:
+    """Go on with these entries of a sparse A, whose whole system is factored."""
+    if z.system:
+        A = z.system.coupling
+        for p in range(A.count):
+            A.values[p] = entries[p]
+        if z.few:
+            for p in range(A.count):
+                z.few.lines[A.first[p] * z.few.height + A.second[p] - z.columns] = entries[p]
+            z.few.finished = 0
+        find_units(z, A)
+
+
+@routine
 def weigh(z: State) -> None:
     """The balance is the size of the values over that of the slopes. The functions' own count too,
     for a start at zero."""

@@ -1,6 +1,6 @@
 """The active set as a `Method`. It runs on the form as it is given, with no presolve or scaling."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -88,9 +88,9 @@ class Exact(Iterate):
     method, event = "active_set", "polish"
     conclusive = True
 
-    def __init__(self, point: Point, optimality: Optimality, memory: Memory):
+    def __init__(self, point: Point, optimality: Optimality, has_offset: Callable[[], bool]):
         self._point, self.residuals = optimality.check(point)
-        is_exact = hides_nothing(self.residuals.dual, memory.has_offset)
+        is_exact = hides_nothing(self.residuals.dual, has_offset)
         self.checked = Checked(self._point, self.residuals, self.method, is_exact)
 
     def point(self) -> Point:
@@ -141,7 +141,7 @@ class ActiveSet:
         if not memory.prepare(form):
             return None
         if point := self._solve():
-            return Exact(point, self.optimality, memory)
+            return Exact(point, self.optimality, memory.has_offset)
         found = self._refute()
         return found and Refuted(found, self.optimality)
 

@@ -1,65 +1,72 @@
-"""Piecewise quadratic models of second-order cones and of smooth terms, at a point.
+"""Piecewise quadratic models of second-order cones and of smooth terms, at each member's point.
 
 Each is taken where the prox of (t + step * y) lands, so it lies on the function's graph wherever
 the point is. The distance from t to there, relative to t, is the point's residual.
 """
 
-import math
-from typing import NamedTuple
-
 import numpy as np
 
 from purecd_atoms import Separable
-from purecd_atoms.compiled import Array, kernel
-from purecd_atoms.family import Group
+from purecd_atoms.compiled import Array, inline, kernel
 from purecd_atoms.piecewise import CURVATURE, KINK, LEFT, LOWER, RIGHT, UPPER
-
-from .settings import LEAST_PROX_DERIVATIVE
-
-
-class Smooth(NamedTuple):
-    """Rows of h that are weight * f(scale * t + shift) + slope * t, side by side."""
-
-    rows: Array
-    weight: Array
-    scale: Array
-    shift: Array
-    slope: Array
-
-    @classmethod
-    def of(cls, groups: list[Group]) -> "Smooth | None":
-        parts = [(g.index[:, 0], g.weight, g.scale, g.shift[:, 0], g.slope[:, 0]) for g in groups]
-        return cls(*map(np.concatenate, zip(*parts, strict=True))) if groups else None
+from purecd_model.form.batch import Curves
 
 
-def smooth_models(function: Separable, terms: Smooth, Ax: Array, y: Array, h: Array) -> float:
-    """Write each term's parabola to its row of the table h. Returns the residual.
+def smooth_models(
+    function: Separable, rows: Array, terms: Curves, Ax: Array, y: Array, h: Array, least: float
+) -> Array:
+    """Write each term's parabola to its row of the tables h. Returns the residuals.
 
-    `function` holds each term's f.
+    `terms` are those of these rows, and `function` holds each one's f, member after member. The
+    derivative of a prox counts as no less than `least`, so that every curvature is finite.
     """
-    rows, weight, scale, shift, slope = terms
-    t, y = scale * Ax[rows] + shift, (y[rows] - slope) / scale
-    size, force = math.sqrt(t @ t) or 1.0, math.sqrt(y @ y) or 1.0
-    step = size / force
+    weight, scale, shift, slope = terms
+    t, y = scale * Ax[:, rows] + shift, (y[:, rows] - slope) / scale
+    size = _lengths(t)
+    step = size / _lengths(y)
     v, steps = t + step * y, step * weight
-    near, rate = function.prox_and_derivative(v, steps)
-    rate = rate.clip(LEAST_PROX_DERIVATIVE, 1.0)
-    h[rows, KINK] = (near - shift) / scale
-    h[rows, CURVATURE] = (1 / rate - 1) / step * scale**2
-    h[rows, LEFT] = h[rows, RIGHT] = (v - near) / step * scale + slope
+    near, rate = function.prox_and_derivative(v.ravel(), steps.ravel())
+    near, rate = near.reshape(t.shape), rate.reshape(t.shape).clip(least, 1.0)
+    h[:, rows, KINK] = (near - shift) / scale
+    h[:, rows, CURVATURE] = (1 / rate - 1) / step * scale**2
+    h[:, rows, LEFT] = h[:, rows, RIGHT] = (v - near) / step * scale + slope
     miss = near - t
-    return math.sqrt(miss @ miss) / size
+    return np.sqrt((miss * miss).sum(axis=1)) / size[:, 0]
 
 
-@kernel("in i8[], in i8[], in f8[], in f8[], f8[][], f8[], f8[]")
+def _lengths(vectors: Array) -> Array:
+    """Of each row, as a column, with 1 in place of 0."""
+    lengths = np.sqrt((vectors * vectors).sum(axis=1, keepdims=True))
+    return lengths + (lengths == 0)
+
+
+@kernel("in i8[], in i8[], in f8[][], in f8[][], i8, f8[][][], f8[][], f8[][], f8[]")
 def cone_models(
-    starts: Array, rows: Array, t: Array, y: Array, g: Array, axes: Array, lengths: Array
-) -> float:
+    starts: Array,
+    rows: Array,
+    t: Array,
+    y: Array,
+    first_column: int,
+    tables: Array,
+    axes: Array,
+    lengths: Array,
+    residuals: Array,
+) -> None:
     """Write |r| <= t as r = a u + p, with u'p = 0 and a <= t, and a parabola on p for its bend.
 
-    Cone c is rows[starts[c] : starts[c + 1]], head first. In that order, `g` gets the functions
-    of a and p, `axes` the unit vector u, and `lengths` a guess at a and p. Returns the residual.
+    Cone c is rows[starts[c] : starts[c + 1]], head first. In that order, the tables get the
+    functions of a and p from the `first_column` on, `axes` the unit vector u, and `lengths` a
+    guess at a and p.
     """
+    for k in range(len(t)):
+        g = tables[k][first_column:]
+        residuals[k] = _of_one_member(starts, rows, t[k], y[k], g, axes[k], lengths[k])
+
+
+@inline
+def _of_one_member(
+    starts: Array, rows: Array, t: Array, y: Array, g: Array, axes: Array, lengths: Array
+) -> float:
     size = force = miss = 0.0
     for k in range(len(rows)):
         size += t[rows[k]] ** 2

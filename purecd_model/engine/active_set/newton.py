@@ -7,7 +7,7 @@ import numpy as np
 from purecd_atoms.compiled import Array
 from purecd_model.form.matrix import LinearMap
 from purecd_model.form.outcome import Point, Response
-from purecd_model.linalg.kkt.analysis import analyze
+from purecd_model.linalg.kkt.analysis import Ordering, analyze
 from purecd_model.linalg.kkt.coupling import Coupling
 from purecd_model.linalg.kkt.few_columns import FewColumns
 from purecd_model.linalg.kkt.gram import GramSystem
@@ -19,10 +19,11 @@ from purecd_model.runtime.routines import Callback, prepare
 from purecd_model.runtime.threads import single_threaded_blas
 
 from . import response, settings
-from .equations import find_units
+from .equations import find_units, load_entries
+from .members import Members, follow_each, respond_each
 from .pieces import UNKNOWN
 from .state import State
-from .steps import follow
+from .steps import follow, forget
 
 
 class SemismoothNewton:
@@ -34,24 +35,40 @@ class SemismoothNewton:
         self._is_regular: bool | None = None
         self._callbacks: list[Callback] = []
         self._gram: InPlay | None = None
+        self.step_work = np.inf
+        """The modelled nanoseconds of a step, if the whole system is factored."""
 
     @classmethod
-    def whole(cls, A: LinearMap) -> "SemismoothNewton | None":
+    def whole(
+        cls, A: LinearMap, most_work: float = settings.MOST_WORK_WHOLE
+    ) -> "SemismoothNewton | None":
         """One that factors the whole system in compiled code. None if that is costly."""
         if A.entries > settings.MOST_ENTRIES_WHOLE:
             return None
         newton, coupling = cls(A.shape), Coupling.of(A)
-        state = newton._state
-        pattern = Pattern.of(state.side, Cones())
-        if (ordering := analyze(coupling, pattern, settings.MOST_WORK_WHOLE, np.inf)) is None:
+        pattern = Pattern.of(newton._state.side, Cones())
+        if (ordering := analyze(coupling, pattern, most_work, np.inf)) is None:
             return None
         if coupling.panel is not None and isinstance(ordering, SparseOrdering):
             return None  # its edges would change with the zeros of A
+        newton._set_up(A, coupling, pattern, ordering)
+        return newton
+
+    def twin(self) -> "SemismoothNewton":
+        """For another thread. It shares the ordering of this one, which is whole."""
+        newton = SemismoothNewton(self._parts[0].shape)
+        newton._set_up(*self._parts)
+        return newton
+
+    def _set_up(
+        self, A: LinearMap, coupling: Coupling, pattern: Pattern, ordering: Ordering
+    ) -> None:
+        state, self._parts = self._state, (A, coupling, pattern, ordering)
         state.system = System(state.size, Symmetric(*coupling), pattern, ordering, None)
         if ordering.work > settings.LEAST_WORK_SPARED and FewColumns.suits(A):
             state.few = FewColumns(A, ordering.work)
         find_units(state, state.system.coupling)
-        return newton
+        self.step_work = ordering.work + ordering.solve_work + settings.NODE_WORK * state.size
 
     @classmethod
     def in_play(cls, A: LinearMap, budget: float) -> "SemismoothNewton":
@@ -81,6 +98,9 @@ class SemismoothNewton:
 
     def load(self, A: LinearMap) -> None:
         """Go on with this matrix, which has the pattern of the first."""
+        if self.is_whole and not A.is_full:
+            load_entries(self._state, np.ascontiguousarray(A.to_csr().data))
+            return
         if self._state.few is not None:
             self._state.few.load(A)
         if (system := self._state.system) is not None:
@@ -128,11 +148,26 @@ class SemismoothNewton:
             for routine in response.ROUTINES:
                 prepare(routine)
             self._is_regular = bool(response.is_regular(state))
-        if not (self._is_regular and response.respond(state, tilt)):
+        unshifted, aim = np.zeros(n, np.int64), settings.RESPONSE_RESIDUAL
+        if not (self._is_regular and response.respond(state, tilt, unshifted, aim)):
             return None
         slopes = state.s.copy()
         slopes[:n] -= tilt
         return Response(state.t.copy(), slopes)
+
+    def forget(self) -> None:
+        forget(self._state)
+
+    def solve_each(self, members: Members, most_steps: int) -> None:
+        """For a sparse matrix whose whole system is factored, as the next is too."""
+        self._answer = None
+        follow_each(members, self._state, most_steps)
+
+    def respond_each(self, members: Members, pushes: Array, shifted: Array, aim: float) -> None:
+        self._answer = None
+        for routine in response.ROUTINES:
+            prepare(routine)
+        respond_each(members, self._state, pushes, shifted, aim)
 
 
 class InPlay:

@@ -6,7 +6,7 @@ from purecd_atoms.piecewise import prox
 from purecd_model.linalg.kkt import system
 from purecd_model.linalg.kkt.system import HELD
 from purecd_model.runtime.routines import optional_routine
-from purecd_model.runtime.structs import Floats
+from purecd_model.runtime.structs import Floats, Longs
 
 from . import settings
 from .equations import aim_sharp, factor, multiply, substitute
@@ -33,7 +33,7 @@ def is_regular(z: State) -> bool:
         probe[i] = math.sin(GOLDEN_ANGLE * (i + 1) ** 2) / math.sqrt(z.natural[i]) if free else 0.0
     if z.system:
         system.times(z.system, z.diagonal, probe, image)
-    if not _refined(z, image):
+    if not _refined(z, image, settings.RESPONSE_RESIDUAL):
         return False
     for i in range(z.size):
         if abs(z.direction[i] - probe[i]) * math.sqrt(z.natural[i]) > settings.SINGULAR_ERROR:
@@ -42,22 +42,31 @@ def is_regular(z: State) -> bool:
 
 
 @optional_routine
-def respond(z: State, tilt: Floats) -> bool:
-    """For a regular answer. Leaves (dx, dy) in `direction` and (A'dy, A dx) in `products`."""
-    right = z.widening
+def respond(z: State, push: Floats, shifted: Longs, aim: float) -> bool:
+    """Leaves (dx, dy) in `point`, and its values and slopes in `t` and `s`.
+
+    The push on a column is a tilt of its cost or, where that fixed column is `shifted`, a change
+    of its value. The residual is brought down to `aim`, if rounding allows.
+    """
+    right, shift, any_shift = z.widening, z.origin, False
     for i in range(z.size):
-        right[i] = -tilt[i] if i < z.columns else 0.0
-    solved, z.at_answer = _refined(z, right), False
+        right[i], shift[i] = 0.0, push[i] if i < z.columns and shifted[i] else 0.0
+        any_shift |= shift[i] != 0
+    if z.system and any_shift:
+        system.times(z.system, z.diagonal, shift, right)
     for i in range(z.size):
-        z.point[i] = z.direction[i]
+        right[i] = -right[i] - (push[i] if i < z.columns else 0.0)
+    solved, z.at_answer = _refined(z, right, aim), False
+    for i in range(z.size):
+        z.point[i] = z.direction[i] + shift[i]
     multiply(z, True)
     return solved
 
 
 @optional_routine
-def _refined(z: State, right: Floats) -> bool:
+def _refined(z: State, right: Floats, aim: float) -> bool:
     """Solve on the nodes that are not held, into `direction`. False if that does not converge."""
-    error, first = z.miss, 0.0
+    error, first, before = z.miss, 0.0, math.inf
     for i in range(z.size):
         z.direction[i] = error[i] = 0.0
     for count in range(settings.MOST_REFINEMENTS):
@@ -66,8 +75,10 @@ def _refined(z: State, right: Floats) -> bool:
             error[i] = right[i] - error[i] if z.diagonal[i] < HELD else 0.0
             norm += error[i] * error[i] / z.natural[i]
         first = first if count else norm
-        if norm <= settings.RESPONSE_RESIDUAL**2 * first:
+        is_last = count == settings.MOST_REFINEMENTS - 1 or not norm < before / 4
+        if norm <= (settings.RESPONSE_RESIDUAL if is_last else aim) ** 2 * first:
             return True
+        before = norm
         if z.system:
             substitute(z, error)
             for i in range(z.size):

@@ -57,8 +57,12 @@ MOST_RAY_FAILURES = 3
 MOST_MODELS = 10
 # Their residual at the end is this many times eps.
 MODEL_ACCURACY = 1e-3
+# A batch goes on to this residual while it halves, so that differences of answers have digits.
+BATCH_MODEL_RESIDUAL = 1e-12
 # Where a prox does not move at all, its model is stiff, but its curvature stays finite.
 LEAST_PROX_DERIVATIVE = 1e-10
+# For a derivative it is stiffer, since a loss may rest on a tiny entry, such as a probability.
+LEAST_PROX_DERIVATIVE_IN_RESPONSE = 1e-60
 
 # A response to a change is refined at most this many times,
 MOST_REFINEMENTS = 8
@@ -72,6 +76,8 @@ NEARLY_CHANGING = 1e-7
 # Snapping takes this many times the natural step, to reach a corner whose multiplier vanishes too.
 SNAPPING_STEP = 10
 
+# The modelled nanoseconds that a step spends on each coordinate, beside the factor.
+NODE_WORK = 30.0
 # The work of the calls from Python that make one step in play, however small the form.
 CALLS_WORK = 3e4
 
@@ -79,3 +85,6 @@ CALLS_WORK = 3e4
 LEAST_SLOPE = 1e-20
 # A corner that is farther off is not rounded, since the square of its distance would overflow.
 FARTHEST_CORNER = 1e150
+
+# The steps of a member of a batch, for the estimate of its work.
+USUAL_STEPS = 8

@@ -17,6 +17,8 @@ class State(Struct):
     columns: int
     f: Table
     """The table of g above that of h."""
+    table: Floats
+    """The same numbers, for writing."""
     side: Floats
     no_cones: Runs | None
     unit: Floats
@@ -81,4 +83,5 @@ class State(Struct):
         self.unit, self.answer, self.point, self.products, self.t, self.s = np.zeros((6, size))
         self.near, self.miss, self.slope, self.widening = np.zeros((4, size))
         self.diagonal, self.natural, self.origin, self.direction = np.zeros((4, size))
-        self.f, self.boost = np.zeros((size, 7)), 1.0
+        self.f = self.table = np.zeros((size, 7))
+        self.boost = 1.0

@@ -46,6 +46,19 @@ def follow(z: State) -> bool:
 
 
 @routine
+def forget(z: State) -> None:
+    """From here on, no bit of an answer depends on what was solved before."""
+    z.balance, z.boost, z.failures, z.pause = 0.0, 1.0, 0, 0
+    z.factored = z.at_answer = z.by_few = False
+    if z.system:
+        z.system.boost = 0.0
+    if z.few:
+        z.few.count = z.few.finished = 0
+        for j in range(z.columns):
+            z.few.pivots[j] = 0.0
+
+
+@routine
 def _begin(z: State) -> None:
     if not z.at_answer:
         for i in range(z.size):

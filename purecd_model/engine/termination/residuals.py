@@ -93,6 +93,13 @@ def sums(primal: Inclusion, dual: Inclusion, eps: float) -> tuple[tuple[float, .
 
 
 def combine(sides: tuple[tuple[float, ...], ...], constant: float, magnitude: float) -> Residuals:
+    return Residuals(*figures(sides, constant, magnitude))
+
+
+def figures(
+    sides: tuple[tuple[float, ...], ...], constant: float, magnitude: float
+) -> tuple[float, ...]:
+    """The fields of `Residuals`. A batch's check compiles this function."""
     g, g_star, dual_error, g_gap, by_x, g_terms, _, g_size, _ = sides[0]
     h_star, h, primal_error, h_gap, by_y, _, h_terms, h_size, _ = sides[1]
     objective, own = g + h + constant, g_terms + h_terms + g_size + h_size
@@ -106,10 +113,11 @@ def combine(sides: tuple[tuple[float, ...], ...], constant: float, magnitude: fl
         relative, size = excess / zero, zero
     if not math.isfinite(objective + g_star + h_star + gap):
         relative = np.inf
-    residuals = (primal_error, dual_error, min(relative, 1 + math.log1p(relative)))
-    hidden = (max(part - rounding, 0.0) / (size or 1.0) for part in (by_x, by_y))
-    terms = g_terms + h_terms
-    return Residuals(objective, constant - g_star - h_star, *residuals, size, own, terms, *hidden)
+    relative = min(relative, 1 + math.log1p(relative))
+    unit, terms = size if size else 1.0, g_terms + h_terms
+    by_x, by_y = max(by_x - rounding, 0.0) / unit, max(by_y - rounding, 0.0) / unit
+    bound = constant - g_star - h_star
+    return objective, bound, primal_error, dual_error, relative, size, own, terms, by_x, by_y
 
 
 def _side(side: Inclusion, negligible: float) -> tuple[float, ...]:

@@ -5,71 +5,106 @@ A term's force is its weighted slope, and a limit's is its multiplier. The gradi
 is the change of the Lagrangian's, along the response.
 """
 
-from purecd_atoms.compiled import Array, kernel
-from purecd_atoms.piecewise import CURVATURE, KINK, LEFT, LOWER, RIGHT, UPPER
+from purecd_atoms.compiled import Array, inline, kernel
+from purecd_atoms.piecewise import CURVATURE, KINK, LEFT, LOWER, RIGHT, UPPER, subdifferential
 
 # An argument this near to a corner, relative to its terms, is on it.
 ON_CORNER = 1e-12
 
 
-@kernel("in i4[], in i4[], in f8[], in f8[], in f8[], in f8[], f8[]")
+@kernel("in i4[], in i4[], in f8[][], in f8[][], in f8[][], in f8[][], f8[][]")
 def of_entries(
-    indptr: Array, indices: Array, x: Array, y: Array, dt: Array, ds: Array, gradient: Array
+    indptr: Array, indices: Array, t: Array, s: Array, dt: Array, ds: Array, gradient: Array
 ) -> None:
-    """`dt` and `ds` are the changes of (x, Ax) and of the slopes there."""
-    for i in range(len(y)):
-        for p in range(indptr[i], indptr[i + 1]):
-            gradient[p] = ds[len(x) + i] * x[indices[p]] + y[i] * dt[indices[p]]
+    """For each member, `t` is (x, Ax), `s` the slopes there, and `dt` and `ds` their changes."""
+    height = len(indptr) - 1
+    for k in range(len(t)):
+        x, dx, own = t[k], dt[k], gradient[k]
+        for i in range(height):
+            y, dy = s[k, len(x) - height + i], ds[k, len(x) - height + i]
+            for p in range(indptr[i], indptr[i + 1]):
+                own[p] = dy * x[indices[p]] + y * dx[indices[p]]
 
 
-@kernel("in f8[][], in i8[], in f8[][], in ?[], in f8[], in f8[], in f8[], f8[], i8, f8[][]")
-def of_rows(
-    rows: Array,
+@kernel(
+    "in i8[], in f8[][], in f8[][], in f8[][][], in i8[][][], "
+    "in f8[][], in f8[][], in f8[][], in f8[][], f8[][], f8[][]"
+)
+def of_others(
     slots: Array,
     functions: Array,
-    holds: Array,
+    numbers: Array,
+    tables: Array,
+    setters: Array,
     t: Array,
+    s: Array,
     dt: Array,
     ds: Array,
     unclaimed: Array,
-    width: int,
     gradient: Array,
 ) -> None:
-    """In the scales, offsets and weights. `holds` marks the limits that hold their slots in place.
+    """In the scales, offsets and weights of the rows, and in the cost.
 
     The change of a held slot's slope, which starts as `unclaimed`, goes to the one row that holds
-    it: such a limit, or else a term on its corner.
+    it: a limit, or else a term on its corner.
     """
-    terms = len(functions)
-    for back in range(len(slots)):
-        row = len(slots) - 1 - back
-        i, a, b, w = slots[row], rows[0, row], rows[1, row], rows[2, row]
-        u, slope, bend = a * t[i] + b, 0.0, 0.0
-        if row >= terms:
-            on_corner = holds[row - terms]
-        else:
-            kink, near = functions[row, KINK], ON_CORNER * (abs(a * t[i]) + abs(b))
-            on_corner = functions[row, LEFT] < functions[row, RIGHT] and abs(u - kink) <= near
-            on_corner |= min(u - functions[row, LOWER], functions[row, UPPER] - u) <= near
-            bend = functions[row, CURVATURE]
-            slope = (functions[row, LEFT] if u < kink else functions[row, RIGHT]) + bend * (
-                u - kink
-            )
-        change = w * bend * a * dt[i]  # of the force
-        if i >= width:
-            change = ds[i]
-        elif on_corner and dt[i] == 0:
-            change, unclaimed[i] = unclaimed[i] / a, 0.0
-        gradient[0, row] = change * t[i] + w * slope * dt[i]
-        gradient[1, row] = change
-        gradient[2, row] = slope * a * dt[i]
+    count, terms = len(slots), len(functions)
+    width = numbers.shape[1] - 3 * count - 1
+    for k in range(len(numbers)):
+        for row in range(count - 1, -1, -1):
+            i, a = slots[row], numbers[k, row]
+            b, w = numbers[k, count + row], numbers[k, 2 * count + row]
+            slope = bend = 0.0
+            if row >= terms:
+                on_corner = _holder(tables[k], setters[k], i, t[k, i], s[k, i]) == row - terms
+            else:
+                on_corner, slope = _term_at(functions, row, a * t[k, i], b)
+                bend = functions[row, CURVATURE]
+            change = w * bend * a * dt[k, i]  # of the force
+            if i >= width:
+                change = ds[k, i]
+                if row < terms and w > 0:  # this holds for a term that is not piecewise too
+                    slope = s[k, i] / w
+            elif on_corner and dt[k, i] == 0:
+                change, unclaimed[k, i] = unclaimed[k, i] / a, 0.0
+            gradient[k, row] = change * t[k, i] + w * slope * dt[k, i]
+            gradient[k, count + row] = change
+            gradient[k, 2 * count + row] = slope * a * dt[k, i]
+        for j in range(width):
+            gradient[k, 3 * count + j] = dt[k, j]
 
 
-@kernel("in i8[], in i8[], in i8[], in f8[], in f8[], f8[]")
+@inline
+def _term_at(functions: Array, row: int, product: float, offset: float) -> tuple[bool, float]:
+    """Whether a term is on a corner at the argument product + offset, and its slope there."""
+    u, kink, near = product + offset, functions[row, KINK], ON_CORNER * (abs(product) + abs(offset))
+    on_corner = functions[row, LEFT] < functions[row, RIGHT] and abs(u - kink) <= near
+    on_corner |= min(u - functions[row, LOWER], functions[row, UPPER] - u) <= near
+    side = functions[row, LEFT] if u < kink else functions[row, RIGHT]
+    return on_corner, side + functions[row, CURVATURE] * (u - kink)
+
+
+@inline
+def _holder(f: Array, setters: Array, i: int, t: float, s: float) -> int:
+    """The limit that holds slot i at t with the slope s, or -1."""
+    below = setters[0, i] if t == f[i, LOWER] else -1
+    above = setters[1, i] if t == f[i, UPPER] else -1
+    least, most, bend = subdifferential(t, 0.0, False, f, i)
+    if s < least + bend and below >= 0:
+        return below
+    if s > most + bend and above >= 0:
+        return above
+    is_kink = least < most and below != above
+    return -1 if is_kink else max(below, above)
+
+
+@kernel("in i8[], in i8[], in i8[], in f8[], in f8[][], f8[][]")
 def of_inputs(
     places: Array, indptr: Array, indices: Array, data: Array, numbers: Array, inputs: Array
 ) -> None:
     """The transpose of `filling.evaluate`. It adds to `inputs`."""
-    for k in range(len(places)):
-        for p in range(indptr[k], indptr[k + 1]):
-            inputs[indices[p]] += data[p] * numbers[places[k]]
+    for member in range(len(numbers)):
+        own, total = numbers[member], inputs[member]
+        for k in range(len(places)):
+            for p in range(indptr[k], indptr[k + 1]):
+                total[indices[p]] += data[p] * own[places[k]]

@@ -32,17 +32,15 @@ class Inputs:
         require(all(p.sparse_idx is None and not p.is_complex() for p in parameters))
         ends = np.cumsum([1, *(node.size for node in nodes)]).tolist()
         self.size = ends[-1]
-        self._places = [
-            (node, slice(*own)) for node, own in zip(nodes, pairwise(ends), strict=True)
-        ]
+        self.places = [(node, slice(*own)) for node, own in zip(nodes, pairwise(ends), strict=True)]
         self._values = np.ones(self.size)
         self._views = [
             (id(node), self._values[place].reshape(node.shape, order="F"))
-            for node, place in self._places
+            for node, place in self.places
         ]
         self._shapes = [parameter.shape for parameter in parameters]
         self._leaves, self._constants, self._steps = parameters, {}, {}  # type: ignore[var-annotated]
-        self._roots = roots
+        self.roots = roots
         for node in (*nodes, *(root.matrix for root in roots)):
             self._plan(node)
 
@@ -69,6 +67,10 @@ class Inputs:
             np.count_nonzero(sign * known[key] < 0) for key, sign in self._signs
         ):
             return None
+        return self.at(known)
+
+    def at(self, known: dict[int, Array]) -> Array | None:
+        """As `read`, for these values, each under the Python `id` of its Parameter."""
         if self._steps:
             noise: list[bool] = []
             known |= {key: value for key, (value, _) in self._constants.items()}
@@ -77,7 +79,7 @@ class Inputs:
                     known[key] = evaluate(node, [known[id(child)] for child in node.args])
             if noise:
                 return None
-        for stand_in, matrix, sign in self._roots:
+        for stand_in, matrix, sign in self.roots:
             if (root := root_of(known[id(matrix)], sign)) is None:
                 return None
             known[id(stand_in)] = root
@@ -90,13 +92,20 @@ class Inputs:
     ) -> dict[int, Array]:
         """The gradient in each Parameter by its id, from that in the entries of `read`. `values`
         pairs each Parameter with the value that it then had."""
-        nodes = [node for node, _ in self._places]
-        weights = [gradient[place].reshape(node.shape, order="F") for node, place in self._places]
+        nodes = [node for node, _ in self.places]
+        weights = [gradient[place].reshape(node.shape, order="F") for node, place in self.places]
         if not self._steps:
             return {node.id: weight for node, weight in zip(nodes, weights, strict=True)}
-        from ..derivatives.leaves import at_values
-        from ..derivatives.tape import Tape
-        from ..derivatives.traits import TraitsOf
+        return chain_rule(nodes, weights, values)
 
-        with np.errstate(all="ignore"), at_values(values):
-            return Tape(nodes, [None] * len(nodes), TraitsOf(), {}).to_parameters({}, weights)
+
+def chain_rule(
+    nodes: list[cp.Expression], weights: list[Array], values: list[tuple[cp.Parameter, Array]]
+) -> dict[int, Array]:
+    """The gradient of the sum of <weight, node> in each Parameter, by its id."""
+    from ..derivatives.leaves import at_values
+    from ..derivatives.tape import Tape
+    from ..derivatives.traits import TraitsOf
+
+    with np.errstate(all="ignore"), at_values(values):
+        return Tape(nodes, [None] * len(nodes), TraitsOf(), {}).to_parameters({}, weights)

@@ -8,6 +8,7 @@ import numpy as np
 from purecd_atoms import Separable
 from purecd_atoms.compiled import Array
 from purecd_atoms.family import Group
+from purecd_model.form.batch import Curves, Forms
 from purecd_model.form.matrix import LinearMap, SparseArray
 from purecd_model.form.matrix.arrays import compressed
 from purecd_model.form.matrix.building.constants import row_sizes
@@ -19,44 +20,32 @@ from ..canon.limits import Limits
 from ..canon.model import Model
 from ..canon.parameters import Memory
 from ..names import is_from_file
-from ..recover import answer
 from . import adjoint, filling
 from .bulk import with_bulk
 from .inputs import Inputs
+from .numbers import Numbers
 from .reader import require
 from .template import template
 
 
-class Numbers(NamedTuple):
-    """Some of a form's numbers, as an affine function of the inputs."""
+class Filled(NamedTuple):
+    """The template at some values of its inputs. Each array has a first axis for the members."""
 
-    constant: Array
-    varying: tuple[Array, Array, Array, Array]
-    """The places of those that vary, and a CSR matrix with a row for each."""
-    reads: slice
-    """A run of the inputs that holds all on which they depend."""
+    inputs: Array
+    entries: Array
+    """Those of A. It has one row if the members share them."""
+    numbers: Array
+    """The others."""
+    tables: Array
+    caps: Array
+    setters: Array
+    valid: Array
+    """False for a member that calls for the full reading, as noise or an infinity does."""
 
-    @classmethod
-    def of(cls, matrix: SparseArray) -> "Numbers":
-        """Column 0 of the matrix is the constant."""
-        rows = np.arange(matrix.shape[0]).repeat(np.diff(matrix.indptr))
-        is_constant, constant = matrix.indices == 0, np.zeros(matrix.shape[0])
-        constant[rows[is_constant]] = matrix.data[is_constant]
-        varies = np.zeros(matrix.shape[0], bool)
-        varies[rows[~is_constant]] = True
-        places, kept = np.flatnonzero(varies), varies[rows]
-        indptr = np.append(0, np.diff(matrix.indptr)[places].cumsum(dtype=np.int64))
-        varying = places, indptr, matrix.indices[kept].astype(np.int64), matrix.data[kept]
-        read = matrix.indices[~is_constant]
-        return cls(constant, varying, slice(read.min(), read.max() + 1) if read.size else slice(0))
 
-    @property
-    def vary(self) -> bool:
-        return len(self.varying[0]) > 0
-
-    def at(self, inputs: Array) -> Array | None:
-        numbers = self.constant.copy()
-        return numbers if filling.evaluate(*self.varying, inputs, numbers) else None
+class Matrices(NamedTuple):
+    entries: Array
+    row_peaks: Array
 
 
 class ParameterMap:
@@ -73,80 +62,123 @@ class ParameterMap:
         self.inputs = Inputs(own.inputs, own.roots, private.parameters(), not own.model.literal)
         stored = len(own.indices)
         self._entries, self._others = map(Numbers.of, (own.numbers[:stored], own.numbers[stored:]))
-        self._A: LinearMap | None = None
-        self._read_by_A = b""
-        self._last: tuple[bytes, Model] | None = None
-        height, width = own.model.form.shape
-        self._row_peaks = np.zeros(height)
-        self._bounds = np.empty((2, width + height))  # scratch space, as the next is
-        self._peaks = np.empty(len(own.slots) - len(own.functions))
+        self._last: tuple[bytes, Model, Filled] | None = None
+        self._last_matrix: tuple[bytes, LinearMap, Matrices] | None = None
+        self._curves = Curves.of(Separable(own.model.form.h.table, tuple(dict(own.groups))))
+        self._grouped = np.concatenate([np.zeros(0, int), *(r.ravel() for _, r in own.groups)])
+        """The rows of the template that are not piecewise."""
         if own.bulk:
             self._write_bulk(model.form.matrix)
 
+    @property
+    def lists_its_matrix(self) -> bool:
+        """Whether a `Filled` has all of A's entries."""
+        return not self._template.bulk
+
+    @property
+    def blank(self) -> Model:
+        """A model with all that no input changes."""
+        return self._template.model
+
     def apply(self) -> Model | None:
-        """The model at the Parameters' present values. None if those call for the full reading, as
-        noise or an infinity does."""
+        """The model at the Parameters' present values. None if those call for the full reading."""
         if (inputs := self.inputs.read()) is None:
             return None
         key = inputs.tobytes()
-        if self._last is not None and key == self._last[0]:
-            return self._last[1]
-        A, numbers = self._matrix(inputs), self._others.at(inputs)
-        if A is None or numbers is None or (parts := self._assemble(A, numbers)) is None:
-            return None
-        blank = self._template.model
-        own = blank.form
-        form = ModelForm(A, parts.g, parts.h, parts.constant, own.variables, maximize=own.maximize)
-        self._last = key, blank.with_numbers(form, parts, inputs)
-        self._numbers = numbers
+        if self._last is None or key != self._last[0]:
+            if (found := self._one(inputs)) is None:
+                return None
+            self._last = key, *found
         return self._last[1]
+
+    def model_at(self, inputs: Array) -> Model | None:
+        found = self._one(inputs)
+        return found and found[0]
+
+    def fill(self, inputs: Array, valid: Array) -> Filled:
+        """For a batch. `valid` marks the members whose inputs are in order."""
+        read = inputs[:, self._entries.reads]
+        if valid.all() and (read == read[0]).all():
+            matrices = self._matrices(inputs[:1], valid[:1])
+            valid = np.full(len(valid), valid[0])
+        else:
+            matrices = self._matrices(inputs, valid)
+        return self._fill(inputs, matrices, valid)
+
+    def forms(self, filled: Filled) -> Forms:
+        own, curves = self._template, None
+        if own.groups:
+            count, (height, width), base = len(own.slots), own.model.form.shape, self._curves
+            offsets, weights = np.zeros((2, len(filled.inputs), height))
+            rows = own.slots[self._grouped] - width
+            offsets[:, rows] = filled.numbers[:, count + self._grouped]
+            weights[:, rows] = filled.numbers[:, 2 * count + self._grouped]
+            shifts = base.shift + base.scale * offsets
+            curves = Curves(base.weight * weights, base.scale, shifts, base.slope * weights)
+        constants = filled.numbers[:, -1].copy()
+        return Forms(own.indptr, own.indices, filled.entries, filled.tables, constants, curves)
 
     def has_adjoint(self, model: Model) -> bool:
         """Whether it is the last model that `apply` gave, and no input is a matrix's root."""
         return self._last is not None and self._last[1] is model and not self._template.roots
 
-    def adjoint(self, model: Model, solution: Solution, response: Response) -> Array:
-        """The gradient in the inputs' entries, of the loss whose tilt gave this response. The model
-        is the last that `apply` gave, and is piecewise."""
-        own, (x, y), (dt, ds) = self._template, solution.point, response
-        gradient, count = np.zeros(self.inputs.size), len(own.slots)
+    def adjoint(self, solution: Solution, response: Response) -> Array:
+        """The gradient in the inputs' entries, of the loss whose tilt gave this response of the
+        last model that `apply` gave."""
+        assert self._last is not None
+        _, model, filled = self._last
+        (t, s), (dt, ds) = solution.slots(model.form), response
+        return self.adjoints(filled, (t[None], s[None]), Response(dt[None], ds[None]))[0]
+
+    def adjoints(self, filled: Filled, slots: tuple[Array, Array], response: Response) -> Array:
+        """The same for each member. `slots` are the values and the slopes of the answers."""
+        own, gradient = self._template, np.zeros(filled.inputs.shape)
         if self._entries.vary:
-            entries = np.empty(len(own.indices))
-            adjoint.of_entries(own.indptr, own.indices, x, y, dt, ds, entries)
-            adjoint.of_inputs(*self._entries.varying, entries, gradient)
-        values, slopes = solution.slots(model.form)
-        holds = (answer.multipliers(model, slopes, False) != 0) | model.assembly.limits.equal
-        others = np.zeros(len(self._numbers))
-        adjoint.of_rows(
-            self._rows(self._numbers),
-            own.slots,
-            own.functions,
-            holds,
-            values,
-            dt,
-            ds,
-            ds.copy(),
-            len(x),
-            self._rows(others),
-        )
-        others[3 * count : -1] = dt[: len(x)]
-        adjoint.of_inputs(*self._others.varying, others, gradient)
+            entries = np.empty((len(gradient), len(own.indices)))
+            adjoint.of_entries(own.indptr, own.indices, *slots, *response, entries)
+            self._entries.pull(entries, gradient)
+        others, unclaimed = np.zeros(filled.numbers.shape), response.slopes.copy()
+        parts = filled.numbers, filled.tables, filled.setters
+        adjoint.of_others(own.slots, own.functions, *parts, *slots, *response, unclaimed, others)
+        self._others.pull(others, gradient)
         return gradient
 
-    def _rows(self, numbers: Array) -> Array:
-        """The scale, the offset and the weight of each row of the template."""
-        return numbers[: 3 * len(self._template.slots)].reshape(3, -1)
-
-    def _matrix(self, inputs: Array) -> LinearMap | None:
-        """The same object while its entries stay, so that the engine keeps what it made of it."""
-        read = inputs[self._entries.reads].tobytes()
-        if self._A is None or read != self._read_by_A:
-            if (entries := self._entries.at(inputs)) is None:
+    def _one(self, inputs: Array) -> tuple[Model, Filled] | None:
+        """A is the same object while its entries stay, so the engine keeps what it made of it."""
+        batch, valid = inputs[None], np.array([True])
+        read, known = inputs[self._entries.reads].tobytes(), self._last_matrix
+        if known is None or read != known[0]:
+            matrices = self._matrices(batch, valid)
+            if not valid[0]:
                 return None
-            own, self._A = self._template, None  # until all is in order
-            filling.find_peaks(own.indptr, entries, self._row_peaks)
-            self._read_by_A, self._A = read, LinearMap.of(self._listed(entries))
-        return self._A
+            A = LinearMap.of(self._listed(matrices.entries[0]))
+            known = self._last_matrix = read, A, matrices
+        filled = self._fill(batch, known[2], valid)
+        if not valid[0]:
+            return None
+        parts, blank = self._assemble(known[1], filled), self._template.model
+        variables, maximize = blank.form.variables, blank.form.maximize
+        form = ModelForm(parts.A, parts.g, parts.h, parts.constant, variables, maximize=maximize)
+        return blank.with_numbers(form, parts, inputs), filled
+
+    def _matrices(self, inputs: Array, valid: Array) -> Matrices:
+        indptr = self._template.indptr
+        entries, peaks = self._entries.at(inputs, valid), np.empty((len(inputs), len(indptr) - 1))
+        filling.find_peaks(indptr, entries, peaks)
+        return Matrices(entries, peaks)
+
+    def _fill(self, inputs: Array, matrices: Matrices, valid: Array) -> Filled:
+        own, count, (entries, peaks) = self._template, len(inputs), matrices
+        height, width = own.model.form.shape
+        size, numbers = height + width, self._others.at(inputs, valid)
+        if own.groups:  # a weight of zero leaves only that function's domain
+            valid &= (numbers[:, 2 * len(own.slots) + self._grouped] > 0).all(axis=1)
+        tables, caps = np.zeros((count, size, 7)), np.empty((count, height))
+        setters = np.empty((count, 2, size), np.int64)
+        fixed = own.slots, own.functions, own.boxes, own.model.assembly.limits.equal
+        scratch = np.empty((3, size + len(own.slots)))
+        filling.fill(*fixed, numbers, peaks, tables, caps, setters, valid, scratch)
+        return Filled(inputs, entries, numbers, tables, caps, setters, valid)
 
     def _listed(self, entries: Array) -> SparseArray:
         own = self._template
@@ -156,58 +188,37 @@ class ParameterMap:
         """A large matrix is written once, so none of its entries may vary."""
         own, (height, width) = self._template, ordinary.shape
         require(own.model.literal and not (own.groups or self._entries.vary))
-        self._A = with_bulk(self._listed(self._entries.constant), own.bulk, ordinary)
+        entries, peaks = self._entries.constant, np.zeros(height)
+        A = with_bulk(self._listed(entries), own.bulk, ordinary)
         slot = own.model.assembly.limits.slot
         if (first := height - np.count_nonzero(slot >= width)) < height:  # the rows of limits
-            self._row_peaks[first:] = row_sizes(self._A.take_rows(slice(first, None)).explicit())
+            peaks[first:] = row_sizes(A.take_rows(slice(first, None)).explicit())
+        self._last_matrix = b"", A, Matrices(entries[None], peaks[None])
 
-    def _assemble(self, A: LinearMap, numbers: Array) -> Assembly | None:
-        own, (height, width) = self._template, A.shape
+    def _assemble(self, A: LinearMap, filled: Filled) -> Assembly:
+        """For a batch of one."""
+        own, width, numbers, table = self._template, A.shape[1], filled.numbers[0], filled.tables[0]
         blank, terms = own.model.assembly, len(own.functions)
-        rows, cost = self._rows(numbers), numbers[-1 - width : -1]
-        table, caps = np.empty((width + height, 7)), np.empty(height)
-        below, above = np.empty(len(table), np.int64), np.empty(len(table), np.int64)
-        old, scale, offset, bounds = blank.limits, rows[0, terms:], rows[1, terms:], self._bounds
-        if not filling.fill_terms(
-            rows, cost, own.slots, own.functions, own.boxes, table, bounds, caps
-        ):
-            return None
-        if not filling.fill_limits(
-            old.slot,
-            scale,
-            offset,
-            old.equal,
-            self._row_peaks,
-            bounds,
-            below,
-            above,
-            table,
-            self._peaks,
-        ):
-            return None
-        if (groups := self._groups(rows) if own.groups else ()) is None:
-            return None
+        rows = numbers[: 3 * len(own.slots)].reshape(3, -1)  # the scales, offsets and weights
+        old, scale, offset = blank.limits, rows[0, terms:], rows[1, terms:]
         return Assembly(
             A=A,
             g=Separable(table[:width]),
-            h=Separable(table[width:], groups),
+            h=Separable(table[width:], self._groups(rows) if own.groups else ()),
             constant=float(numbers[-1]),
             kept=blank.kept,
-            cost=cost,
-            row_sizes=caps,
+            cost=numbers[-1 - width : -1],
+            row_sizes=filled.caps[0],
             terms=blank.terms,
             row_terms=blank.row_terms,
             limits=Limits(old.limits, old.lengths, offset, old.equal, old.sizes, old.slot, scale),
-            setters=(below, above),
+            setters=(filled.setters[0, 0], filled.setters[0, 1]),
         )
 
     @np.errstate(all="ignore")
-    def _groups(self, rows: Array) -> tuple[Group, ...] | None:
-        """Those of h. None if a weight is zero, which leaves only that function's domain."""
-        groups = []
-        for group, members in self._template.groups:
-            weights = rows[2][members[:, 0]]
-            if not weights.min() > 0:
-                return None
-            groups.append(group.compose(np.ones(len(weights)), rows[1][members]).times(weights))
-        return tuple(groups)
+    def _groups(self, rows: Array) -> tuple[Group, ...]:
+        """Those of h."""
+        return tuple(
+            group.compose(np.ones(len(members)), rows[1][members]).times(rows[2][members[:, 0]])
+            for group, members in self._template.groups
+        )

@@ -41,6 +41,10 @@ class Mapper:
 
     def apply(self, last: Model, private: cp.Problem, memory: Memory) -> Model | None:
         """The model at the Parameters' present values, or None."""
+        mapping = self.map or self.make(last, private, memory)
+        return mapping and mapping.apply()
+
+    def make(self, last: Model, private: cp.Problem, memory: Memory) -> "ParameterMap | None":
         if self.map is None:
             with compiling:
                 from .map import ParameterMap
@@ -49,8 +53,7 @@ class Mapper:
                     self.map = ParameterMap(last, private, memory)
             except (Unmappable, RecursionError):
                 self.is_usable = False
-                return None
-        return self.map.apply()
+        return self.map
 
     def is_current(self, model: Model) -> bool:
         """Whether one of its models is for the values that the Parameters have now."""

@@ -12,6 +12,9 @@ from purecd_model.runtime.threads import single_threaded_blas
 from ..canon.allowance import EIGENVALUE_NOISE
 from ..canon.factor import Indefinite, factor
 
+# A root with a larger condition number leaves too few digits in the gradient in its matrix.
+MOST_ROOT_CONDITION = 1e5
+
 
 class Root(NamedTuple):
     stand_in: cp.Parameter
@@ -34,3 +37,10 @@ def root_of(matrix: Matrix, sign: float) -> Array | None:
     root[: rows.shape[0]] = as_dense(rows)
     root[rows.shape[0] + np.arange(len(alone)), alone] = np.sqrt(diagonal[alone])
     return root
+
+
+def gradient_in_matrix(root: Array, gradient: Array, sign: float) -> Array:
+    """From the gradient in a regular root. The loss depends only on R'R, so that is 2 R times the
+    gradient in R'R."""
+    inner = np.linalg.solve(root, gradient)
+    return sign * (inner + inner.T) / 4
