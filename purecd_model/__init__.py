@@ -51,8 +51,8 @@ else:
 
 
 def __getattr__(name: str) -> Any:
-    if name == "theory":  # loaded on first use
-        return importlib.import_module(f"{__name__}.theory")
+    if name in ("jax", "theory", "torch"):  # loaded on first use
+        return importlib.import_module(f"{__name__}.{name}")
     if _compatibility.refusal and name in __all__:
         raise ImportError(_compatibility.refusal)
     if name in _LAZY:

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections import ChainMap
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor
 from contextlib import suppress
@@ -14,15 +15,17 @@ from operator import length_hint
 from typing import Any
 
 import cvxpy as cp
+import numpy as np
 
 from purecd_model.frontend.internals import check_rules, stored_value
 from purecd_model.frontend.options import check_options
 
+from .jobs import Job, Keep, Outcome, Setting, values_kept
 from .naming import Values, split_names
 from .point import SweepPoint
 from .pools import pool_for, solve_on
 from .results import Sweep
-from .runs import Job, Keep, Outcome, Setting, solve_run, values_kept
+from .runs import solve_run
 
 SOLVE_ARGUMENTS = ("verbose", "warm_start", "gp")  # CVXPY's own, not PURECD's options
 
@@ -146,7 +149,7 @@ def _settings(values: Values) -> list[Setting]:
     settings = list[Setting]()
     ended = object()
     for setting in zip_longest(*map(_copies, values, values.values()), fillvalue=ended):
-        if any(value is ended for value in setting):
+        if id(ended) in map(id, setting):
             counts = ", ".join(
                 f"{parameter.name()} has {len(settings) if value is ended else _length(own)}"
                 for (parameter, own), value in zip(values.items(), setting, strict=True)
@@ -159,8 +162,12 @@ def _settings(values: Values) -> list[Setting]:
 
 
 def _copies(parameter: cp.Parameter, values: Iterable[Any]) -> Iterator[Any]:
-    try:  # a table's rows are its points, though a DataFrame would iterate over its labels
-        return map(deepcopy, values.to_numpy() if hasattr(values, "to_numpy") else values)
+    # A table's rows are its points, though a DataFrame would iterate over its labels.
+    values = values.to_numpy() if hasattr(values, "to_numpy") else values
+    try:
+        if type(values) is np.ndarray and values.dtype != object:
+            return iter(values.copy())
+        return map(deepcopy, values)
     except TypeError:
         raise TypeError(f"The values of {parameter.name()} must be a sequence.") from None
 
@@ -177,9 +184,10 @@ def _runs(count: int, length: int) -> list[range]:
 def _solve_here(job: Job, settings: list[Setting], runs: list[range], keep: Keep) -> None:
     with values_kept(job):
         for run in runs:
-            outcomes = solve_run(job, settings[run.start : run.stop])
-            for number, outcome in zip(run, outcomes, strict=True):
-                keep(number, [outcome])
+            first = run.start
+            for outcomes in solve_run(job, settings[run.start : run.stop]):
+                keep(first, outcomes)
+                first += len(outcomes)
 
 
 def _results(
@@ -193,12 +201,12 @@ def _results(
         for parameter in job.problem.parameters()
         if not isinstance(parameter, cp.CallbackParam)
     }
+    shared, swept = unknown | unswept, [parameter.id for parameter in job.parameters]
     for setting, (report, found, value, error) in zip(settings, outcomes, strict=True):
-        if report is not None:
+        if report is not None and report.conflict:
             report = replace(report, conflict=tuple(constraints[k] for k in report.conflict))
-        given = {parameter.id: own for parameter, own in zip(job.parameters, setting, strict=True)}
         status = report.status if report else "error"
         name = names[len(points)] if names else None
-        known = unknown | unswept | found | given
+        known = ChainMap(dict(zip(swept, setting, strict=True)), found, shared)  # type: ignore[arg-type]
         points.append(SweepPoint(status, value, report, error, known, name))
     return points

@@ -1,6 +1,6 @@
 """The result at one point of a sweep."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -29,7 +29,7 @@ class SweepPoint:
     """None after an error."""
     error: str | None = None
     """What went wrong, if the status is "error"."""
-    _values: dict[int, Any] = field(default_factory=dict, repr=False)
+    _values: Mapping[int, Any] = field(default_factory=dict, repr=False)
     name: Hashable = None
     """None unless the sweep's points were given names."""
 

@@ -16,7 +16,8 @@ from typing import Any
 
 from purecd_model.frontend.errors import warn_the_caller
 
-from .runs import Job, Keep, Outcome, Setting, solve_packed
+from .jobs import Job, Keep, Outcome, Setting
+from .runs import solve_packed
 
 # A cluster on a batch queue starts slowly, so a sweep waits this long for a worker.
 SECONDS_FOR_A_WORKER = 600

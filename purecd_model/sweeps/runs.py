@@ -1,64 +1,80 @@
 """Solving a run of neighbouring points, each from the one before. This is all a worker does."""
 
 import pickle
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import cvxpy as cp
 
-from purecd_model.report.report import Report
+from purecd_atoms.compiler.timing import compiling
 
-Setting = tuple[Any, ...]  # one value for each swept parameter
+from .jobs import Job, Outcome, Setting, present_values
 
+if TYPE_CHECKING:
+    from .together import Together
 
-class Job(NamedTuple):
-    """What all the points share."""
-
-    problem: cp.Problem
-    parameters: list[cp.Parameter]
-    options: dict[str, Any]
+# With fewer points left, setting a batch up takes longer than solving them one by one.
+LEAST_BATCH = 16
 
 
-class Outcome(NamedTuple):
-    report: Report | None
-    """Its conflict holds numbers in place of constraints, which would bring their data along."""
-    values: dict[int, Any]
-    """By CVXPY's id of the variable or constraint."""
-    value: float = float("nan")
-    error: str | None = None
-
-
-Keep = Callable[[int, list[Outcome]], None]
-"""Takes the number of a point, and the outcomes of that point and of those after it."""
-
-
-def solve_run(job: Job, settings: list[Setting]) -> Iterator[Outcome]:
-    """The first point starts cold, so that no answer depends on where a run was solved."""
-    problem = job.problem
-    warm = False
-    number = {constraint.id: k for k, constraint in enumerate(problem.constraints)}
-    for setting in settings:
-        try:
-            for parameter, value in zip(job.parameters, setting, strict=True):
-                _assign(parameter, value)
-            options = job.options if warm else {**job.options, "warm_start": False}
-            problem.solve(solver="PURECD", **options)
-        except Exception as error:
-            yield Outcome(None, {}, error=f"{type(error).__name__}: {error}")
+def solve_run(job: Job, settings: list[Setting]) -> Iterator[list[Outcome]]:
+    """The outcomes in order, as they are found. After the first optimal point, the others are
+    solved in batches if the model allows."""
+    alone, done = OneByOne(job), 0
+    together, may_batch = None, True
+    while done < len(settings):
+        if together is None:
+            outcome = alone.solve(settings[done])
+            yield [outcome]
+            done += 1
+            if may_batch and outcome.report and outcome.report.status == "optimal":
+                together, may_batch = _together(job, len(settings) - done), False
             continue
+        part, ready = settings[done : done + together.length], []
+        for setting, found in zip(part, together.solve(part), strict=True):
+            if found is None:
+                yield ready
+                ready = []
+            ready.append(found or alone.solve(setting))
+        yield ready
+        done += len(part)
+
+
+def _together(job: Job, points_left: int) -> "Together | None":
+    if points_left < LEAST_BATCH:
+        return None
+    with compiling:
+        from .together import Together
+    return Together.after(job)
+
+
+class OneByOne:
+    """The first point starts cold, so that no answer depends on where a run was solved."""
+
+    def __init__(self, job: Job):
+        self._job, self._is_warm = job, False
+        self._number = {constraint.id: k for k, constraint in enumerate(job.problem.constraints)}
+
+    def solve(self, setting: Setting) -> Outcome:
+        problem, parameters, options = self._job
+        try:
+            for parameter, value in zip(parameters, setting, strict=True):
+                _assign(parameter, value)
+            cold = {} if self._is_warm else {"warm_start": False}
+            problem.solve(solver="PURECD", **options | cold)
+        except Exception as error:
+            return Outcome(None, {}, error=f"{type(error).__name__}: {error}")
         report = problem.solver_stats.extra_stats
-        warm = report.status in ("optimal", "user_limit")
-        values = {variable.id: _value(variable) for variable in problem.variables()}
-        values |= {constraint.id: constraint.dual_value for constraint in problem.constraints}
-        conflict = tuple(number[constraint.id] for constraint in report.conflict)
-        yield Outcome(replace(report, conflict=conflict), values, float(problem.value))
+        self._is_warm = report.status in ("optimal", "user_limit")
+        conflict = tuple(self._number[constraint.id] for constraint in report.conflict)
+        report = replace(report, conflict=conflict)
+        return Outcome(report, present_values(problem), float(problem.value))
 
 
 def solve_packed(packed_job: bytes, settings: list[Setting], key: str) -> list[Outcome]:
     """Each run unpacks its own copy, so threads share nothing. `key` keeps Dask's tasks apart."""
-    return list(solve_run(pickle.loads(packed_job), settings))
+    return [outcome for part in solve_run(pickle.loads(packed_job), settings) for outcome in part]
 
 
 def _assign(parameter: cp.Parameter, value: Any) -> None:
@@ -68,19 +84,3 @@ def _assign(parameter: cp.Parameter, value: Any) -> None:
         raise ValueError(
             f"The Parameter {parameter.name()} cannot take this value: {error}"
         ) from None
-
-
-def _value(leaf: cp.Variable | cp.Parameter) -> Any:
-    return leaf.value if leaf.sparse_idx is None else leaf.value_sparse
-
-
-@contextmanager
-def values_kept(job: Job) -> Iterator[None]:
-    """Put back what the user's parameters, variables and constraints held."""
-    duals = [dual for constraint in job.problem.constraints for dual in constraint.dual_variables]
-    held = [(leaf, _value(leaf)) for leaf in (*job.parameters, *job.problem.variables(), *duals)]
-    try:
-        yield
-    finally:
-        for leaf, value in held:
-            leaf.save_value(value, sparse_path=leaf.sparse_idx is not None)

@@ -63,13 +63,18 @@ class SolutionMap:
             self._values(self.point.x),
         )
 
-    def backward(self) -> None:
+    def backward(self, as_shifts: bool = False) -> None:
+        """`as_shifts` takes each variable's `gradient` as a change of the value that it is fixed
+        at. That gives the gradient of minus the multiplier of what fixes it."""
         weights = {v.id: given(v, "gradient", 1.0) for v in self.problem.variables()}
         for reduction in self.rewrites:
             weights = reduction.var_backward(weights)
         weights = {self.names[key]: w for key, w in weights.items() if key in self.names}
         tilt = tilt_of(self.model, weights)
-        change = self.response.respond(tilt, np.zeros(sum(self.model.form.shape)))
+        shift = np.zeros(sum(self.model.form.shape))
+        if as_shifts:
+            shift[: len(tilt)], tilt = tilt, np.zeros(len(tilt))
+        change = self.response.respond(tilt, shift)
         found = self._gradients(change)
         gradients = {p.id: np.array(found.get(p.id, np.zeros(p.shape))) for p in self.parameters}
         for reduction in reversed(self.rewrites):

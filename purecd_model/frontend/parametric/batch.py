@@ -6,26 +6,29 @@ depends on the number of threads. A member that this cannot finish is left to th
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import cvxpy as cp
 import numpy as np
 
 from purecd_atoms.compiled import Array
 from purecd_model.engine.active_set.batch import BatchSolver, judged
+from purecd_model.engine.active_set.settings import MOST_WORK_WHOLE
 from purecd_model.engine.solver import Solver
 from purecd_model.engine.task import Settings, Task
 from purecd_model.engine.termination.batch import check_each
 from purecd_model.form.matrix import LinearMap
 from purecd_model.form.outcome import Point, Solution
 from purecd_model.form.scaling.offsets import shows_an_offset
+from purecd_model.report.report import Report
 from purecd_model.runtime.threads import share_out, single_threaded_blas
 
 from ..canon.model import Model
-from ..recover import evaluation
+from ..options import check_options, without_cvxpys
+from ..recover import answer, evaluation, reporting
 from ..session import session_of
 from .many_inputs import ManyInputs, Values
 from .map import ParameterMap
@@ -45,6 +48,15 @@ MOST_RUN_NUMBERS = 500_000
 MOST_EVEN_RUNS = 16
 # The unsolved members are tried again from a new start as long as that solves this share of them.
 USEFUL_SHARE = 0.25
+# The search for a member to start from ends after so many that have no optimum.
+MOST_FAILED_STARTS = 3
+
+
+def suits_a_batch(arguments: Mapping[str, Any]) -> bool:
+    """Whether these arguments of `problem.solve` allow one. Nobody can watch a batch's members."""
+    options = check_options(without_cvxpys(arguments))
+    is_watched = arguments.get("verbose") or options.callback is not None
+    return options.may_map and arguments.get("warm_start", True) and not is_watched
 
 
 @dataclass(eq=False)
@@ -68,15 +80,22 @@ class Answers:
 class Batch:
     """It serves one call at a time."""
 
-    def __init__(self, mapping: ParameterMap, parameters: list[cp.Parameter], solver: BatchSolver):
+    def __init__(
+        self,
+        mapping: ParameterMap,
+        model: Model,
+        parameters: list[cp.Parameter],
+        solver: BatchSolver,
+    ):
+        """`model` is any that the map has given."""
         self._map, self._solvers = mapping, [solver]
         self._inputs = ManyInputs(mapping.inputs, parameters)
-        self.blank, self.is_curved = mapping.blank, solver.is_curved
+        self.model, self.is_curved = model, solver.is_curved
         self._has_offset = lru_cache(1)(_has_offset)
 
     @classmethod
     def after(
-        cls, problem: cp.Problem, parameters: list[cp.Parameter], most_work: float
+        cls, problem: cp.Problem, parameters: list[cp.Parameter], most_work: float = MOST_WORK_WHOLE
     ) -> "Batch | None":
         """For a problem that has just been solved, whose `parameters` are all of them. None unless
         the parameter map and the active set can take it, with factors of at most `most_work`."""
@@ -90,11 +109,11 @@ class Batch:
         if mapping is None or not mapping.lists_its_matrix or (mapped := mapping.apply()) is None:
             return None
         solver = BatchSolver.like(mapped.form, most_work)
-        return solver and cls(mapping, parameters, solver)
+        return solver and cls(mapping, mapped, parameters, solver)
 
     @property
     def run_length(self) -> int:
-        work, size = self._solvers[0].member_work, sum(self.blank.form.shape)
+        work, size = self._solvers[0].member_work, sum(self.model.form.shape)
         most = min(MOST_RUN_WORK / work, MOST_RUN_NUMBERS / (self._inputs.size + 10 * size))
         return math.ceil(min(max(LEAST_RUN, LEAST_RUN_WORK / work), most))
 
@@ -104,13 +123,17 @@ class Batch:
         self, values: Values, settings: Settings, wanted: Array, starts: Array | None = None
     ) -> Answers:
         """`wanted` marks the members to solve. `starts` has a point for each, or one for all."""
-        count, size = len(wanted), sum(self.blank.form.shape)
+        count, size = len(wanted), sum(self.model.form.shape)
         zeros = np.zeros((count, size)), np.zeros(count, bool), np.zeros(count), np.zeros(count, int)
         answers = Answers(values, self._inputs.others(values), settings, *zeros)
         left = np.flatnonzero(wanted)
         if starts is not None or not self.is_curved:  # a quadratic model needs multipliers
             left = self._attempt(answers, left, np.zeros(size) if starts is None else starts)
-        while len(left) > 1 and self._by_any_method(answers, left[0]):
+        tries = MOST_FAILED_STARTS
+        while len(left) > 1 and tries:
+            if not self._by_any_method(answers, left[0]):
+                left, tries = left[1:], tries - 1
+                continue
             before, left = left[1:], self._attempt(answers, left, answers.points[left[0]].copy())
             if len(left) > (1 - USEFUL_SHARE) * len(before):
                 break
@@ -119,12 +142,39 @@ class Batch:
     @single_threaded_blas()
     @np.errstate(all="ignore")
     def finish(self, answers: Answers) -> None:
-        """Give the members that are left to the other methods, still in the map's form."""
+        """Give the members that are left to the other methods, up to the first with no optimum."""
         left = np.flatnonzero(~answers.is_optimal)
         for member in left:
-            if not self._by_any_method(answers, member):
+            if not self._by_any_method(answers, member) and self._model(answers, member):
                 break
         self._attempt(answers, left[answers.is_optimal[left]], answers.points.copy())
+
+    def objectives(self, answers: Answers) -> list[float]:
+        """In the user's terms, for the optimal members."""
+        sign = -1.0 if self.model.form.maximize else 1.0
+        objectives = (sign * answers.objectives + 0.0).tolist()
+        for member, (model, solution) in answers.solutions.items():
+            objectives[member] = reporting.objective(model, solution, answers.settings)
+        return objectives
+
+    def values_and_duals(
+        self, answers: Answers, member: int
+    ) -> tuple[dict[int, Any], dict[int, Any]]:
+        """Of an optimal member, by the id of each variable and constraint."""
+        model = self._model(answers, member)
+        assert model is not None
+        x, y = np.split(answers.points[member], [model.form.g.size])
+        slopes = answer.slopes(model, y)
+        multipliers = answer.multipliers(model, slopes, False)
+        return answer.values(model, x), answer.duals(model, slopes, multipliers, False)
+
+    def report(self, answers: Answers, member: int, seconds: float) -> Report:
+        """Of an optimal member, which has had this share of the batch's time."""
+        model, solution = self.solution(answers, member)
+        check = reporting.in_user_units(model, solution.check._replace(seconds=seconds))
+        report = reporting.describe(model, solution, answers.settings, lambda: (check,), 0.0)
+        report.timings.update(dict.fromkeys(report.timings, 0.0), polish=seconds, total=seconds)
+        return report
 
     def solution(self, answers: Answers, member: int) -> tuple[Model, Solution]:
         """Of an optimal member."""
@@ -178,7 +228,7 @@ class Batch:
         points, is_solved, answers.steps[run] = solver.solve(
             forms, own_starts, filled.valid, settings
         )
-        if self.blank.literal and not self.is_curved:
+        if self.model.literal and not self.is_curved:
             has_offset = partial(self._may_have_offset, filled.inputs[0], len(forms.entries) == 1)
             passes, answers.objectives[run] = check_each(
                 forms, points, filled.caps, is_solved, settings.eps, has_offset

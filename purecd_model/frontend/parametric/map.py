@@ -75,11 +75,6 @@ class ParameterMap:
         """Whether a `Filled` has all of A's entries."""
         return not self._template.bulk
 
-    @property
-    def blank(self) -> Model:
-        """A model with all that no input changes."""
-        return self._template.model
-
     def apply(self) -> Model | None:
         """The model at the Parameters' present values. None if those call for the full reading."""
         if (inputs := self.inputs.read()) is None:

@@ -58,7 +58,7 @@ def describe(
     status = solution.status
     known: dict[str, object] = {
         "status": status,
-        "objective": _objective(model, solution, settings),
+        "objective": objective(model, solution, settings),
         "epochs": solution.epochs,
         "finished_by": solution.finished_by,
         "method": solution.method,
@@ -80,7 +80,7 @@ def describe(
     return report
 
 
-def _objective(model: Model, solution: Solution, settings: Settings) -> float:
+def objective(model: Model, solution: Solution, settings: Settings) -> float:
     status, value = solution.status, solution.check.objective
     if status in ENDLESS_VALUES:
         value = ENDLESS_VALUES[status]
@@ -101,7 +101,7 @@ def _details(
     full = x if model.literal else evaluation.with_auxiliaries(model, x)
     violations = answer.violations(model, solution.values(model.form), full)
     dual = model.in_user_units(ENDLESS_VALUES.get(solution.status, solution.check.dual_objective))
-    gap = abs(_objective(model, solution, settings) - dual)
+    gap = abs(objective(model, solution, settings) - dual)
     return {
         "dual_objective": dual,
         "gap": math.inf if math.isnan(gap) else gap,

@@ -1,0 +1,142 @@
+"""A run's points as members of a `Batch`. Their values and reports are made when they are read."""
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property, partial
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from purecd_atoms.compiled import Array
+from purecd_atoms.compiler.timing import clock
+from purecd_model.frontend.options import check_options, without_cvxpys
+from purecd_model.frontend.parametric.admission import admits
+from purecd_model.frontend.parametric.batch import Answers, Batch, suits_a_batch
+from purecd_model.report.deferred import complete, deferred
+from purecd_model.report.report import Report
+
+from .jobs import Job, Outcome, Setting, present_values, values_kept
+
+# A batch of so many of the threads' runs is solved at a time, from the last answer before it.
+RUNS_AT_A_TIME = 64
+# Cones and smooth terms need a start that is nearer.
+CURVED_RUNS_AT_A_TIME = 16
+
+
+class Together:
+    """The rest of a run, after a point that was solved by itself."""
+
+    def __init__(self, job: Job, batch: Batch):
+        self._job, self._batch = job, batch
+        self._settings = check_options(without_cvxpys(job.options)).settings
+        self._start: Array | None = None
+        runs = CURVED_RUNS_AT_A_TIME if batch.is_curved else RUNS_AT_A_TIME
+        self.length = runs * batch.run_length
+        """The points to solve at a time."""
+
+    @classmethod
+    def after(cls, job: Job) -> "Together | None":
+        if not suits_a_batch(job.options):
+            return None
+        batch = Batch.after(job.problem, job.problem.parameters())
+        return batch and cls(job, batch)
+
+    def solve(self, settings: list[Setting]) -> list[Outcome | None]:
+        """None for a point that must be solved by itself."""
+        started, is_admitted = clock(), np.ones(len(settings), bool)
+        swept = dict(zip(map(id, self._job.parameters), zip(*settings, strict=True), strict=True))
+        values = []
+        for parameter in self._job.problem.parameters():
+            if id(parameter) in swept:
+                values.append(_stacked(parameter, swept[id(parameter)]))
+                is_admitted &= admits(parameter, values[-1])
+            else:
+                values.append(np.array(parameter.value, float)[None])
+        answers = self._batch.solve(values, self._settings, is_admitted, self._start)
+        optimal = np.flatnonzero(answers.is_optimal).tolist()
+        outcomes: list[Outcome | None] = [None] * len(settings)
+        if not optimal:
+            return outcomes
+        self._start = answers.points[optimal[-1]]
+        members = Members(self._job, self._batch, answers, (clock() - started) / len(settings))
+        objectives = self._batch.objectives(answers)
+        for k in optimal:
+            known = {"status": "optimal", "objective": objectives[k], "conflict": (), "broken": ()}
+            report = deferred(Report, known, partial(members.report, k))
+            outcomes[k] = Outcome(report, MemberValues(members, k), objectives[k])
+        return outcomes
+
+
+def _stacked(parameter: cp.Parameter, values: tuple[Any, ...]) -> Array:
+    """NaN stands for a value that is not a real array of the Parameter's shape."""
+    if parameter.ndim > 1:  # CVXPY reads a nested list in its own way
+        values = tuple(None if isinstance(own, list) else own for own in values)
+    if (stacked := _real(values, (len(values), *parameter.shape))) is not None:
+        return stacked
+    found = [_real(own, parameter.shape) for own in values]
+    return np.stack([np.full(parameter.shape, np.nan) if own is None else own for own in found])
+
+
+def _real(value: object, shape: tuple[int, ...]) -> Array | None:
+    try:
+        array = np.asarray(value)
+    except (ValueError, TypeError):
+        return None
+    return array.astype(float) if array.shape == shape and array.dtype.kind in "biuf" else None
+
+
+class Members:
+    """The answers of one batch."""
+
+    def __init__(self, job: Job, batch: Batch, answers: Answers, seconds_each: float):
+        self._job, self._batch, self._answers, self._seconds = job, batch, answers, seconds_each
+        problem = job.problem
+        self.keys = dict.fromkeys(item.id for item in (*problem.variables(), *problem.constraints))
+        layouts = batch.model.layouts
+        self.plain = {layout.variable.id: layout for layout in layouts if layout.plain}
+        self.points = answers.points + 0.0  # the user's own copy, without negative zeros
+
+    def report(self, member: int) -> dict[str, object]:
+        return complete(self._batch.report(self._answers, member, self._seconds))
+
+    def values(self, member: int) -> dict[int, Any]:
+        """As CVXPY gives them, which shapes a cone's dual values as it stores them."""
+        problem = self._job.problem
+        values, duals = self._batch.values_and_duals(self._answers, member)
+        with values_kept(self._job):
+            for variable in problem.variables():
+                variable.save_value(values[variable.id])
+            for constraint in problem.constraints:
+                constraint.save_dual_value(duals[constraint.id])
+            return present_values(problem)
+
+
+class MemberValues(Mapping[int, Any]):
+    """`Outcome.values`. It is pickled as a dict."""
+
+    def __init__(self, members: Members, member: int):
+        self._members, self._member = members, member
+
+    def __getitem__(self, key: int) -> Any:
+        members = self._members
+        if key in members.plain:
+            return members.plain[key].value(members.points[self._member])
+        if key not in members.keys:
+            raise KeyError(key)
+        return self._all[key]
+
+    def __contains__(self, key: object) -> bool:
+        return key in self._members.keys
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self._members.keys)
+
+    def __len__(self) -> int:
+        return len(self._members.keys)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (dict(self),)
+
+    @cached_property
+    def _all(self) -> dict[int, Any]:
+        return self._members.values(self._member)
