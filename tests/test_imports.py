@@ -27,6 +27,9 @@ ALLOWED = {
     "analysis": "purecd_atoms runtime linalg form engine report frontend cvxpy pandas tqdm",
     "files": "frontend bs4 cvxpy",
     "sweeps": "purecd_atoms frontend report cvxpy matplotlib pandas tqdm",
+    "layers": "purecd_atoms runtime form frontend report cvxpy",
+    "torch": "purecd_atoms layers cvxpy",
+    "jax": "purecd_atoms layers cvxpy",
     "cli": "purecd_hook purecd_model engine files frontend report cvxpy matplotlib",
     "purecd_model": "analysis files form frontend report runtime sweeps cvxpy numba purecd_hook "
     "purecd_launcher",
@@ -114,11 +117,13 @@ def test_importing_loads_nothing_that_is_not_yet_used(statement, unwanted):
     heavy = {
         "dask",
         "distributed",
+        "jax",
         "matplotlib",
         "mpmath",
         "pandas",
         "psutil",
         "sympy",
+        "torch",
         "tqdm",
         *unwanted.split(),
     }

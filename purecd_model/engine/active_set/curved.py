@@ -155,7 +155,7 @@ class QuadraticModels:
         stage, before = members.stage, np.inf
         is_going = stage != LEFT_OUT
         for count in range(settings.MOST_MODELS + 1):
-            residuals = self._fit(forms, members, settings.LEAST_PROX_DERIVATIVE, count == 0)
+            residuals = self._fit(forms, members, settings.LEAST_PROX_DERIVATIVE, count)
             if count:
                 is_last = count == settings.MOST_MODELS
                 is_stuck = (residuals <= accuracy.needed) & (is_last | (residuals > before / 2))
@@ -170,13 +170,13 @@ class QuadraticModels:
     def respond_each(self, forms: Forms, members: Members, pushes: Array, shifted: Array) -> None:
         """At an answer, the models have the slopes and the curvatures of the forms."""
         assert self.newton is not None
-        self._fit(forms, members, settings.LEAST_PROX_DERIVATIVE_IN_RESPONSE, True)
+        self._fit(forms, members, settings.LEAST_PROX_DERIVATIVE_IN_RESPONSE, 0)
         added = len(self._rows)
         pushes, shifted = np.pad(pushes, ((0, 0), (0, added))), np.pad(shifted, (0, added))
         self.newton.respond_each(members, pushes, shifted, 0.0)
 
-    def _fit(self, forms: Forms, members: Members, least: float, is_first: bool) -> Array:
-        """Take the models at the members' points. Returns the residuals."""
+    def _fit(self, forms: Forms, members: Members, least: float, earlier: int) -> Array:
+        """Take the models at the members' points, after so many `earlier` ones. Returns the residuals."""
         assert forms.curves is not None
         count, width = members.count, self._x.stop
         Ax = forms.slots(self.points(members))[0][:, width:]
@@ -184,10 +184,11 @@ class QuadraticModels:
         if self._rows.size:
             axes, lengths = np.zeros((2, count, len(self._rows)))
             t, tables = Ax + forms.curves.shift, members.tables
-            cone_models(self._starts, self._rows, t, y, width, tables, axes, lengths, residuals)
+            cones, is_early = (self._starts, self._rows), earlier <= settings.EARLY_MODELS
+            cone_models(*cones, t, y, is_early, width, tables, axes, lengths, residuals)
             axes = axes[:, self._tails]
             members.entries[:, self._places[1]], members.entries[:, self._places[2]] = -axes, axes
-            if is_first:
+            if not earlier:
                 members.points[:, self._added] = lengths
         if self._function is not None:
             if count not in self._repeated:

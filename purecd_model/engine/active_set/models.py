@@ -40,12 +40,13 @@ def _lengths(vectors: Array) -> Array:
     return lengths + (lengths == 0)
 
 
-@kernel("in i8[], in i8[], in f8[][], in f8[][], i8, f8[][][], f8[][], f8[][], f8[]")
+@kernel("in i8[], in i8[], in f8[][], in f8[][], ?, i8, f8[][][], f8[][], f8[][], f8[]")
 def cone_models(
     starts: Array,
     rows: Array,
     t: Array,
     y: Array,
+    is_early: bool,
     first_column: int,
     tables: Array,
     axes: Array,
@@ -56,22 +57,36 @@ def cone_models(
 
     Cone c is rows[starts[c] : starts[c + 1]], head first. In that order, the tables get the
     functions of a and p from the `first_column` on, `axes` the unit vector u, and `lengths` a
-    guess at a and p.
+    guess at a and p. While it `is_early`, a cone that has just gone slack keeps some bend, since
+    its constraint is likely to bind again.
     """
     for k in range(len(t)):
         g = tables[k][first_column:]
-        residuals[k] = _of_one_member(starts, rows, t[k], y[k], g, axes[k], lengths[k])
+        residuals[k] = _of_one_member(starts, rows, t[k], y[k], is_early, g, axes[k], lengths[k])
 
 
 @inline
 def _of_one_member(
-    starts: Array, rows: Array, t: Array, y: Array, g: Array, axes: Array, lengths: Array
+    starts: Array,
+    rows: Array,
+    t: Array,
+    y: Array,
+    is_early: bool,
+    g: Array,
+    axes: Array,
+    lengths: Array,
 ) -> float:
     size = force = miss = 0.0
     for k in range(len(rows)):
         size += t[rows[k]] ** 2
     for c in range(len(starts) - 1):
         force += 2 * y[rows[starts[c]]] ** 2
+    # The last model's bend may have held the point where no head bears a force. That is no answer.
+    held_by_bend = 0.0
+    for k in range(len(rows) if force == 0 else 0):
+        held_by_bend += y[rows[k]] ** 2 if g[k, CURVATURE] > 0 else 0.0
+    force += held_by_bend if is_early else 0.0
+    miss += size if held_by_bend > 0 else 0.0
     step = np.sqrt(size / force) if force > 0 else 0.0
     for c in range(len(starts) - 1):
         first, last, radius = starts[c], starts[c + 1], 0.0

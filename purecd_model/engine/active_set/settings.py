@@ -54,7 +54,9 @@ RAY_NOISE = 1e-10
 MOST_RAY_FAILURES = 3
 
 # Near an answer, each quadratic model of the cones and smooth terms doubles the digits.
-MOST_MODELS = 10
+MOST_MODELS = 15
+# Up to this many models, a cone that goes slack is not yet left out.
+EARLY_MODELS = 3
 # Their residual at the end is this many times eps.
 MODEL_ACCURACY = 1e-3
 # A batch goes on to this residual while it halves, so that differences of answers have digits.
