@@ -82,7 +82,7 @@ def quadratic_form(rng, count=MEMBERS):
 def matrices(rng, count=MEMBERS):
     S, X, M = cp.Variable((2, 2), symmetric=True), cp.Variable((2, 3)), cp.Parameter((3, 2))
     floor = cp.Parameter((2, 3))
-    above = X >= floor
+    above = floor <= X
     cost = cp.sum_squares(X - M.T) + cp.sum_squares(S - M[:2]) + cp.norm_inf(X[0] - M[:, 1])
     values = {M: rng.normal(size=(count, 3, 2)), floor: rng.normal(size=(2, 3))}
     return Case(cp.Problem(cp.Minimize(cost), [above]), values, [X, S, above.dual_variables[0]])

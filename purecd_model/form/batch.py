@@ -15,6 +15,7 @@ class Curves(NamedTuple):
 
     weight: Array
     scale: Array
+    """It has one row, for all members."""
     shift: Array
     slope: Array
 

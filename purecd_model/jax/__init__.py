@@ -131,7 +131,7 @@ class _Call:
         ]
         digest = hashlib.blake2b(repr((axes, self._options, [v.shape for v in flat])).encode())
         for own in flat if keep else ():
-            digest.update(np.ascontiguousarray(own, float))
+            digest.update(own.astype(float).tobytes())
         if keep and (known := dict(self._recent).get(digest.digest())):
             return known
         batch = axes if self._is_batched else axes[:-1]

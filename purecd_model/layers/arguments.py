@@ -122,7 +122,7 @@ def checked_value(parameter: cp.Parameter, values: Array, batch: Shape) -> Array
         (~has_declared_sign(parameter, values), "does not have the sign that was declared for it"),
     ):
         if is_bad.any():
-            where = f" for {member_name(is_bad.argmax(), batch)}" if len(values) > 1 else ""
+            where = f" for {member_name(int(is_bad.argmax()), batch)}" if len(values) > 1 else ""
             raise ValueError(f"The value of the Parameter {parameter.name()}{where} {fault}.")
     return values
 
@@ -137,7 +137,7 @@ def structured(parameter: cp.Parameter, values: Array) -> Array:
 def require_finite(gradient: Array, what: str, batch: Shape) -> None:
     is_finite = np.isfinite(gradient).reshape(len(gradient), -1).all(axis=1)
     if not is_finite.all():
-        where = f" for {member_name(is_finite.argmin(), batch)}" if len(gradient) > 1 else ""
+        where = f" for {member_name(int(is_finite.argmin()), batch)}" if len(gradient) > 1 else ""
         raise FloatingPointError(
             f"{what}{where} holds NaN or an infinity. The backward pass has stopped, so that this "
             "does not reach the weights."

@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from collections import ChainMap
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor
 from contextlib import suppress
@@ -22,7 +21,7 @@ from purecd_model.frontend.options import check_options
 
 from .jobs import Job, Keep, Outcome, Setting, values_kept
 from .naming import Values, split_names
-from .point import SweepPoint
+from .point import PointValues, SweepPoint
 from .pools import pool_for, solve_on
 from .results import Sweep
 from .runs import solve_run
@@ -201,12 +200,12 @@ def _results(
         for parameter in job.problem.parameters()
         if not isinstance(parameter, cp.CallbackParam)
     }
-    shared, swept = unknown | unswept, [parameter.id for parameter in job.parameters]
+    shared, swept = unknown | unswept, {p.id: k for k, p in enumerate(job.parameters)}
     for setting, (report, found, value, error) in zip(settings, outcomes, strict=True):
         if report is not None and report.conflict:
             report = replace(report, conflict=tuple(constraints[k] for k in report.conflict))
         status = report.status if report else "error"
         name = names[len(points)] if names else None
-        known = ChainMap(dict(zip(swept, setting, strict=True)), found, shared)  # type: ignore[arg-type]
+        known = PointValues(swept, setting, found, shared)
         points.append(SweepPoint(status, value, report, error, known, name))
     return points

@@ -31,7 +31,7 @@ def solve_run(job: Job, settings: list[Setting]) -> Iterator[list[Outcome]]:
             if may_batch and outcome.report and outcome.report.status == "optimal":
                 together, may_batch = _together(job, len(settings) - done), False
             continue
-        part, ready = settings[done : done + together.length], []
+        part, ready = settings[done : done + together.length], list[Outcome]()
         for setting, found in zip(part, together.solve(part), strict=True):
             if found is None:
                 yield ready

@@ -1,7 +1,6 @@
 """A run's points as members of a `Batch`. Their values and reports are made when they are read."""
 
 from collections.abc import Iterator, Mapping
-from functools import cached_property, partial
 from typing import Any
 
 import cvxpy as cp
@@ -17,10 +16,11 @@ from purecd_model.report.report import Report
 
 from .jobs import Job, Outcome, Setting, present_values, values_kept
 
-# A batch of so many of the threads' runs is solved at a time, from the last answer before it.
-RUNS_AT_A_TIME = 64
-# Cones and smooth terms need a start that is nearer.
-CURVED_RUNS_AT_A_TIME = 16
+# The points are solved in batches of this many modelled nanoseconds, each from the last answer of
+# the one before. The progress bar moves after each, and Ctrl-C keeps those that are finished.
+BATCH_WORK = 1e9
+# Cones and smooth terms take more steps, and need a start that is nearer.
+CURVED_BATCH_WORK = 3e7
 
 
 class Together:
@@ -30,8 +30,7 @@ class Together:
         self._job, self._batch = job, batch
         self._settings = check_options(without_cvxpys(job.options)).settings
         self._start: Array | None = None
-        runs = CURVED_RUNS_AT_A_TIME if batch.is_curved else RUNS_AT_A_TIME
-        self.length = runs * batch.run_length
+        self.length = batch.members_in(CURVED_BATCH_WORK if batch.is_curved else BATCH_WORK)
         """The points to solve at a time."""
 
     @classmethod
@@ -39,7 +38,7 @@ class Together:
         if not suits_a_batch(job.options):
             return None
         batch = Batch.after(job.problem, job.problem.parameters())
-        return batch and cls(job, batch)
+        return cls(job, batch) if batch else None
 
     def solve(self, settings: list[Setting]) -> list[Outcome | None]:
         """None for a point that must be solved by itself."""
@@ -62,8 +61,8 @@ class Together:
         objectives = self._batch.objectives(answers)
         for k in optimal:
             known = {"status": "optimal", "objective": objectives[k], "conflict": (), "broken": ()}
-            report = deferred(Report, known, partial(members.report, k))
-            outcomes[k] = Outcome(report, MemberValues(members, k), objectives[k])
+            member = Member(members, k)
+            outcomes[k] = Outcome(deferred(Report, known, member), member, objectives[k])
         return outcomes
 
 
@@ -111,18 +110,28 @@ class Members:
             return present_values(problem)
 
 
-class MemberValues(Mapping[int, Any]):
-    """`Outcome.values`. It is pickled as a dict."""
+class Member(Mapping[int, Any]):
+    """`Outcome.values`, which is pickled as a dict. Calling it gives the fields of its report.
 
-    def __init__(self, members: Members, member: int):
-        self._members, self._member = members, member
+    It is one small object, since a long sweep would otherwise keep the garbage collector busy.
+    """
+
+    __slots__ = ("_all", "_members", "_number")
+
+    def __init__(self, members: Members, number: int):
+        self._members, self._number = members, number
+        self._all: dict[int, Any] | None = None
+
+    def __call__(self) -> dict[str, object]:
+        return self._members.report(self._number)
 
     def __getitem__(self, key: int) -> Any:
         members = self._members
         if key in members.plain:
-            return members.plain[key].value(members.points[self._member])
+            return members.plain[key].value(members.points[self._number])
         if key not in members.keys:
             raise KeyError(key)
+        self._all = self._all or members.values(self._number)
         return self._all[key]
 
     def __contains__(self, key: object) -> bool:
@@ -136,7 +145,3 @@ class MemberValues(Mapping[int, Any]):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return dict, (dict(self),)
-
-    @cached_property
-    def _all(self) -> dict[int, Any]:
-        return self._members.values(self._member)

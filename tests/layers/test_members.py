@@ -62,7 +62,9 @@ def test_gradients_agree_with_differences(model, options):
             moved = [v + sign * change if k == number else v for k, v in enumerate(values)]
             losses.append(sum(map(np.vdot, weights, call(layer, *moved)[0])))
         slope = (losses[0] - losses[1]) / 2
-        assert np.vdot(gradient, change) == pytest.approx(slope, rel=2e-3, abs=2e-4 * np.abs(change).max())
+        assert np.vdot(gradient, change) == pytest.approx(
+            slope, rel=2e-3, abs=2e-4 * np.abs(change).max()
+        )
 
 
 @pytest.mark.parametrize("model", models.BATCHED)
@@ -185,7 +187,7 @@ def test_another_solvers_options_get_a_warning():
 def test_a_limit_raises_unless_its_point_is_asked_for():
     case = models.cone(np.random.default_rng(0))
     layer, values = Layer(*case.arguments), case.values.values()
-    with pytest.raises(LayerError, match="was not solved. The max_epochs"):
+    with pytest.raises(LayerError, match=r"was not solved\. The max_epochs"):
         call(layer, *values, max_epochs=1)
     outputs, backward = call(layer, *values, max_epochs=1, on_limit="return")
     with pytest.raises(LayerError, match="no derivative"):

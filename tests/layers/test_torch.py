@@ -96,7 +96,7 @@ def test_nan_stops_the_backward_pass():
 def test_an_overflow_of_the_type_is_an_error():
     x, target = cp.Variable(), cp.Parameter()
     layer = CvxpyLayer(cp.Problem(cp.Minimize(cp.square(x - 1e3 * target))), [target], [x])
-    with pytest.raises(FloatingPointError, match="too large for torch.float16"):
+    with pytest.raises(FloatingPointError, match=r"too large for torch\.float16"):
         layer(torch.tensor(1e3, dtype=torch.float16))
 
 

@@ -50,7 +50,9 @@ def test_points_are_those_of_another_solver(model, solved_alone):
         assert report.status == "optimal" and report.method == "active_set"
         assert report.accuracy < 1e-7 and report.violation < 1e-8 and "hold" in str(report)
         true = [v.value for v in problem.variables()] + [c.dual_value for c in problem.constraints]
-        for own, other in list(zip(given, true, strict=True))[: 1 if model is models.flow else None]:
+        for own, other in list(zip(given, true, strict=True))[
+            : 1 if model is models.flow else None
+        ]:
             for pair in zip(own, other, strict=True) if type(own) is list else [(own, other)]:
                 assert np.shape(pair[0]) == np.shape(pair[1])
                 assert_allclose(*pair, atol=2e-5)
@@ -59,7 +61,7 @@ def test_points_are_those_of_another_solver(model, solved_alone):
 @pytest.mark.parametrize("model", [models.ridge_lp, models.cone])
 def test_threads_change_no_bit(model, monkeypatch):
     monkeypatch.setattr(batch, "LEAST_RUN_WORK", 0)
-    monkeypatch.setattr(together, "RUNS_AT_A_TIME", 4)
+    monkeypatch.setattr(together, "BATCH_WORK", 0)
     case = model(np.random.default_rng(0), 80)
     one, three = (sweep(case.problem, swept(case), threads=n) for n in (1, 3))
     assert_array_equal(*([point[case.outputs[0]] for point in own] for own in (one, three)))
@@ -101,12 +103,12 @@ def test_ctrl_c_keeps_the_batches_that_are_finished(monkeypatch):
         return real(self, settings)
 
     monkeypatch.setattr(batch, "LEAST_RUN_WORK", 0)
-    monkeypatch.setattr(together, "RUNS_AT_A_TIME", 2)
+    monkeypatch.setattr(together, "BATCH_WORK", 0)
     monkeypatch.setattr(together.Together, "solve", solve)
-    case = models.qp(np.random.default_rng(0), 40)
+    case = models.qp(np.random.default_rng(0), 80)
     with pytest.raises(KeyboardInterrupt) as caught:
         sweep(case.problem, swept(case))
-    assert [point.status for point in caught.value.points] == ["optimal"] * 17 + ["error"] * 23
+    assert [point.status for point in caught.value.points] == ["optimal"] * 65 + ["error"] * 15
 
 
 @pytest.mark.parametrize("unit", [1e-7, 1, 1e7])

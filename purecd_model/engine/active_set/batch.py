@@ -49,9 +49,9 @@ class BatchSolver:
             return None
         if form.h.groups:
             models = QuadraticModels(form.matrix.to_csr(), form.h.groups, most_work)
-            return models.newton and cls(models.newton, models)
+            return cls(models.newton, models) if models.newton else None
         newton = SemismoothNewton.whole(form.matrix, most_work)
-        return newton and cls(newton, None)
+        return cls(newton, None) if newton else None
 
     def twin(self) -> "BatchSolver":
         """For another thread."""
@@ -61,9 +61,7 @@ class BatchSolver:
         assert models.newton is not None
         return BatchSolver(models.newton, models)
 
-    def solve(
-        self, forms: Forms, starts: Array, is_wanted: Array, options: Settings
-    ) -> Found:
+    def solve(self, forms: Forms, starts: Array, is_wanted: Array, options: Settings) -> Found:
         """`starts` has a point for each member, or one for all. In that case a piecewise member
         starts from the answer before it."""
         self._newton.forget()
@@ -73,7 +71,7 @@ class BatchSolver:
         if self._models is None:
             origin = FROM_NEIGHBOUR if starts.ndim == 1 else FROM_OWN_POINT
             members = Members(forms.tables, forms.entries, points, _stages(is_wanted, origin))
-            self._newton.solve_each(members, most_steps)
+            self._newton.solve_each(members, most_steps, sharpens=True)
         else:
             needed = settings.MODEL_ACCURACY * options.eps
             accuracy = Accuracy(needed, min(needed, settings.BATCH_MODEL_RESIDUAL))

@@ -152,17 +152,18 @@ class QuadraticModels:
     ) -> None:
         """As `SemismoothNewton.solve_each`, for members that start from their own points."""
         assert self.newton is not None
-        stage, before = members.stage, np.inf
+        stage, before = members.stage, np.full(members.count, np.inf)
         is_going = stage != LEFT_OUT
         for count in range(settings.MOST_MODELS + 1):
             residuals = self._fit(forms, members, settings.LEAST_PROX_DERIVATIVE, count)
             if count:
+                # Once it no longer halves, or the models run out, what is needed is enough.
                 is_last = count == settings.MOST_MODELS
-                is_stuck = (residuals <= accuracy.needed) & (is_last | (residuals > before / 2))
-                is_going &= (stage == DONE) & ~(is_stuck | (residuals <= accuracy.wanted))
+                enough = np.where(is_last or residuals > before / 2, *accuracy)
+                is_going &= (stage == DONE) & ~(residuals <= enough)
             stage[is_going] = FAILED
             is_going &= residuals < np.inf
-            if count == settings.MOST_MODELS or not is_going.any():
+            if count == settings.MOST_MODELS or not np.count_nonzero(is_going):
                 return
             stage[is_going], before = FROM_OWN_POINT, residuals
             self.newton.solve_each(members, most_steps)
@@ -176,10 +177,10 @@ class QuadraticModels:
         self.newton.respond_each(members, pushes, shifted, 0.0)
 
     def _fit(self, forms: Forms, members: Members, least: float, earlier: int) -> Array:
-        """Take the models at the members' points, after so many `earlier` ones. Returns the residuals."""
+        """Take the models at the points, after `earlier` others. Returns the residuals."""
         assert forms.curves is not None
         count, width = members.count, self._x.stop
-        Ax = forms.slots(self.points(members))[0][:, width:]
+        Ax = np.ascontiguousarray(forms.slots(self.points(members))[0][:, width:])
         y, residuals = np.ascontiguousarray(members.points[:, self._y]), np.zeros(count)
         if self._rows.size:
             axes, lengths = np.zeros((2, count, len(self._rows)))
@@ -193,9 +194,8 @@ class QuadraticModels:
         if self._function is not None:
             if count not in self._repeated:
                 self._repeated = {count: self._function.repeated(count)}
-            rows, h = self._smooth_rows, members.tables[:, self._y]
-            terms = Curves(*(each[:, rows] for each in forms.curves))
-            residuals += smooth_models(self._repeated[count], rows, terms, Ax, y, h, least)
+            terms = self._repeated[count], self._smooth_rows, forms.curves
+            residuals += smooth_models(*terms, Ax, y, least, self._y.start, members.tables)
         return residuals
 
 

@@ -1,4 +1,4 @@
-"""The method on many piecewise forms of one pattern, one after another in a single compiled call."""
+"""The method on many piecewise forms of one pattern, one after another in one compiled call."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from .equations import aim_sharp, factor, linearize, load_entries, multiply, wei
 from .pieces import UNKNOWN, piece_at
 from .response import respond
 from .state import State
-from .steps import follow
+from .steps import follow, sharpen
 
 # What is to be done with a member, or what has become of it.
 LEFT_OUT = 0
@@ -46,7 +46,7 @@ class Members(Struct):
 
 
 @routine
-def follow_each(members: Members, z: State, most_steps: int) -> None:
+def follow_each(members: Members, z: State, most_steps: int, sharpens: bool) -> None:
     """Replace each point by that member's answer. `most_steps` is for all of its calls together."""
     has_matrix = False
     for k in range(members.count):
@@ -59,8 +59,12 @@ def follow_each(members: Members, z: State, most_steps: int) -> None:
             for i in range(z.size):
                 z.answer[i], z.pieces[i] = point[i], pieces[i]
             z.at_answer, z.pause = False, 0
-        has_matrix, z.most_steps = True, most_steps - members.steps[k]
+        has_matrix = True
+        z.most_steps = most_steps - members.steps[k]
         solved = follow(z)
+        if solved and sharpens:
+            z.most_steps -= z.steps
+            sharpen(z)
         members.stage[k] = DONE if solved else FAILED
         members.steps[k] += z.steps
         for i in range(z.size if solved else 0):

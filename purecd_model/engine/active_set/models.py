@@ -7,37 +7,94 @@ the point is. The distance from t to there, relative to t, is the point's residu
 import numpy as np
 
 from purecd_atoms import Separable
-from purecd_atoms.compiled import Array, inline, kernel
+from purecd_atoms.compiled import Array, clip, inline, kernel
 from purecd_atoms.piecewise import CURVATURE, KINK, LEFT, LOWER, RIGHT, UPPER
 from purecd_model.form.batch import Curves
 
 
 def smooth_models(
-    function: Separable, rows: Array, terms: Curves, Ax: Array, y: Array, h: Array, least: float
+    function: Separable,
+    rows: Array,
+    curves: Curves,
+    Ax: Array,
+    y: Array,
+    least: float,
+    first_row: int,
+    tables: Array,
 ) -> Array:
-    """Write each term's parabola to its row of the tables h. Returns the residuals.
+    """Write the parabola of each of these rows of h to the tables. Returns the residuals.
 
-    `terms` are those of these rows, and `function` holds each one's f, member after member. The
-    derivative of a prox counts as no less than `least`, so that every curvature is finite.
+    `function` holds each row's f, member after member, and h begins at the tables' `first_row`.
+    The derivative of a prox counts as no less than `least`, so that every curvature is finite.
     """
-    weight, scale, shift, slope = terms
-    t, y = scale * Ax[:, rows] + shift, (y[:, rows] - slope) / scale
-    size = _lengths(t)
-    step = size / _lengths(y)
-    v, steps = t + step * y, step * weight
-    near, rate = function.prox_and_derivative(v.ravel(), steps.ravel())
-    near, rate = near.reshape(t.shape), rate.reshape(t.shape).clip(least, 1.0)
-    h[:, rows, KINK] = (near - shift) / scale
-    h[:, rows, CURVATURE] = (1 / rate - 1) / step * scale**2
-    h[:, rows, LEFT] = h[:, rows, RIGHT] = (v - near) / step * scale + slope
-    miss = near - t
-    return np.sqrt((miss * miss).sum(axis=1)) / size[:, 0]
+    t, v, steps = np.empty((3, len(y) * len(rows)))
+    step, residuals = np.empty((2, len(y)))
+    _prox_points(rows, *curves, Ax, y, t, v, steps, step)
+    near, rate = function.prox_and_derivative(v, steps)
+    _parabolas(rows, *curves[1:], t, v, step, near, rate, least, first_row, tables, residuals)
+    return residuals
 
 
-def _lengths(vectors: Array) -> Array:
-    """Of each row, as a column, with 1 in place of 0."""
-    lengths = np.sqrt((vectors * vectors).sum(axis=1, keepdims=True))
-    return lengths + (lengths == 0)
+@kernel(
+    "in i8[], in f8[][], in f8[][], in f8[][], in f8[][], in f8[][], in f8[][], "
+    "f8[], f8[], f8[], f8[]"
+)
+def _prox_points(
+    rows: Array,
+    weight: Array,
+    scale: Array,
+    shift: Array,
+    slope: Array,
+    Ax: Array,
+    y: Array,
+    t: Array,
+    v: Array,
+    steps: Array,
+    step: Array,
+) -> None:
+    """Each f's argument t, and the point v and the step of its prox."""
+    for k in range(len(y)):
+        size = force = 0.0
+        for p in range(len(rows)):
+            i, own = rows[p], k * len(rows) + p
+            t[own] = scale[0, i] * Ax[k, i] + shift[k, i]
+            v[own] = (y[k, i] - slope[k, i]) / scale[0, i]
+            size, force = size + t[own] ** 2, force + v[own] ** 2
+        step[k] = np.sqrt((size if size else 1.0) / (force if force else 1.0))
+        for p in range(len(rows)):
+            own = k * len(rows) + p
+            v[own], steps[own] = t[own] + step[k] * v[own], step[k] * weight[k, rows[p]]
+
+
+@kernel(
+    "in i8[], in f8[][], in f8[][], in f8[][], in f8[], in f8[], in f8[], in f8[], in f8[], "
+    "f8, i8, f8[][][], f8[]"
+)
+def _parabolas(
+    rows: Array,
+    scale: Array,
+    shift: Array,
+    slope: Array,
+    t: Array,
+    v: Array,
+    step: Array,
+    near: Array,
+    rate: Array,
+    least: float,
+    first_row: int,
+    tables: Array,
+    residuals: Array,
+) -> None:
+    """`near` is each prox, and `rate` its derivative."""
+    for k in range(len(step)):
+        h, size, miss = tables[k][first_row:], 0.0, 0.0
+        for p in range(len(rows)):
+            i, own = rows[p], k * len(rows) + p
+            h[i, KINK] = (near[own] - shift[k, i]) / scale[0, i]
+            h[i, CURVATURE] = (1 / clip(rate[own], least, 1.0) - 1) / step[k] * scale[0, i] ** 2
+            h[i, LEFT] = h[i, RIGHT] = (v[own] - near[own]) / step[k] * scale[0, i] + slope[k, i]
+            size, miss = size + t[own] ** 2, miss + (near[own] - t[own]) ** 2
+        residuals[k] = np.sqrt(miss / (size if size else 1.0))
 
 
 @kernel("in i8[], in i8[], in f8[][], in f8[][], ?, i8, f8[][][], f8[][], f8[][], f8[]")

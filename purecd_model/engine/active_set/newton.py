@@ -23,7 +23,7 @@ from .equations import find_units, load_entries
 from .members import Members, follow_each, respond_each
 from .pieces import UNKNOWN
 from .state import State
-from .steps import follow, forget
+from .steps import follow, forget, sharpen
 
 
 class SemismoothNewton:
@@ -65,8 +65,8 @@ class SemismoothNewton:
     ) -> None:
         state, self._parts = self._state, (A, coupling, pattern, ordering)
         state.system = System(state.size, Symmetric(*coupling), pattern, ordering, None)
-        if ordering.work > settings.LEAST_WORK_SPARED and FewColumns.suits(A):
-            state.few = FewColumns(A, ordering.work)
+        if FewColumns.suits(A):
+            state.few = FewColumns(A, ordering.work, A.shape[1])
         find_units(state, state.system.coupling)
         self.step_work = ordering.work + ordering.solve_work + settings.NODE_WORK * state.size
 
@@ -79,7 +79,7 @@ class SemismoothNewton:
         newton._callbacks = [Callback(gram.solve), Callback(gram.multiply)]
         state.solve_in_play, state.multiply_in_play = newton._callbacks
         if FewColumns.suits(A):
-            state.few = FewColumns(A, settings.MOST_WORK_WHOLE)
+            state.few = FewColumns(A, settings.MOST_WORK_WHOLE, A.shape[1] // 2)
         find_units(state, Symmetric(*Coupling.of(A)))
         return newton
 
@@ -158,10 +158,12 @@ class SemismoothNewton:
     def forget(self) -> None:
         forget(self._state)
 
-    def solve_each(self, members: Members, most_steps: int) -> None:
+    def solve_each(self, members: Members, most_steps: int, sharpens: bool = False) -> None:
         """For a sparse matrix whose whole system is factored, as the next is too."""
         self._answer = None
-        follow_each(members, self._state, most_steps)
+        if sharpens:
+            prepare(sharpen)
+        follow_each(members, self._state, most_steps, sharpens)
 
     def respond_each(self, members: Members, pushes: Array, shifted: Array, aim: float) -> None:
         self._answer = None

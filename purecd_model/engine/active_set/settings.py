@@ -5,6 +5,8 @@
 SOLVED_RESIDUAL = 1e-14
 # Rounding may keep it from there, so it also ends below this once the residual no longer halves.
 STAGNANT_RESIDUAL = 1e-12
+# A member of a batch goes on to this, where the check needs no second look at small terms.
+SHARP_RESIDUAL = 3e-14
 # A point or a residual this many times the first shows an active set that no point can have.
 IMPOSSIBLE_RESIDUAL = 1e3
 # Steps with no line search may cycle, so they may change the active set only so many times.
@@ -41,8 +43,6 @@ MOST_BOOST = 1e4
 MOST_ENTRIES_WHOLE = 50_000
 # So is one whose factor takes more modelled nanoseconds, since calls from Python then cost little.
 MOST_WORK_WHOLE = 3e5
-# A whole factor that takes less work is not worth sparing where few columns are in play.
-LEAST_WORK_SPARED = 2e4
 # With more entries than this, the copies of the columns in play would take too much memory.
 MOST_ENTRIES = 2e7
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from purecd_atoms.piecewise import LOWER, UPPER
-from purecd_model.runtime.routines import routine
+from purecd_model.runtime.routines import optional_routine, routine
 
 from . import settings
 from .equations import (
@@ -45,7 +45,15 @@ def follow(z: State) -> bool:
     return solved
 
 
-@routine
+@optional_routine
+def sharpen(z: State) -> None:
+    """Take an answer of the rounded steps on to rounding, if its active set allows."""
+    if z.residual > settings.SHARP_RESIDUAL * z.scale and _sharp(z):
+        settle(z)
+        z.at_answer = True
+
+
+@optional_routine
 def forget(z: State) -> None:
     """From here on, no bit of an answer depends on what was solved before."""
     z.balance, z.boost, z.failures, z.pause = 0.0, 1.0, 0, 0

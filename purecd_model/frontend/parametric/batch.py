@@ -44,8 +44,8 @@ LEAST_RUN_WORK = 2e6
 MOST_RUN_WORK = 2e8
 # and no more numbers, so that they stay in the cache.
 MOST_RUN_NUMBERS = 500_000
-# Beyond this many runs, their number matters little to the balance of the cores.
-MOST_EVEN_RUNS = 16
+# With this many runs all cores have work, and more members make the runs longer.
+ENOUGH_RUNS = 64
 # The unsolved members are tried again from a new start as long as that solves this share of them.
 USEFUL_SHARE = 0.25
 # The search for a member to start from ends after so many that have no optimum.
@@ -109,13 +109,11 @@ class Batch:
         if mapping is None or not mapping.lists_its_matrix or (mapped := mapping.apply()) is None:
             return None
         solver = BatchSolver.like(mapped.form, most_work)
-        return solver and cls(mapping, mapped, parameters, solver)
+        return cls(mapping, mapped, parameters, solver) if solver else None
 
-    @property
-    def run_length(self) -> int:
-        work, size = self._solvers[0].member_work, sum(self.model.form.shape)
-        most = min(MOST_RUN_WORK / work, MOST_RUN_NUMBERS / (self._inputs.size + 10 * size))
-        return math.ceil(min(max(LEAST_RUN, LEAST_RUN_WORK / work), most))
+    def members_in(self, work: float) -> int:
+        """How many take this many modelled nanoseconds. It is enough for several runs."""
+        return max(math.ceil(work / self._solvers[0].member_work), LEAST_RUN * LEAST_RUN)
 
     @single_threaded_blas()
     @np.errstate(all="ignore")
@@ -124,7 +122,12 @@ class Batch:
     ) -> Answers:
         """`wanted` marks the members to solve. `starts` has a point for each, or one for all."""
         count, size = len(wanted), sum(self.model.form.shape)
-        zeros = np.zeros((count, size)), np.zeros(count, bool), np.zeros(count), np.zeros(count, int)
+        zeros = (
+            np.zeros((count, size)),
+            np.zeros(count, bool),
+            np.zeros(count),
+            np.zeros(count, int),
+        )
         answers = Answers(values, self._inputs.others(values), settings, *zeros)
         left = np.flatnonzero(wanted)
         if starts is not None or not self.is_curved:  # a quadratic model needs multipliers
@@ -144,7 +147,7 @@ class Batch:
     def finish(self, answers: Answers) -> None:
         """Give the members that are left to the other methods, up to the first with no optimum."""
         left = np.flatnonzero(~answers.is_optimal)
-        for member in left:
+        for member in left.tolist():
             if not self._by_any_method(answers, member) and self._model(answers, member):
                 break
         self._attempt(answers, left[answers.is_optimal[left]], answers.points.copy())
@@ -194,7 +197,7 @@ class Batch:
 
         The pushes are as for `BatchSolver.respond`. Returns the members that are left to do.
         """
-        is_left = pushes.any(axis=1)
+        is_left = np.count_nonzero(pushes, axis=1) > 0
         can = answers.is_optimal & self._inputs.has_adjoint(answers.others)
         is_summed = [len(total) < len(pushes) for total in totals]
         job = partial(self._backward_run, answers, pushes, shifted, is_summed)
@@ -259,10 +262,13 @@ class Batch:
         return run[is_done], [g.sum(axis=0) if summed else g for g, summed in pairs], in_others
 
     def _runs(self, members: Array) -> list[Array]:
-        """Their number is a power of two while it is small, to keep that many cores equally busy."""
-        count = max(len(members) // self.run_length, 1)
-        count = count if count > MOST_EVEN_RUNS else 1 << round(math.log2(count))
-        return np.array_split(members, min(count, len(members))) if len(members) else []
+        work, size = self._solvers[0].member_work, sum(self.model.form.shape)
+        shortest = max(LEAST_RUN, LEAST_RUN_WORK / work)
+        longest = min(MOST_RUN_WORK / work, MOST_RUN_NUMBERS / (self._inputs.size + 10 * size))
+        # A power of two keeps the usual numbers of cores equally busy.
+        count = 1 << round(math.log2(min(max(len(members) / shortest, 1), ENOUGH_RUNS)))
+        count = min(max(count, math.ceil(len(members) / longest)), len(members))
+        return np.array_split(members, count) if count else []
 
     def _share_out(
         self, job: Callable[[BatchSolver, Array], Result], runs: list[Array], settings: Settings
@@ -287,7 +293,7 @@ class Batch:
         has_offset = partial(self._has_offset, form.matrix)
         x, y = point[: form.g.size], point[form.g.size :]
         solution = judged(form, _task(model, answers.settings), Point(x, y), steps, has_offset)
-        return solution and (model, solution)
+        return (model, solution) if solution else None
 
     def _by_any_method(self, answers: Answers, member: int) -> bool:
         """Whether a solve from nothing has found this member's optimum."""

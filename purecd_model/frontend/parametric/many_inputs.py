@@ -113,7 +113,7 @@ class ManyInputs:
             return
         if all(len(totals[k]) == 1 for k in self._read_by_others):
             gradient = gradient.sum(axis=0, keepdims=True)
-        for member in np.flatnonzero(gradient.any(axis=1)):
+        for member in np.flatnonzero(gradient.any(axis=1)).tolist():
             pairs = list(zip(self._parameters, of_member(values, member), strict=True))
             (inputs,) = of_member([others], member)
             found = self._adjoint(np.append(1.0, inputs), np.append(0.0, gradient[member]), pairs)
@@ -123,7 +123,7 @@ class ManyInputs:
     def has_adjoint(self, others: Array) -> Array:
         """For each row of `others`. A singular matrix's root has no derivative."""
         places = {id(node): place for node, place in self._others.places}
-        regular = np.isfinite(others).all(axis=1)
+        regular: Array = np.asarray(np.isfinite(others).all(axis=1))
         for root in self._roots:
             place, shape = places[id(root.stand_in)], root.stand_in.shape
             matrices = others[regular, place.start - 1 : place.stop - 1].reshape(-1, *shape)

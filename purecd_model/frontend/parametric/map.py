@@ -88,7 +88,7 @@ class ParameterMap:
 
     def model_at(self, inputs: Array) -> Model | None:
         found = self._one(inputs)
-        return found and found[0]
+        return found[0] if found else None
 
     def fill(self, inputs: Array, valid: Array) -> Filled:
         """For a batch. `valid` marks the members whose inputs are in order."""

@@ -42,7 +42,7 @@ class Mapper:
     def apply(self, last: Model, private: cp.Problem, memory: Memory) -> Model | None:
         """The model at the Parameters' present values, or None."""
         mapping = self.map or self.make(last, private, memory)
-        return mapping and mapping.apply()
+        return mapping.apply() if mapping else None
 
     def make(self, last: Model, private: cp.Problem, memory: Memory) -> "ParameterMap | None":
         if self.map is None:
