@@ -63,7 +63,7 @@ def test_gradients_agree_with_differences(model, options):
             losses.append(sum(map(np.vdot, weights, call(layer, *moved)[0])))
         slope = (losses[0] - losses[1]) / 2
         assert np.vdot(gradient, change) == pytest.approx(
-            slope, rel=2e-3, abs=2e-4 * np.abs(change).max()
+            slope, rel=2e-3, abs=3e-7 if case.gp else 2e-8
         )
 
 

@@ -14,7 +14,7 @@ from purecd_atoms import Separable, piecewise
 from purecd_atoms.compiled import Array
 from purecd_atoms.family import Group
 from purecd_atoms.piecewise import LOWER, UPPER
-from purecd_model.form.batch import Curves, Forms
+from purecd_model.form.batch import Forms
 from purecd_model.form.matrix import LinearMap, SparseArray
 from purecd_model.form.outcome import Point
 from purecd_model.form.saddle import SaddleForm
