@@ -20,7 +20,7 @@ def prox_jacobian(group: Group, v: Array, step: Array) -> Jacobian:
     """At v, (m, k), with a step for each block. A group's scale cancels in its Jacobian."""
     inner = group.scale[:, None] * (v - step[:, None] * group.slope) + group.shift
     inner_step = step * (group.weight * group.scale**2)
-    return family_jacobian(group.family, _prox_point(group.family, inner, inner_step, group.params))
+    return family_jacobian(group.family, prox_point(group.family, inner, inner_step, group.params))
 
 
 def family_jacobian(family: Family, at: ProxPoint) -> Jacobian:
@@ -33,7 +33,7 @@ def family_jacobian(family: Family, at: ProxPoint) -> Jacobian:
             return side.jacobian(at)
     if _has_formula(family.dual):
         conjugate = family.conjugate()
-        mirrored = _prox_point(conjugate, at.v / at.step[:, None], 1 / at.step, at.params)
+        mirrored = prox_point(conjugate, at.v / at.step[:, None], 1 / at.step, at.params)
         return Complement(family_jacobian(conjugate, mirrored))
     return _Differences(family, at)
 
@@ -42,7 +42,7 @@ def _has_formula(side: Side) -> bool:
     return side.curvature is not None or side.jacobian is not None
 
 
-def _prox_point(family: Family, v: Array, step: Array, params: Array) -> ProxPoint:
+def prox_point(family: Family, v: Array, step: Array, params: Array) -> ProxPoint:
     """Taken in the family's own coordinates, where the prox lands exactly on a corner."""
     group = Group.of(family, np.arange(v.size).reshape(v.shape), params)
     packed = pack(piecewise.table(size=v.size), (group,))
@@ -62,8 +62,8 @@ class _Differences(NamedTuple):
         size = (np.abs(v) + np.abs(image)).max(axis=1, keepdims=True)
         size = np.where(size > 0, size, 1.0)
         length = quotient(DIFFERENCE_STEP * size, np.abs(w).max(axis=1, keepdims=True))
-        above = _prox_point(self.family, v + length * w, step, params).image
-        below = _prox_point(self.family, v - length * w, step, params).image
+        above = prox_point(self.family, v + length * w, step, params).image
+        below = prox_point(self.family, v - length * w, step, params).image
         return quotient(above - below, 2 * length)
 
     def spectrum(self) -> Spectrum:

@@ -17,6 +17,10 @@ from .jacobians import Jacobian, ProxPoint
 from .traits import ConeKind, Norm
 
 
+def _as_they_are(params: Array) -> Array:
+    return params
+
+
 @dataclass(frozen=True, eq=False)
 class Side:
     """One closed convex function phi. Points have shape (m, k) and parameters (m, p).
@@ -47,6 +51,8 @@ class Side:
     if that has none either, differences do."""
     interior: InteriorForm | None = None
     """Its form for the interior-point method. Without one, PURE-CD solves the model."""
+    prox_params: Callable[[Array], Array] = _as_they_are
+    """params -> the numbers that the compiled prox reads, which may hold addresses."""
     letters: tuple[str, ...] = ()
     """What `latex` calls the parameters, in their order."""
     expression: Callable[[ModuleType, Any, list[Any]], Any] | None = None
@@ -63,10 +69,14 @@ class Side:
     """Whether this is the largest entry of the block."""
     is_exponential: bool = False
     """Whether this is e^t, whose natural starting point is 0 and not 1."""
+    is_indicator: bool = False
+    """Whether the value is zero on all of the domain."""
     has_corners: bool = True
     """False promises that no prox lands on a kink, or on an end of the domain."""
     prox_work: Callable[[int], float] = lambda width: 0.0
     """width -> the modelled nanoseconds of one block's prox, beyond its passes over the entries."""
+    interior_work: Callable[[int], float] = lambda width: 0.0
+    """width -> the least that one block adds to a step of the interior point, in that unit."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Sides are told apart by identity, so they are pickled by name, as functions are."""

@@ -56,6 +56,9 @@ class Builder(Protocol):
     def link(self, nodes: Array, opposites: Array, coefficient: ArrayLike) -> None:
         """Add coefficient * node * opposite."""
 
+    def add_cost(self, nodes: Array, cost: ArrayLike) -> None:
+        """Add cost * node, for nodes that `variables` made."""
+
     def add_constant(self, values: Array) -> None:
         """Add their sum."""
 
@@ -73,7 +76,7 @@ class Builder(Protocol):
         """
 
     def restrict(self, nodes: Array, lower: ArrayLike, upper: ArrayLike = np.inf) -> None:
-        """Bound some of the given nodes."""
+        """Bound some nodes that have no bounds yet."""
 
     def rescale(self, nodes: Array, factor: Array | float) -> None:
         """From now on these given nodes stand for `factor` times what they did."""
@@ -82,7 +85,7 @@ class Builder(Protocol):
         """Subtract all that follows, which is then a function of opposite nodes."""
 
     def smooth(self, nodes: Array, weight: Array, piece: SmoothPiece) -> None:
-        """Add weight * piece(node), for some of the given nodes."""
+        """Add weight * piece(node), for some nodes that have no bounds yet."""
 
     def smooth_conjugate(
         self, nodes: Array, weight: Array, piece: SmoothPiece, sign: float = 1.0

@@ -36,7 +36,8 @@ def pack(table: Array, groups: tuple[Group, ...]) -> Packed:
     calls = np.zeros((size, 2), np.int64)
     alone = np.ones(size, bool)
     entropy = np.zeros(size, bool)
-    kept = tuple(np.ascontiguousarray(group.params, dtype=float) for group in groups)
+    read = (group.family.primal.prox_params(group.params) for group in groups)
+    kept = tuple(np.ascontiguousarray(params, dtype=float) for params in read)
     for group, params in zip(groups, kept, strict=True):
         at = group.index
         whole = at.shape == (size, 1) and group.in_order

@@ -46,7 +46,7 @@ def latex(f: SeparableLike) -> str:
 def text(f: SeparableLike) -> str:
     lines = []
     for line, side in _lines(f):
-        if side is not None and side.recipe is not None:  # SymPy's own text is its name
+        if side is not None and side.recipe and side.interval:  # SymPy's own text is its name
             line = line.replace(side.latex, side.name)
         lines.append(_plain(line))
     return "\n+ ".join(lines).replace("\n+ -", "\n- ")

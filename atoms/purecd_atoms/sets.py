@@ -38,13 +38,18 @@ def projection(prox: Prox) -> Projection:
     return project
 
 
+def indicator_latex(condition: str) -> str:
+    return rf"\delta_{{\{{{condition}\}}}}(t)"
+
+
 def indicator(name: str, latex: str, prox: Prox, **fields: Any) -> Side:
     """The indicator of the set `latex`. `fields` are any others of `Side`."""
     fields.setdefault("project", projection(prox))
     return Side(
         name=name,
-        latex=rf"\delta_{{\{{{latex}\}}}}(t)",
+        latex=indicator_latex(latex),
         value=_zero,
+        is_indicator=True,
         prox=prox,
         prox_latex=rf"\Pi_{{\{{{latex}\}}}}(v)",
         **fields,

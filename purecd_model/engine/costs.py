@@ -4,6 +4,7 @@ The numbers inside each formula are measured costs of a row, a column, an entry 
 """
 
 from purecd_atoms import Separable
+from purecd_atoms.family import Group
 from purecd_model.form.saddle import SaddleForm
 from purecd_model.form.scaling.scaled import ScaledForm
 
@@ -19,7 +20,13 @@ SPARSE_EPOCH_ENTRY = 1.9
 
 def prox(f: Separable) -> float:
     """A coordinate in a group costs ten times a piecewise one, since its prox is a call."""
-    return 4 * f.size + sum(40 * group.index.size for group in f.groups)
+    return 4 * f.size + sum(_group_prox(group) for group in f.groups)
+
+
+def _group_prox(group: Group) -> float:
+    """A decomposition's model includes its passes over the entries."""
+    blocks, width = group.index.shape
+    return blocks * max(40 * width, group.family.primal.prox_work(width))
 
 
 def epoch(form: ScaledForm) -> float:
@@ -47,7 +54,7 @@ def working_set(epoch: float) -> float:
 def unscaled_epoch(form: SaddleForm) -> float:
     """An epoch, foreseen before the form is scaled."""
     entries = form.matrix.work(DENSE_EPOCH_ENTRY, SPARSE_EPOCH_ENTRY)
-    return entries + 10 * max(form.shape) + prox(form.g) + prox(form.h) + eigenvalues(form) + 50
+    return entries + 10 * max(form.shape) + prox(form.g) + prox(form.h) + 50
 
 
 def pricing(form: SaddleForm) -> float:

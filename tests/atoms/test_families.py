@@ -20,6 +20,7 @@ U = RANDOM.uniform(0.02, 0.98, N)
 STEEP = RANDOM.choice([1.05, 1.5, 2, 3, 8], N)
 EDGY = RANDOM.choice([1e-6, 0.01, 0.5, 0.99, 1 - 1e-6], N)
 WEIGHTS = RANDOM.dirichlet(np.ones(4), N)
+COUNTS = RANDOM.choice([0.3, 1, 2, 2.5, 4], N)
 T = sympy.Symbol("t", real=True)
 norm = np.linalg.norm
 
@@ -40,6 +41,45 @@ def matrices(t):
     full = np.zeros((len(t), 4, 4))
     full[:, rows, columns] = full[:, columns, rows] = t / np.where(rows == columns, 1, 2**0.5)
     return full
+
+
+def eigenvalues(t):
+    return np.linalg.eigvalsh(matrices(t))
+
+
+def singular_values(t, rows):
+    return np.linalg.svd(t.reshape(len(t), rows, -1), compute_uv=False)
+
+
+def indefinite(t):
+    return -eigenvalues(t)[:, 0]
+
+
+def negative_log_det(t):
+    return -np.linalg.slogdet(matrices(t))[1]
+
+
+def trace_inverse(t):
+    return np.trace(np.linalg.inv(matrices(t)), axis1=1, axis2=2)
+
+
+def matrix_entropy(t):
+    return -special.entr(np.maximum(eigenvalues(t), 0)).sum(axis=1)
+
+
+def largest_eigenvalues(t):
+    falling = np.c_[np.zeros(N), eigenvalues(t)[:, ::-1]].cumsum(axis=1)
+    return np.array([np.interp(k, range(5), sums) for k, sums in zip(COUNTS, falling, strict=True)])
+
+
+def above(f, off_domain=lambda t: np.full(N, -np.inf)):
+    """How far a block (t, X) is from f(X) <= t. A steep f has only its relative digits."""
+
+    def outside(t):
+        excess = (f(t[:, 1:]) - t[:, 0]) / (1 + abs(t[:, 0])) / 100
+        return np.fmax(excess, off_domain(t[:, 1:]))
+
+    return outside
 
 
 def off_power_cone(t, alpha):
@@ -150,9 +190,51 @@ CASES = {
     "generalized power cone": Case(
         lambda: atoms.generalized_power_cone(WEIGHTS), outside=lambda t: off_power_cone(t, WEIGHTS)
     ),
-    "semidefinite cone": Case(
-        lambda: atoms.semidefinite_cone(N, 4),
-        outside=lambda t: -np.linalg.eigvalsh(matrices(t))[:, 0],
+    "semidefinite cone": Case(lambda: atoms.semidefinite_cone(N, 4), outside=indefinite),
+    "log det": Case(lambda: atoms.negative_log_det(N, 4), negative_log_det, indefinite),
+    "trace inverse": Case(lambda: atoms.trace_inverse(N, 4), trace_inverse, indefinite),
+    "matrix entropy": Case(lambda: atoms.matrix_entropy(N, 4), matrix_entropy, indefinite),
+    "largest eigenvalue": Case(
+        lambda: atoms.largest_eigenvalue(N, 4), lambda t: eigenvalues(t)[:, -1]
+    ),
+    "largest eigenvalues": Case(
+        lambda: atoms.largest_eigenvalues(N, 4, COUNTS), largest_eigenvalues
+    ),
+    "nuclear norm": Case(
+        lambda: atoms.nuclear_norm(N, 2, 3), lambda t: singular_values(t, 2).sum(axis=1)
+    ),
+    "spectral norm": Case(
+        lambda: atoms.spectral_norm(N, 3, 3), lambda t: singular_values(t, 3)[:, 0]
+    ),
+    "nuclear ball": Case(
+        lambda: atoms.nuclear_ball(N, 4, 2, A),
+        outside=lambda t: singular_values(t, 4).sum(axis=1) - A,
+    ),
+    "spectral ball": Case(
+        lambda: atoms.spectral_ball(N, 3, 2, A), outside=lambda t: singular_values(t, 3)[:, 0] - A
+    ),
+    "limit on log det": Case(
+        lambda: atoms.epigraph(atoms.negative_log_det(N, 4)),
+        outside=above(negative_log_det, indefinite),
+    ),
+    "limit on trace inverse": Case(
+        lambda: atoms.epigraph(atoms.trace_inverse(N, 4)), outside=above(trace_inverse, indefinite)
+    ),
+    "limit on matrix entropy": Case(
+        lambda: atoms.epigraph(atoms.matrix_entropy(N, 4)),
+        outside=above(matrix_entropy, indefinite),
+    ),
+    "limit on largest eigenvalues": Case(
+        lambda: atoms.epigraph(atoms.largest_eigenvalues(N, 4, COUNTS)),
+        outside=above(largest_eigenvalues),
+    ),
+    "limit on nuclear norm": Case(
+        lambda: atoms.epigraph(atoms.nuclear_norm(N, 3, 2)),
+        outside=above(lambda t: singular_values(t, 3).sum(axis=1)),
+    ),
+    "limit on spectral norm": Case(
+        lambda: atoms.epigraph(atoms.spectral_norm(N, 2, 3)),
+        outside=above(lambda t: singular_values(t, 2)[:, 0]),
     ),
     "sympy log-cosh": Case(
         symbolic(sympy.log(sympy.cosh(T))),

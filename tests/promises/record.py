@@ -129,10 +129,12 @@ def functions():
     special = {"exponential_cone": [1], "power_cone": [1, 0.3], "power": [3, 1.5]}
     special |= {"generalized_power_cone": [[[0.3, 0.7]]], "semidefinite_cone": [1, 2]}
     special |= {"lp_norm": [1, 3, 1.5], "lp_ball": [1, 3, 1.5]}
+    special |= {"largest_eigenvalues": [1, 2, 1.5], "epigraph": [atoms.nuclear_norm(1, 1, 2)]}
+    sizes = {"width": [1, 3], "order": [1, 2], "columns": [1, 1, 3], "size": [3]}
     stored = {}
     for name in sorted(set(atoms.__all__) - {"Separable", "from_sympy"}):
         make = getattr(atoms, name)
-        usual = [1, 3] if "width" in inspect.signature(make).parameters else [3]
+        usual = next((sizes[key] for key in inspect.signature(make).parameters if key in sizes), [])
         f = make(*special.get(name, usual))
         stored[name] = [(own, own.prox(TARGET)) for own in (f, f.conjugate())]
     return stored

@@ -44,6 +44,8 @@ class GraphBuilder:
         self._tables = [np.concatenate([form.g.table, form.h.conjugate().table])]
         self._edges: list[Edges] = []
         self._curves: list[Curve] = []
+        self._costs: list[tuple[Array, ArrayLike]] = []
+        self._bounds: list[tuple[Array, ArrayLike, ArrayLike]] = []
         self._cones = Cones()
 
     def enter(self, group: Group, side: float) -> Array:
@@ -70,6 +72,9 @@ class GraphBuilder:
         a, b, c = (part.ravel() for part in np.broadcast_arrays(nodes, opposites, coefficient))
         self._edges.append(Edges(np.minimum(a, b), np.maximum(a, b), self._side * c))
 
+    def add_cost(self, nodes: Array, cost: ArrayLike) -> None:
+        self._costs.append((nodes, cost))
+
     def add_constant(self, values: Array) -> None:
         self._constant += self._side * float(values.sum())
 
@@ -86,9 +91,7 @@ class GraphBuilder:
             self.link(nodes, multipliers.reshape(shape), coefficient)
 
     def restrict(self, nodes: Array, lower: ArrayLike, upper: ArrayLike = np.inf) -> None:
-        table = self._tables[0]
-        table[nodes, piecewise.LOWER] = lower
-        table[nodes, piecewise.UPPER] = upper
+        self._bounds.append((nodes, lower, upper))
 
     def rescale(self, nodes: Array, factor: Array | float) -> None:
         self._stretch[nodes] /= factor
@@ -137,6 +140,12 @@ class GraphBuilder:
             slope = slope + pushed
         linear = np.zeros(self._size)
         linear[:given] = slope * stretch
+        for nodes, cost in self._costs:
+            linear[nodes] += cost
+        table = np.concatenate(self._tables)
+        for nodes, lower, upper in self._bounds:
+            table[nodes, piecewise.LOWER] = lower
+            table[nodes, piecewise.UPPER] = upper
         edges, panel = Coupling.of(_dense_if_quicker(form))
         if self._edges:
             inverse = np.ones(self._size)
@@ -146,7 +155,7 @@ class GraphBuilder:
         return Graph(
             shape=form.shape,
             side=side,
-            table=np.concatenate(self._tables),
+            table=table,
             linear=linear,
             coupling=Coupling(edges, panel),
             curves=self._curves,

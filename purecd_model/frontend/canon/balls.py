@@ -1,8 +1,9 @@
 """A bound on a norm as a ball, which needs no new variable and is well conditioned at any bound."""
 
+from functools import partial
+
 import numpy as np
 
-from purecd_atoms import Separable, l1_ball, l2_ball, lp_ball
 from purecd_atoms.compiled import Array
 from purecd_model.form.matrix.building.writing import Shape
 
@@ -37,23 +38,17 @@ def as_ball(reader: Reader, excess: Affine, shape: Shape) -> ConeBlock | None:
         return None
     root, k = found
     radius = level ** (1 / k)
-    p = rule.norm(atom.node)
+    ball = partial(rule.ball, atom.node, root.size)
     builder = reader.builder
     outer = builder.origin
     builder.origin = Origin(outer.source, "ball", "own prox")
-    term = builder.term(_ball(p, root.size, radius), root)
+    term = builder.term(ball(radius), root)
     builder.origin = outer
 
     def unfold(dual: Array) -> DualValue:
-        dual_norm = _ball(p, root.size, 1.0).conjugate().value(dual)
+        dual_norm = ball(1.0).conjugate().value(dual)
         gradient = k * (radius or RADIUS_FOR_ZERO) ** (k - 1)
         price = dual_norm / gradient
         return np.full(shape, price) if shape else price
 
     return term, unfold
-
-
-def _ball(p: float, size: int, radius: float) -> Separable:
-    if p == 1:
-        return l1_ball(1, size, radius=radius)
-    return l2_ball(1, size, radius=radius) if p == 2 else lp_ball(1, size, p=p, radius=radius)

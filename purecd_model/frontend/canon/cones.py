@@ -12,6 +12,7 @@ import numpy as np
 
 import purecd_atoms as atoms
 from purecd_atoms.compiled import Array
+from purecd_atoms.spectral.matrices import triangle
 
 from .. import internals as cvx
 from .affine.entries import fibers, positions, select
@@ -32,17 +33,29 @@ def second_order(builder: Builder, head: Affine, *tail: Affine) -> Term:
     return builder.term(atoms.second_order_cone(head.size, argument.size // head.size), argument)
 
 
+def symmetric_part(matrices: Affine, shape: tuple[int, ...]) -> Affine:
+    """Of each matrix, as a block of `semidefinite_cone` holds it."""
+    upper, lower = _mirror_images(shape)
+    scale = np.where(upper == lower, 0.5, SQRT_HALF)
+    return (matrices.take(upper) + matrices.take(lower)).times(scale)
+
+
+def _mirror_images(shape: tuple[int, ...]) -> tuple[Array, Array]:
+    """The positions of each matrix's upper triangle, and those of their transposes."""
+    i, j, _ = triangle(shape[-1])
+    each = positions(shape).reshape(-1, *shape[-2:], order="F")
+    return each[:, i, j].ravel(), each[:, j, i].ravel()
+
+
 def semidefinite(builder: Builder, matrices: Affine, shape: tuple[int, ...]) -> ConeBlock:
     """The symmetric part of each matrix is positive semidefinite."""
-    i, j = np.triu_indices(shape[-1])
-    upper, lower = positions(shape)[..., i, j].ravel(), positions(shape)[..., j, i].ravel()
-    scale = np.where(upper == lower, 0.5, SQRT_HALF)
-    argument = (matrices.take(upper) + matrices.take(lower)).times(scale)
-    term = builder.term(atoms.semidefinite_cone(math.prod(shape[:-2]), shape[-1]), argument)
+    cone = atoms.semidefinite_cone(math.prod(shape[:-2]), shape[-1])
+    term = builder.term(cone, symmetric_part(matrices, shape))
 
     def unfold(dual: Array) -> Array:
+        upper, lower = _mirror_images(shape)
         full = np.empty(math.prod(shape))
-        full[upper] = full[lower] = np.where(upper == lower, dual, dual * scale)
+        full[upper] = full[lower] = np.where(upper == lower, dual, dual * SQRT_HALF)
         return full.reshape(shape, order="F")
 
     return term, unfold

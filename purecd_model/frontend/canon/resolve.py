@@ -53,7 +53,6 @@ TRUSTED = (
     cvx.SuppFuncAtom,
     cvx.Perspective,
     cp.quantum_rel_entr,
-    cp.von_neumann_entr,
 )
 """CVXPY evaluates these with a solver or expands them inexactly, so their columns are believed."""
 

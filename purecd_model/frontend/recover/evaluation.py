@@ -58,7 +58,8 @@ def atom_value(atom: Atom, full: Array) -> Array:
             operand = operand if ends == (None, None) else np.clip(operand, *ends)
         values.append(operand)
     try:
-        true = np.power(values[0], exponent(node)) if rule is POWER else node.numeric(values)
+        numeric = rule.value or node.numeric
+        true = np.power(values[0], exponent(node)) if rule is POWER else numeric(values)
         value = np.asarray(true, float)
     except (ValueError, np.linalg.LinAlgError):  # a matrix that is not quite in its domain
         return np.full(node.size, np.nan)

@@ -5,7 +5,7 @@ import cvxpy as cp
 import purecd_atoms as atoms
 
 from ... import internals as cvx
-from . import determinant, piecewise, quadratic, smooth
+from . import piecewise, quadratic, smooth, spectral
 from .use import Rule, elementwise
 
 RULES: dict[type, Rule] = {
@@ -28,7 +28,13 @@ RULES: dict[type, Rule] = {
     cp.kl_div: smooth.DIVERGENCE,
     cp.rel_entr: smooth.DIVERGENCE,
     cp.log_sum_exp: smooth.LOG_SUM_EXP,
-    cp.log_det: determinant.LOG_DET,
+    cp.log_det: spectral.LOG_DET,
+    cp.tr_inv: spectral.TRACE_INVERSE,
+    cp.von_neumann_entr: spectral.ENTROPY,
+    cp.lambda_max: spectral.LARGEST_EIGENVALUE,
+    cp.lambda_sum_largest: spectral.LARGEST_EIGENVALUES,
+    cp.normNuc: spectral.NUCLEAR_NORM,
+    cp.sigma_max: spectral.SPECTRAL_NORM,
     cp.logistic: smooth.LOGISTIC,
     cp.exp: elementwise(lambda node, size: atoms.exp(size)),
     cp.log: elementwise(lambda node, size: atoms.negative_log(size), floor=0.0),

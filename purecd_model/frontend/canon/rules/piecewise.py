@@ -192,8 +192,12 @@ def _above_a_level(use: Use) -> tuple[Affine, Affine]:
     return level.times(float(min(use.node.k, width))), above
 
 
-ABS = Rule(_absolute, _absolute_epigraph, root=_absolute_root, norm=lambda node: 1)
-NORM1 = Rule(_norm1, _norm1_epigraph, root=_norm1_root, norm=lambda node: 1)
+def _l1_ball(node: cp.Expression, size: int, radius: float) -> atoms.Separable:
+    return atoms.l1_ball(1, size, radius)
+
+
+ABS = Rule(_absolute, _absolute_epigraph, root=_absolute_root, ball=_l1_ball)
+NORM1 = Rule(_norm1, _norm1_epigraph, root=_norm1_root, ball=_l1_ball)
 MAXIMUM = Rule(_maximum, _maximum_epigraph)
 SUM_LARGEST = Rule(_sum_largest, _sum_largest_epigraph)
 EXTREME = Rule(_extreme, _extreme_epigraph)

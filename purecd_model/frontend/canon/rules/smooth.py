@@ -195,6 +195,11 @@ def _norm_root(use: Use, weights: Array) -> tuple[Affine, int] | None:
     return (use.blocks()[0].times(weights), 1) if use.node.p > 1 and len(weights) == 1 else None
 
 
+def _norm_ball(node: cp.Expression, size: int, radius: float) -> atoms.Separable:
+    p = float(node.p)
+    return atoms.l2_ball(1, size, radius) if p == 2 else atoms.lp_ball(1, size, p, radius)
+
+
 def _log_sum_exp(use: Use, weights: Array) -> bool:
     argument, width = use.blocks()
     use.builder.term(atoms.log_sum_exp(len(weights), width), argument, each(weights, width))
@@ -223,7 +228,7 @@ PNORM = Rule(
     _norm_epigraph,
     lambda node: 0.0 if node.p < 1 else None,
     root=_norm_root,
-    norm=lambda node: float(node.p),
+    ball=_norm_ball,
     conic=True,
 )
 LOG_SUM_EXP = Rule(_log_sum_exp, _log_sum_exp_epigraph, conic=True)

@@ -8,7 +8,7 @@ from typing import cast
 import cvxpy as cp
 import numpy as np
 
-from purecd_atoms import Separable
+from purecd_atoms import Separable, l2_ball
 from purecd_atoms.compiled import Array
 
 from ..affine.entries import fibers, select, spread
@@ -68,6 +68,10 @@ class Use:
         return select(operand, members.ravel()), members.shape[1]
 
 
+def _euclidean_ball(node: cp.Expression, size: int, radius: float) -> Separable:
+    return l2_ball(1, size, radius)
+
+
 @dataclass(frozen=True)
 class Rule:
     """How to take an atom. Each function says whether it could; if none can, CVXPY expands it."""
@@ -81,12 +85,14 @@ class Rule:
     ceiling: Callable[[cp.Expression], float | None] = lambda node: None
     root: Callable[[Use, Array], tuple[Affine, int] | None] | None = None
     """r and k, if <weights, sign * atom> is |r|^k. A bound on that sum is then a ball."""
-    norm: Callable[[cp.Expression], float] = lambda node: 2
-    """The p of that norm."""
+    ball: Callable[[cp.Expression, int, float], Separable] = _euclidean_ball
+    """(node, the size of r, a radius) -> the ball of that norm."""
     conic: bool = False
     """Whether `epigraph` uses a cone."""
     boxed: bool = True
     """Whether `floor` and `ceiling` give its whole domain. If not, an unused one is expanded."""
+    value: Callable[[list[Array]], Array] | None = None
+    """Takes the place of the atom's `numeric`, where that fails at the edge of the domain."""
 
 
 def elementwise(

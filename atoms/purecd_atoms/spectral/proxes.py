@@ -1,0 +1,109 @@
+"""The compiled prox of every matrix function: decompose, take a vector's prox, and put together."""
+
+import math
+
+import numpy as np
+
+from ..compiled import Array, Pointer, Prox, inline
+from .linking import call_linked
+from .matrices import ROOT_TWO
+
+# HEADS counts the entries before the matrix, which go to the vector's prox as they are.
+INNER_PROX, HEADS, ROWS, OWN_PARAMS = range(4)
+# The squares of larger entries overflow, and LAPACK may then raise.
+LARGEST_ENTRY = 1e150
+
+
+@inline
+def _copied_if_huge(v: Pointer, out: Pointer, size: int) -> bool:
+    """What is huge or NaN comes out as it went in, for the caller to notice."""
+    is_moderate = True
+    for k in range(size):
+        out[k] = v[k]
+        is_moderate &= abs(v[k]) < LARGEST_ENTRY
+    return not is_moderate
+
+
+@inline
+def _new_values(v: Pointer, values: Array, out: Pointer, step: float, params: Pointer) -> Array:
+    """The vector's prox. Its heads go to `out`."""
+    heads = int(params[HEADS])
+    given, found = np.empty(heads + len(values)), np.empty(heads + len(values))
+    for k in range(len(given)):
+        given[k] = found[k] = v[k] if k < heads else values[k - heads]
+    call_linked(params[INNER_PROX], given, found, step, params, OWN_PARAMS)
+    for k in range(heads):
+        out[k] = found[k]
+    return found[heads:]
+
+
+@inline
+def _are_equal(values: Array, others: Array) -> bool:
+    equal = True
+    for k in range(len(values)):
+        equal &= values[k] == others[k]
+    return equal
+
+
+@inline
+def _product(left: Array, values: Array, right: Array) -> Array:
+    """left.T @ diag(values) @ right, from only the values that are not zero."""
+    rank = 0
+    for value in values:
+        rank += value != 0
+    if rank == 0:
+        return np.zeros((left.shape[1], right.shape[1]))
+    scaled, kept = np.empty((rank, left.shape[1])), np.empty((rank, right.shape[1]))
+    row = 0
+    for k in range(len(values)):
+        if values[k] != 0:
+            for i in range(left.shape[1]):
+                scaled[row, i] = values[k] * left[k, i]
+            for j in range(right.shape[1]):
+                kept[row, j] = right[k, j]
+            row += 1
+    return np.dot(scaled.T, kept)
+
+
+def _on_eigenvalues(v: Pointer, out: Pointer, size: int, step: float, params: Pointer) -> None:
+    if _copied_if_huge(v, out, size):
+        return
+    at = heads = int(params[HEADS])
+    order = int(math.sqrt(2 * (size - heads)))
+    matrix = np.empty((order, order))
+    for i in range(order):
+        for j in range(i, order):
+            matrix[i, j] = matrix[j, i] = v[at] if i == j else v[at] / ROOT_TWO
+            at += 1
+    values, vectors = np.linalg.eigh(matrix)
+    new = _new_values(v, values, out, step, params)
+    if _are_equal(new, values):
+        return
+    matrix = _product(vectors.T, new, vectors.T)
+    at = heads
+    for i in range(order):
+        for j in range(i, order):
+            out[at] = matrix[i, j] if i == j else matrix[i, j] * ROOT_TWO
+            at += 1
+
+
+def _on_singular_values(v: Pointer, out: Pointer, size: int, step: float, params: Pointer) -> None:
+    if _copied_if_huge(v, out, size):
+        return
+    heads, rows = int(params[HEADS]), int(params[ROWS])
+    columns = (size - heads) // rows
+    matrix = np.empty((rows, columns))
+    for i in range(rows):
+        for j in range(columns):
+            matrix[i, j] = v[heads + i * columns + j]
+    left, values, right = np.linalg.svd(matrix, False)
+    new = _new_values(v, values, out, step, params)
+    if _are_equal(new, values):
+        return
+    matrix = _product(left.T, new, right)
+    for i in range(rows):
+        for j in range(columns):
+            out[heads + i * columns + j] = matrix[i, j]
+
+
+ON_EIGENVALUES, ON_SINGULAR_VALUES = Prox(_on_eigenvalues), Prox(_on_singular_values)
