@@ -1,0 +1,270 @@
+"""Forming the Schur complement of semidefinite cones, and solving with it. See `complement`.
+
+With K the nodes of a cone on the side s, and N its neighbours, Newton's equations are
+
+    H du_K + s C du_N = r_K,        (the rest) du_N - s C' du_K = r_N.
+
+So the rest gains C' H^-1 C, and r_N gains s C' H^-1 r_K. The cone's nodes stay in the factor with
+no edges, which spares renumbering the others.
+"""
+
+import math
+
+import numpy as np
+
+from purecd_atoms.spectral.matrices import ROOT_TWO, order_of
+from purecd_model.runtime.routines import Callback, call_back, reordered_routine, routine
+from purecd_model.runtime.structs import Floats, Ints, Longs, Struct, struct
+
+from ..blas import Blas, N, T, blas, fortran
+from ..pointers import at
+from .complement import LANES, Complement
+from .coupling import Edges
+from .products import Symmetric
+from .runs import Runs
+
+# On the diagonal of an eliminated node, this tells its neighbours that it needs no raise of theirs.
+ELIMINATED = 1e100
+
+
+@struct
+class Schur(Struct):
+    """The cone in hand has the order `n`, and its matrices start at `offset` in `scalings`."""
+
+    size: int
+    signs: Floats
+    coupling: Symmetric
+    reduced: Symmetric
+    """What is factored in the coupling's place."""
+    kept_count: int
+    kept: Longs
+    cones: Runs
+    link_starts: Longs
+    sparse_starts: Longs
+    offsets: Longs
+    neighbours: Longs
+    ranks: Longs
+    entry_starts: Longs
+    sources: Longs
+    slots: Ints
+    rows: Ints
+    columns: Ints
+    values: Floats
+    halves: Floats
+    """With these at `rows` and `columns` of B, a link's matrix is B + B'."""
+    scalings: Floats
+    """For each cone G and then its inverse W, where H takes X to G X G. Its term writes them."""
+    diagonal: Floats
+    right: Floats
+    packed: Floats
+    matrices: Floats
+    lanes: Floats
+    totals: Floats
+    n: int
+    offset: int
+    blas: Blas
+    stop: Callback | None
+
+    def __init__(
+        self, plan: Complement, coupling: Symmetric, size: int, signs: Floats, stop: Callback | None
+    ):
+        self.size, self.signs, self.coupling, self.stop = size, signs, coupling, stop
+        self.kept_count, self.kept = len(plan.kept), plan.kept
+        no_nodes = np.empty(0, np.int32)
+        self.reduced = Symmetric(Edges(no_nodes, no_nodes, np.empty(0)))
+        self.reduced.values = np.empty(len(plan.kept) + plan.entries)
+        self.reduced.count = len(self.reduced.values)
+        self.cones = Runs([nodes[None] for nodes in plan.cones])
+        self.link_starts, self.sparse_starts = plan.link_starts, plan.sparse_starts
+        self.offsets, self.neighbours, self.ranks = plan.offsets, plan.neighbours, plan.ranks
+        self.entry_starts, self.sources = plan.entry_starts, plan.sources
+        self.slots, self.rows, self.columns = plan.slots, plan.rows, plan.columns
+        self.allocate(len(plan.sources) + 1, "values", "halves")
+        self.allocate(size, "diagonal", "right")
+        widths = [len(nodes) for nodes in plan.cones]
+        self.scalings = np.zeros(2 * sum(order_of(width) ** 2 for width in widths))
+        self.packed = np.empty(max(widths))
+        self.matrices = np.empty(3 * order_of(max(widths)) ** 2)
+        has_products = plan.sparse_starts > plan.link_starts[:-1]
+        self.lanes = np.zeros(LANES * np.max(widths, where=has_products, initial=1))
+        self.totals = np.empty(LANES)
+        self.blas = blas()
+
+
+@routine
+def _enter(s: Schur, cone: int) -> Longs:
+    """Cones are entered in turn. Returns the nodes."""
+    s.offset = s.offset + 2 * s.n * s.n if cone else 0
+    s.n = int(math.sqrt(2 * (s.cones.starts[cone + 1] - s.cones.starts[cone])))
+    return at(s.cones.nodes, s.cones.starts[cone])
+
+
+@routine
+def _inverse(s: Schur) -> Floats:
+    return at(s.scalings, s.offset + s.n * s.n)
+
+
+@routine
+def form(s: Schur, diagonal: Floats) -> bool:
+    """Write `reduced` and `diagonal`. False if stopped.
+
+    A cone that has no scaling yet, as at the start, has the H that `diagonal` gives its nodes.
+    """
+    edges, values = s.coupling.values, s.reduced.values
+    for k in range(s.kept_count):
+        values[k] = edges[s.kept[k]]
+    for k in range(s.kept_count, s.reduced.count):
+        values[k] = 0.0
+    for e in range(s.entry_starts[s.link_starts[s.cones.count]]):
+        s.values[e] = edges[s.sources[e]]
+        s.halves[e] = s.values[e] * (0.5 if s.rows[e] == s.columns[e] else 1 / ROOT_TWO)
+    for i in range(s.size):
+        s.diagonal[i] = diagonal[i]
+    for cone in range(s.cones.count):
+        nodes = _enter(s, cone)
+        for i in range(s.n if diagonal[nodes[0]] > 0 else 0):
+            _inverse(s)[i * (s.n + 1)] = 1 / math.sqrt(diagonal[nodes[0]])
+        for k in range(s.n * (s.n + 1) // 2):
+            s.diagonal[nodes[k]] = ELIMINATED
+        for first in range(s.link_starts[cone], s.link_starts[cone + 1], LANES):
+            if s.stop and call_back(s.stop.entry):
+                return False
+            last = min(first + LANES, s.link_starts[cone + 1])
+            if first < s.sparse_starts[cone]:
+                _by_products(s, cone, first, last)
+            else:
+                _by_pairs(s, cone, first, last)
+    return True
+
+
+@routine
+def _add(s: Schur, cone: int, one: int, other: int, value: float) -> None:
+    """Add the inner product of two links."""
+    node = s.neighbours[one]
+    if one == other:
+        s.diagonal[node] += value
+    else:
+        earlier, later = min(s.ranks[one], s.ranks[other]), max(s.ranks[one], s.ranks[other])
+        place = s.kept_count + s.offsets[cone] + later * (later - 1) // 2 + earlier
+        s.reduced.values[place] += s.signs[node] * value
+
+
+@routine
+def _by_pairs(s: Schur, cone: int, first: int, last: int) -> None:
+    """For these links against those after them: <B + B', W (D + D') W>, entry by entry."""
+    W, n, starts = _inverse(s), s.n, s.entry_starts
+    for one in range(first, last):
+        for other in range(one, s.link_starts[cone + 1]):
+            total = 0.0
+            for e in range(starts[one], starts[one + 1]):
+                row, column = at(W, s.rows[e] * n), at(W, s.columns[e] * n)
+                part = 0.0
+                for f in range(starts[other], starts[other + 1]):
+                    i, j = s.rows[f], s.columns[f]
+                    part += s.halves[f] * (row[i] * column[j] + row[j] * column[i])
+                total += s.halves[e] * part
+            _add(s, cone, one, other, 2 * total)
+
+
+@reordered_routine
+def _by_products(s: Schur, cone: int, first: int, last: int) -> None:
+    """The same, with W A W formed for each of these links."""
+    for link in range(first, last):
+        _product(s, link, at(s.lanes, link - first))
+    totals = s.totals
+    for other in range(first, s.link_starts[cone + 1]):
+        for lane in range(LANES):
+            totals[lane] = 0.0
+        for e in range(s.entry_starts[other], s.entry_starts[other + 1]):
+            value, entries = s.values[e], at(s.lanes, LANES * s.slots[e])
+            for lane in range(LANES):
+                totals[lane] += value * entries[lane]
+        for link in range(first, min(last, other + 1)):
+            _add(s, cone, link, other, totals[link - first])
+
+
+@routine
+def _product(s: Schur, link: int, lane: Floats) -> None:
+    """W B W needs only the rows of B that have entries."""
+    W, n = _inverse(s), s.n
+    BW, chosen, product = s.matrices, at(s.matrices, n * n), at(s.matrices, 2 * n * n)
+    count, last_row = 0, -1
+    for e in range(s.entry_starts[link], s.entry_starts[link + 1]):
+        if s.rows[e] != last_row:
+            last_row = s.rows[e]
+            for k in range(n):
+                BW[count * n + k] = 0.0
+                chosen[count * n + k] = W[last_row * n + k]
+            count += 1
+        half, row, source = s.halves[e], at(BW, (count - 1) * n), at(W, s.columns[e] * n)
+        for k in range(n):
+            row[k] += half * source[k]
+    fortran(s.blas.dgemm, (N, T, n, n, count, 1.0, BW, n, chosen, n, 0.0, product, n))
+    slot = 0
+    for i in range(n):
+        for j in range(i, n):
+            both = product[i * n + j] + product[j * n + i]
+            lane[LANES * slot] = both if i == j else ROOT_TWO * both
+            slot += 1
+
+
+@routine
+def _congruence(s: Schur, M: Floats) -> None:
+    """Replace the X in `packed` by M X M."""
+    n, packed = s.n, s.packed
+    X, MX = s.matrices, at(s.matrices, n * n)
+    slot = 0
+    for i in range(n):
+        for j in range(i, n):
+            X[i * n + j] = X[j * n + i] = packed[slot] * (1.0 if i == j else 1 / ROOT_TWO)
+            slot += 1
+    fortran(s.blas.dgemm, (N, N, n, n, n, 1.0, M, n, X, n, 0.0, MX, n))
+    fortran(s.blas.dgemm, (N, N, n, n, n, 1.0, MX, n, M, n, 0.0, X, n))
+    slot = 0
+    for i in range(n):
+        for j in range(i, n):
+            packed[slot] = (X[i * n + j] + X[j * n + i]) * (0.5 if i == j else 1 / ROOT_TWO)
+            slot += 1
+
+
+@routine
+def reduce(s: Schur, v: Floats) -> None:
+    """Turn a right side into that of the reduced equations."""
+    for cone in range(s.cones.count):
+        nodes = _enter(s, cone)
+        for k in range(s.n * (s.n + 1) // 2):
+            s.packed[k] = s.right[nodes[k]] = v[nodes[k]]
+        _congruence(s, _inverse(s))
+        for link in range(s.link_starts[cone], s.link_starts[cone + 1]):
+            total = 0.0
+            for e in range(s.entry_starts[link], s.entry_starts[link + 1]):
+                total += s.values[e] * s.packed[s.slots[e]]
+            v[s.neighbours[link]] += s.signs[nodes[0]] * total
+
+
+@routine
+def expand(s: Schur, du: Floats) -> None:
+    """Give the solution of the reduced equations its cones' entries."""
+    for cone in range(s.cones.count):
+        nodes = _enter(s, cone)
+        for k in range(s.n * (s.n + 1) // 2):
+            s.packed[k] = s.right[nodes[k]]
+        for link in range(s.link_starts[cone], s.link_starts[cone + 1]):
+            change = s.signs[nodes[0]] * du[s.neighbours[link]]
+            for e in range(s.entry_starts[link], s.entry_starts[link + 1]):
+                s.packed[s.slots[e]] -= s.values[e] * change
+        _congruence(s, _inverse(s))
+        for k in range(s.n * (s.n + 1) // 2):
+            du[nodes[k]] = s.packed[k]
+
+
+@routine
+def add_product(s: Schur, du: Floats, out: Floats) -> None:
+    """Add H du."""
+    for cone in range(s.cones.count):
+        nodes = _enter(s, cone)
+        for k in range(s.n * (s.n + 1) // 2):
+            s.packed[k] = du[nodes[k]]
+        _congruence(s, at(s.scalings, s.offset))
+        for k in range(s.n * (s.n + 1) // 2):
+            out[nodes[k]] += s.packed[k]
