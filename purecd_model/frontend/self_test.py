@@ -47,7 +47,9 @@ ATOMS: dict[str, Callable[[cp.Variable], cp.Expression]] = {
     "sum_squares": lambda X: cp.sum_squares(X) + cp.quad_over_lin(X, 4),
     "tr_inv": lambda X: cp.tr_inv(cp.diag(X[0]) + SQUARE),
     "von_neumann_entr": lambda X: -cp.von_neumann_entr(cp.diag(X[0]) + SQUARE),
-    "an expansion into cones": lambda X: cp.matrix_frac(X[1], SQUARE + cp.diag(X[0])) - cp.geo_mean(X[0]),
+    "an expansion into cones": lambda X: (
+        cp.matrix_frac(X[1], SQUARE + cp.diag(X[0])) - cp.geo_mean(X[0])
+    ),
     "products": lambda X: cp.multiply(POINT, X @ SQUARE) / 2 + cp.trace(X @ POINT.T),
     "rearrangements": lambda X: cp.reshape(cp.vstack([X, X[:1]]).T[::-1, 1:], (6,), "C"),
     "sums": lambda X: cp.cumsum(cp.sum(X, axis=0)) + cp.convolve(POINT[0], X[0])[:3],

@@ -20,7 +20,6 @@ N = np.uint8(ord("N"))  # not transposed
 T = np.uint8(ord("T"))  # transposed
 L = np.uint8(ord("L"))  # the lower triangle
 V = np.uint8(ord("V"))  # with the eigenvectors
-S = np.uint8(ord("S"))  # with as many singular vectors as there are singular values
 
 
 @struct
@@ -29,15 +28,15 @@ class Blas(Struct):
     dgemv: int
     dsyrk: int
     dpotrf: int
-    dgesvd: int
-    dsyev: int
+    dtrsm: int
+    dsyevd: int
 
 
 @cache
 def blas() -> Blas:
     found = Blas()
     for name in Blas.__annotations__:
-        library = "blas" if name in ("dgemm", "dgemv", "dsyrk") else "lapack"
+        library = "blas" if name in ("dgemm", "dgemv", "dsyrk", "dtrsm") else "lapack"
         setattr(found, name, get_cython_function_address(f"scipy.linalg.cython_{library}", name))
     return found
 

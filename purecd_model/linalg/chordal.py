@@ -12,7 +12,7 @@ import numpy as np
 
 from purecd_atoms.compiled import Array
 
-# A completion is shifted by at least this share of the diagonal, so that rounding leaves it definite.
+# A completion is shifted by at least this share of the diagonal, to stay definite in rounding.
 LEAST_SHIFT = 1e-15
 
 
@@ -52,7 +52,9 @@ def cliques(
             own[parent] += own.pop(vertex)
     heads = list(reversed(own))
     holder = {vertex: number for number, head in enumerate(heads) for vertex in own[head]}
-    return [Clique(own[v], sorted(shared[v]), holder[parents[v]] if shared[v] else -1) for v in heads]
+    return [
+        Clique(own[v], sorted(shared[v]), holder[parents[v]] if shared[v] else -1) for v in heads
+    ]
 
 
 def _eliminated(

@@ -344,7 +344,7 @@ def test_moreau_identity_from_any_guess(name, decades):
     v, step = draw(f, decades, 5)
     x = f.prox(v, step, draw(f, decades, 6)[0])
     y = f.conjugate().prox(v / step, 1 / step, draw(f, decades, 7)[0])
-    shifted = step * (name == "entropy")  # it is stored with a tilt of 1, which rounds
+    shifted = step * (name in ("entropy", "matrix entropy"))  # their slopes have a 1 that rounds
     assert (size(x + step * y - v) <= 1e-13 * (1 + size(v, x, shifted))).all()
 
 

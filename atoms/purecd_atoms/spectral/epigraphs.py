@@ -13,14 +13,15 @@ from numba import carray
 from ..compiled import Array, Pointer, Prox, inline
 from ..differentiation import family_jacobian, prox_point
 from ..family import Family, Side
-from ..jacobians import Jacobian, LowRank, ProxPoint, quotient
+from ..jacobians import EIGENVALUE_ROUNDING, Jacobian, LowRank, ProxPoint, quotient, unit_rows
 from ..sets import Projection, cone_and_polar, indicator, projection
 from .linking import call_linked, linked
 from .vectors import VectorFunction
 
 INNER_PROX, INNER_VALUE, OWN_PARAMS = range(3)
-# A multiplier is sought between these, whose product is still a float.
-LEAST_MULTIPLIER, MOST_MULTIPLIER = 1e-150, 1e150
+# A multiplier is sought between these, so that a point over it can still be squared.
+LEAST_MULTIPLIER = 1e-100
+MOST_MULTIPLIER = 1e100
 # Ten trials find its order of magnitude, and about as many its digits.
 MOST_TRIALS = 100
 # A bracket this narrow, relative to its end, is rounding.
@@ -42,7 +43,7 @@ def _excess(v: Array, multiplier: float, x: Array, scratch: Array, params: Point
 
 @inline
 def _multiplier(v: Array, x: Array, params: Pointer) -> float:
-    """The root of `_excess`, by the Illinois rule. It leaves x at the feasible end of its bracket."""
+    """The root of `_excess`, by the Illinois rule. It leaves x on the feasible side."""
     scratch = np.empty(len(x))
     if not _excess(v, 0.0, x, scratch, params) > 0:
         return 0.0
@@ -114,7 +115,9 @@ def _with_perspective(epigraph: Side, conjugate: Side) -> Family:
 
     def value(points: Array, params: Array) -> Array:
         y = points[:, 1:]
-        s = np.maximum(-points[:, 0], LEAST_PERSPECTIVE_SHARE * np.abs(y).max(axis=1))
+        size = np.abs(y).max(axis=1, keepdims=True)
+        y = np.where(y <= EIGENVALUE_ROUNDING * size, np.minimum(y, 0.0), y)  # s may be smaller
+        s = np.maximum(-points[:, 0], LEAST_PERSPECTIVE_SHARE * size[:, 0])
         with np.errstate(all="ignore"):
             return np.where(s > 0, s * conjugate.value(y / s[:, None], params), 0.0)
 
@@ -138,7 +141,7 @@ def _with_perspective(epigraph: Side, conjugate: Side) -> Family:
 
 
 def _jacobian(inner: Family, at: ProxPoint, multipliers: Array) -> Jacobian:
-    """With D the Jacobian for a fixed multiplier and n the set's normal: D - D n n' D / (n' D n)."""
+    """D - D n n' D / (n' D n), for the normal n and the Jacobian D at a fixed multiplier."""
     blocks, width = at.v.shape
     outside = multipliers > 0
     steps = np.where(outside, multipliers, 1.0)
@@ -149,7 +152,8 @@ def _jacobian(inner: Family, at: ProxPoint, multipliers: Array) -> Jacobian:
         D[outside, k, 1:] = fixed.times(np.tile(axis, (blocks, 1)))[outside]
     # The conjugate's prox has the slope to all its digits, where x less its prox has few.
     slopes = prox_point(inner.conjugate(), x / steps[:, None], 1 / steps, at.params).image
-    normal = outside[:, None] * np.hstack([-np.ones((blocks, 1)), slopes])
+    is_bound = multipliers > 2 * LEAST_MULTIPLIER  # or else only f's domain holds the point
+    normal = unit_rows(is_bound[:, None] * np.hstack([-np.ones((blocks, 1)), slopes]))
     pushed = D @ normal[:, :, None]
     D -= quotient(pushed * pushed.mT, normal[:, None, :] @ pushed)
     return LowRank(np.zeros((blocks, width)), np.broadcast_to(np.eye(width), D.shape), D)

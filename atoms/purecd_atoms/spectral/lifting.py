@@ -34,7 +34,7 @@ def lifted(
     letters: tuple[str, ...] = (),
     heads: int = 0,
 ) -> Family:
-    """`find` can be pickled, and gives the result again. A block has `heads` plain entries first."""
+    """`find` can be pickled, and gives the result again. A block begins with `heads` numbers."""
     sides = [
         replace(
             _Lift(family, layout, heads).side(description),

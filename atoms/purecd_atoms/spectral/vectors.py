@@ -121,7 +121,7 @@ def _capped_level(v: Pointer, size: int, count: float, cap: float) -> tuple[floa
 
     The level is kept in two parts because `top`, the last entry to count, may dwarf `cap`.
     """
-    top = v[max(size - int(math.ceil(count)), 0)]
+    top = v[max(size - math.ceil(count), 0)]
     shallow, deep = 0.0, cap
     for _ in range(HALVINGS):
         depth = 0.5 * (shallow + deep)

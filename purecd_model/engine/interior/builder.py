@@ -14,6 +14,7 @@ from purecd_model.linalg.kkt.structure import Cones
 
 from . import settings
 from .graph import Curve, Graph
+from .semidefinite import rewritten
 
 
 def graph_of(form: SaddleForm) -> Graph | None:
@@ -25,7 +26,7 @@ def graph_of(form: SaddleForm) -> Graph | None:
             if describe is None:
                 return None
             describe(builder, builder.enter(group, side), group.params, group.weight)
-    return builder.finish()
+    return rewritten(builder.finish())
 
 
 class GraphBuilder:
@@ -141,7 +142,7 @@ class GraphBuilder:
         linear = np.zeros(self._size)
         linear[:given] = slope * stretch
         for nodes, cost in self._costs:
-            linear[nodes] += cost
+            linear[nodes] += np.asarray(cost)
         table = np.concatenate(self._tables)
         for nodes, lower, upper in self._bounds:
             table[nodes, piecewise.LOWER] = lower

@@ -9,6 +9,7 @@ C = [0 A'; A 0], a solution is where
 A family that has no term of its own in `terms` describes itself with auxiliary nodes and edges.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -16,6 +17,9 @@ from purecd_atoms.compiled import Array
 from purecd_atoms.interior import Derivatives, Formula
 from purecd_model.linalg.kkt.coupling import Coupling
 from purecd_model.linalg.kkt.structure import Cones
+
+Undo = Callable[[Array, bool], Array]
+"""(the nodes after a rewrite, whether they are a ray) -> the nodes before it."""
 
 
 class Curve(NamedTuple):
@@ -43,6 +47,13 @@ class Graph:
     form_constant: float  # the part of it that the form has too
     stretch: Array
     offset: Array
+    undo: tuple[Undo, ...] = ()  # of its rewrites, in turn, between the stretch and the offset
+
+    def in_form(self, stretched: Array, is_ray: bool) -> Array:
+        """The form's x and then its y, from the first nodes times their stretch."""
+        for step in self.undo:
+            stretched = step(stretched, is_ray)
+        return stretched if is_ray else stretched + self.offset
 
     def as_sparse(self) -> "Graph":
         return replace(self, coupling=self.coupling.without_panel())

@@ -14,14 +14,27 @@ NODE_WORK = 60.0
 SPARSE_ENTRY_WORK = 8.0
 # They cost only these for each entry of a dense one, which is read in order.
 PANEL_ENTRY_WORK = 2.0
-# Factoring a semidefinite cone's block costs at least these for each entry and each row.
-BLOCK_FACTOR_WORK = 0.01
 # A step solves with its factor about this often: three directions, and at times a refinement.
 SOLVES_PER_STEP = 3.5
 # Each of Gondzio's correctors saves about a tenth of the steps, and further ones seldom help.
 MOST_CORRECTORS = 3
 # So a corrector is allowed for each multiple of its cost in this share of a step's.
 CORRECTOR_WORK_SHARE = 0.2
+
+# Semidefinite cones.
+
+# A cone of a lower order keeps its block of Newton's matrix, which costs less than its calls do.
+LEAST_LARGE_ORDER = 8
+# A cone moves to the other side if that leaves it under this share of its neighbours.
+TURNED_NEIGHBOURS_SHARE = 0.7
+# With more neighbours than this for each of its nodes, its block is the smaller matrix.
+MOST_NEIGHBOURS_PER_NODE = 1.25
+# A cone with a larger share of its entries in use has no small cliques,
+MOST_SPLIT_DENSITY = 0.4
+# and the search for them ends at one that has this share of its order.
+LARGEST_CLIQUE_SHARE = 0.5
+# Cliques take a few more steps, so a step on them must cost under this share of one on the whole.
+SPLIT_WORK_SHARE = 0.7
 
 # The start.
 

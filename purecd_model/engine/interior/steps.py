@@ -21,6 +21,7 @@ from .builder import graph_of
 from .graph import Graph
 from .path import Path
 from .scaling import equilibrate
+from .semidefinite.costs import cone_work, cones_may_fit
 from .terms import Terms
 
 
@@ -68,15 +69,15 @@ class Step(NamedTuple):
     row: Array  # of the log
 
     def point(self) -> Point:
-        return self._split(self.graph.offset)
+        return self._split(is_ray=False)
 
     def ray(self) -> Point:
         """Its y is nearly a certificate if `infeasible`, and its x a direction if `unbounded`."""
-        return Point(*(part / (np.abs(part).max(initial=0) or 1) for part in self._split(0.0)))
+        return Point(*(part / (np.abs(part).max(initial=0) or 1) for part in self._split(True)))
 
-    def _split(self, offset: Array | float) -> Point:
-        m, n = self.graph.shape
-        whole = self.stretch * self.row[path.FIGURES : path.FIGURES + n + m] + offset
+    def _split(self, is_ray: bool) -> Point:
+        given, n = self.row[path.FIGURES : path.FIGURES + len(self.stretch)], self.graph.shape[1]
+        whole = self.graph.in_form(self.stretch * given, is_ray)
         return Point(whole[:n], whole[n:])
 
 
@@ -88,7 +89,7 @@ def plan(
     None also for a family that has no form for this method.
     """
     graph = graph_of(form) if _may_fit(form, max_work, max_entries) else None
-    if graph is None:
+    if graph is None or not cones_may_fit(graph.cones, max_work, max_entries):
         return None
     pattern = Pattern.of(graph.side, graph.cones)
     ordering = None if stop() else analyze(graph.coupling, pattern, max_work, max_entries, stop)
@@ -100,6 +101,7 @@ def plan(
     vectors += settings.SPARSE_ENTRY_WORK * (len(graph.coupling.edges.values) + len(pattern.first))
     vectors += 0 if panel is None else settings.PANEL_ENTRY_WORK * panel.values.size
     work = ordering.work + settings.SOLVES_PER_STEP * ordering.solve_work + vectors
+    work += cone_work(graph.cones)
     corrector_work = ordering.solve_work + vectors / 4
     affordable = int(settings.CORRECTOR_WORK_SHARE * work / corrector_work)
     correctors = min(settings.MOST_CORRECTORS, affordable)
@@ -173,12 +175,8 @@ def _may_fit(form: SaddleForm, max_work: float, max_entries: float) -> bool:
     entries = form.matrix.entries
     work = settings.STEP_WORK + settings.NODE_WORK * sum(form.shape)
     work += settings.PANEL_ENTRY_WORK * entries
-    for group in form.g.groups + form.h.groups:
-        if "semidefinite" in (group.family.primal.cone, group.family.dual.cone):
-            width = group.index.shape[1]
-            block = group.index.size * width / 2
-            entries += block
-            work += block * (settings.SPARSE_ENTRY_WORK + settings.BLOCK_FACTOR_WORK * width)
+    for group in form.g.groups + form.h.conjugate().groups:
+        work += len(group.index) * group.family.primal.interior_work(group.index.shape[1])
     return entries <= max_entries and work <= max_work
 
 
@@ -190,5 +188,6 @@ def _outline(graph: Graph) -> list[Array]:
         graph.coupling.panel is None,
         len(cones.second_order),
         len(cones.semidefinite),
+        len(cones.eliminated),
     ]
     return [np.array(kinds), graph.side, first, second, *cones.blocks]

@@ -1,10 +1,12 @@
 """Choosing how a saddle system is factored, from its pattern alone."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from . import condensing, sparse
+from .complement import Complement
 from .condensing import CondensedOrdering
-from .coupling import Coupling
+from .coupling import Coupling, Edges
 from .sparse import SparseOrdering
 from .structure import Pattern
 
@@ -23,6 +25,8 @@ def analyze(
 ) -> Ordering | None:
     """None if a factor would cost over `max_work` or hold over `max_entries` numbers, or if `stop`
     says so. A `SparseOrdering` is for `coupling.without_panel()`."""
+    if pattern.eliminated:
+        return _with_complement(coupling.edges, pattern, max_work, max_entries, stop)
     panel = coupling.panel
     if panel is not None and (classes := condensing.classes(coupling, pattern)):
         return condensing.order(len(panel.values), *classes, max_work, max_entries)
@@ -32,3 +36,14 @@ def analyze(
     if least > max_work:
         return None
     return sparse.order(coupling.without_panel().edges, pattern, max_work, max_entries, stop)
+
+
+def _with_complement(
+    edges: Edges, pattern: Pattern, max_work: float, max_entries: float, stop: Callable[[], bool]
+) -> SparseOrdering | None:
+    cones, size = list(pattern.eliminated), len(pattern.signs)
+    complement = Complement.of(cones, edges, size, max_work, max_entries)
+    if complement is None:
+        return None
+    found = sparse.order(complement.reduced(edges), pattern, max_work, max_entries, stop)
+    return found and replace(found, work=found.work + complement.work, complement=complement)

@@ -13,7 +13,7 @@ import numpy as np
 from purecd_atoms.compiled import Array
 from purecd_atoms.spectral.matrices import order_of, triangle
 
-from ..costs import DENSE_FLOP
+from .. import costs
 from .coupling import Edges
 
 # So many matrices W A_j W are kept side by side, and their inner products are taken together.
@@ -28,6 +28,8 @@ PRODUCT_ENTRY_WORK = 1.5
 ROW_WORK = 0.2
 # For beginning an inner product, and storing it.
 COMPLEMENT_ENTRY_WORK = 4.0
+# For an entry of the complement, on its way to the factor.
+STORED_ENTRY_WORK = 3.0
 
 
 class Incidence(NamedTuple):
@@ -79,17 +81,28 @@ class Complement:
     """Of forming it."""
 
     @classmethod
-    def of(cls, cones: list[Array], edges: Edges, size: int) -> "Complement":
-        """No edge joins two of the cones."""
+    def of(
+        cls, cones: list[Array], edges: Edges, size: int, max_work: float, max_entries: float
+    ) -> "Complement | None":
+        """No edge joins two of the cones. None if it is sure to exceed a limit."""
         incidence = Incidence.of(cones, edges, size)
         by_cone = np.argsort(incidence.cones, kind="stable")
         shares = np.split(by_cone, np.bincount(incidence.cones, minlength=len(cones)).cumsum()[:-1])
+        widest = max(int(np.count_nonzero(np.bincount(incidence.others[own]))) for own in shares)
+        if costs.dense(widest)[0] > max_work or widest**2 > max_entries:
+            return None
         parts = [
             _Links.of(order_of(len(nodes)), incidence.slots[own], incidence.others[own])
             for nodes, own in zip(cones, shares, strict=True)
         ]
         triangles, offsets, ranks = _triangles([part.neighbours for part in parts])
-        entries = np.concatenate([own[part.entries] for own, part in zip(shares, parts, strict=True)])
+        pairs = sum(len(nodes) ** 2 for nodes in triangles) / 2
+        work = sum(part.work for part in parts) + STORED_ENTRY_WORK * pairs
+        if work > max_work or pairs > max_entries:
+            return None
+        entries = np.concatenate(
+            [own[part.entries] for own, part in zip(shares, parts, strict=True)]
+        )
         link_starts = _starts([len(part.neighbours) for part in parts])
         is_kept = np.ones(len(edges.values), bool)
         is_kept[incidence.edges] = False
@@ -107,7 +120,7 @@ class Complement:
             columns=np.concatenate([part.columns for part in parts]).astype(np.int32),
             kept=np.flatnonzero(is_kept),
             triangles=triangles,
-            work=sum(part.work for part in parts),
+            work=work,
         )
 
     @property
@@ -115,7 +128,7 @@ class Complement:
         return sum(len(nodes) * (len(nodes) - 1) // 2 for nodes in self.triangles)
 
     def reduced(self, edges: Edges) -> Edges:
-        """The pattern that is factored: the kept edges, and then the triangles, column by column."""
+        """The pattern that is factored: the kept edges, and then the triangles by columns."""
         parts = [Edges(*(part[self.kept] for part in edges))]
         for nodes in self.triangles:
             later, earlier = np.tri(len(nodes), k=-1, dtype=bool).nonzero()
@@ -149,7 +162,9 @@ class _Links(NamedTuple):
         fullness = np.bincount(np.concatenate([order * links + i, order * links + j]), None, cells)
         rows = np.where(fullness[order * links + i] >= fullness[order * links + j], i, j)
         entries = np.argsort(order * links + rows, kind="stable")
-        used_rows = (np.bincount(order * links + rows, None, cells) > 0).reshape(-1, order).sum(axis=1)
+        used_rows = (
+            (np.bincount(order * links + rows, None, cells) > 0).reshape(-1, order).sum(axis=1)
+        )
         products, work = _routes(order, lengths, used_rows)
         columns = i + j - rows
         return cls(neighbours, lengths, entries, rows[entries], columns[entries], products, work)
@@ -159,7 +174,7 @@ def _routes(order: int, lengths: Array, used_rows: Array) -> tuple[int, float]:
     """How many links take the product's route, and the work of all (Fujisawa et al., 1997)."""
     later = lengths[::-1].cumsum()[::-1].astype(float)
     by_pairs = PAIR_WORK * lengths * later
-    by_product = (PRODUCT_ENTRY_WORK + 2 * DENSE_FLOP * used_rows) * order**2
+    by_product = (PRODUCT_ENTRY_WORK + 2 * costs.DENSE_PRODUCT * used_rows) * order**2
     by_product += ROW_WORK * order * lengths + LANE_WORK * later
     savings = _starts(by_pairs - by_product, float)
     products = int(savings.argmax())

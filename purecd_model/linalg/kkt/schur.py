@@ -2,9 +2,9 @@
 
 With K the nodes of a cone on the side s, and N its neighbours, Newton's equations are
 
-    H du_K + s C du_N = r_K,        (the rest) du_N - s C' du_K = r_N.
+    s H du_K + C du_N = r_K,        C' du_K + (the rest) du_N = r_N.
 
-So the rest gains C' H^-1 C, and r_N gains s C' H^-1 r_K. The cone's nodes stay in the factor with
+So the rest loses s C' H^-1 C, and r_N loses s C' H^-1 r_K. The cone's nodes stay in the factor with
 no edges, which spares renumbering the others.
 """
 
@@ -31,7 +31,6 @@ ELIMINATED = 1e100
 class Schur(Struct):
     """The cone in hand has the order `n`, and its matrices start at `offset` in `scalings`."""
 
-    size: int
     signs: Floats
     coupling: Symmetric
     reduced: Symmetric
@@ -65,10 +64,8 @@ class Schur(Struct):
     blas: Blas
     stop: Callback | None
 
-    def __init__(
-        self, plan: Complement, coupling: Symmetric, size: int, signs: Floats, stop: Callback | None
-    ):
-        self.size, self.signs, self.coupling, self.stop = size, signs, coupling, stop
+    def __init__(self, plan: Complement, coupling: Symmetric, signs: Floats, stop: Callback | None):
+        self.signs, self.coupling, self.stop = signs, coupling, stop
         self.kept_count, self.kept = len(plan.kept), plan.kept
         no_nodes = np.empty(0, np.int32)
         self.reduced = Symmetric(Edges(no_nodes, no_nodes, np.empty(0)))
@@ -80,7 +77,7 @@ class Schur(Struct):
         self.entry_starts, self.sources = plan.entry_starts, plan.sources
         self.slots, self.rows, self.columns = plan.slots, plan.rows, plan.columns
         self.allocate(len(plan.sources) + 1, "values", "halves")
-        self.allocate(size, "diagonal", "right")
+        self.allocate(len(signs), "diagonal", "right")
         widths = [len(nodes) for nodes in plan.cones]
         self.scalings = np.zeros(2 * sum(order_of(width) ** 2 for width in widths))
         self.packed = np.empty(max(widths))
@@ -105,7 +102,7 @@ def _inverse(s: Schur) -> Floats:
 
 
 @routine
-def form(s: Schur, diagonal: Floats) -> bool:
+def form(s: Schur, size: int, diagonal: Floats) -> bool:
     """Write `reduced` and `diagonal`. False if stopped.
 
     A cone that has no scaling yet, as at the start, has the H that `diagonal` gives its nodes.
@@ -118,7 +115,7 @@ def form(s: Schur, diagonal: Floats) -> bool:
     for e in range(s.entry_starts[s.link_starts[s.cones.count]]):
         s.values[e] = edges[s.sources[e]]
         s.halves[e] = s.values[e] * (0.5 if s.rows[e] == s.columns[e] else 1 / ROOT_TWO)
-    for i in range(s.size):
+    for i in range(size):
         s.diagonal[i] = diagonal[i]
     for cone in range(s.cones.count):
         nodes = _enter(s, cone)
@@ -239,7 +236,7 @@ def reduce(s: Schur, v: Floats) -> None:
             total = 0.0
             for e in range(s.entry_starts[link], s.entry_starts[link + 1]):
                 total += s.values[e] * s.packed[s.slots[e]]
-            v[s.neighbours[link]] += s.signs[nodes[0]] * total
+            v[s.neighbours[link]] -= s.signs[nodes[0]] * total
 
 
 @routine
@@ -250,12 +247,12 @@ def expand(s: Schur, du: Floats) -> None:
         for k in range(s.n * (s.n + 1) // 2):
             s.packed[k] = s.right[nodes[k]]
         for link in range(s.link_starts[cone], s.link_starts[cone + 1]):
-            change = s.signs[nodes[0]] * du[s.neighbours[link]]
+            change = du[s.neighbours[link]]
             for e in range(s.entry_starts[link], s.entry_starts[link + 1]):
                 s.packed[s.slots[e]] -= s.values[e] * change
         _congruence(s, _inverse(s))
         for k in range(s.n * (s.n + 1) // 2):
-            du[nodes[k]] = s.packed[k]
+            du[nodes[k]] = s.signs[nodes[0]] * s.packed[k]
 
 
 @routine

@@ -15,9 +15,12 @@ from ..factor import Factor
 from ..numeric import factorize
 from ..substitution import substitute
 from ..symbolic import Symbolic
+from . import schur
+from .complement import Complement
 from .coupling import Edges
 from .narrow import Mixing, Narrow, triangulate, turn
 from .products import Symmetric
+from .schur import Schur
 from .structure import Pattern
 
 DROPPED = 1e50  # in place of a pivot with the wrong sign, so that its unknown stays at zero
@@ -32,6 +35,7 @@ class SparseOrdering:
     blocks: Array  # where the cones' blocks go,
     diagonal: Array  # and the diagonal
     mixing: Mixing | None  # if there is one, `edges` has the places of its entries
+    complement: Complement | None = None  # if there is one, the edges are its `reduced` ones
 
 
 def order(
@@ -68,6 +72,7 @@ class SparseFactor(Struct):
     coupling: Symmetric
     blocks: Symmetric
     narrow: Narrow | None
+    schur: Schur | None
     count: int
     edge_places: Longs
     block_places: Longs
@@ -88,6 +93,9 @@ class SparseFactor(Struct):
         stop: Callback | None,
     ):
         self.ldl, self.coupling = Factor(ordering.symbolic, signs), coupling
+        if ordering.complement:
+            self.schur = Schur(ordering.complement, coupling, signs, stop)
+            self.coupling = self.schur.reduced
         self.ldl.replacement, self.ldl.stop = DROPPED, stop
         self.size = len(signs)
         if border := ordering.symbolic.border:
@@ -113,9 +121,9 @@ def factor(f: SparseFactor, pivots: Floats) -> int:
             values[places[k]] += edges[f.source[k]] * T[f.left[k]] * T[f.right[k]]
     else:
         for k in range(f.count):
-            values[places[k]] = edges[k]
+            values[places[k]] += edges[k]
     for k in range(f.blocks.count):
-        values[f.block_places[k]] = f.blocks.values[k]
+        values[f.block_places[k]] += f.blocks.values[k]
     for k in range(f.size):
         values[f.diagonal_places[k]] = pivots[k]
     wrong = factorize(f.ldl)
@@ -127,6 +135,8 @@ def factor(f: SparseFactor, pivots: Floats) -> int:
 
 @routine
 def solve(f: SparseFactor, v: Floats) -> None:
+    if f.schur:
+        schur.reduce(f.schur, v)
     if f.narrow:
         turn(f.narrow, f.members, True, v)
     if f.border:
@@ -135,3 +145,5 @@ def solve(f: SparseFactor, v: Floats) -> None:
         substitute(f.ldl, v)
     if f.narrow:
         turn(f.narrow, f.members, False, v)
+    if f.schur:
+        schur.expand(f.schur, v)

@@ -19,10 +19,12 @@ class Cones:
     nonsymmetric: list[Array] = field(default_factory=list)
     exponents: list[Array] = field(default_factory=list)
     """For each nonsymmetric cone: the exponent of a power cone, or 0 for the exponential cone."""
+    eliminated: list[Array] = field(default_factory=list)
+    """The semidefinite cones that have no block, since their Schur complement is factored."""
 
     @property
     def blocks(self) -> list[Array]:
-        return self.second_order + self.semidefinite + self.nonsymmetric
+        return self.second_order + self.semidefinite + self.eliminated + self.nonsymmetric
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,7 @@ class Pattern:
     first: Array  # the entries of the wide second-order cones, and then of the semidefinite ones
     second: Array
     narrow: Runs | None  # the other second-order cones, and then the nonsymmetric ones
+    eliminated: tuple[Array, ...] = ()  # the nodes of each such cone
 
     @classmethod
     def of(cls, side: Array, cones: Cones) -> "Pattern":
@@ -58,4 +61,5 @@ class Pattern:
         narrow += cones.nonsymmetric
         one, other = (np.concatenate(end).astype(np.int32) for end in zip(*entries, strict=True))
         first, second = np.minimum(one, other), np.maximum(one, other)
-        return cls(signs, first, second, Runs(narrow) if narrow else None)
+        eliminated = tuple(nodes for block in cones.eliminated for nodes in block)
+        return cls(signs, first, second, Runs(narrow) if narrow else None, eliminated)

@@ -13,12 +13,13 @@ from purecd_model.runtime.routines import Callback, prepare, routine
 from purecd_model.runtime.structs import Floats, Struct, struct
 
 from ..substitution import substitute_two
-from . import condensed, narrow, sparse
+from . import condensed, narrow, schur, sparse
 from .analysis import Ordering
 from .condensed import CondensedFactor
 from .coupling import Edges
 from .narrow import Narrow
 from .products import Symmetric, add_product
+from .schur import Schur
 from .sparse import SparseFactor, SparseOrdering
 from .structure import Pattern
 
@@ -53,6 +54,7 @@ class System(Struct):
     coupling: Symmetric
     blocks: Symmetric
     narrow: Narrow | None
+    schur: Schur | None
     sparse: SparseFactor | None
     condensed: CondensedFactor | None
     pairs: bool  # whether `solve_two` reads the factor only once
@@ -78,12 +80,14 @@ class System(Struct):
         parts = coupling, self.blocks, self.narrow, pattern.signs, stop
         if isinstance(ordering, SparseOrdering):
             self.sparse = SparseFactor(ordering, *parts)
+            self.schur = self.sparse.schur
         else:
             self.condensed = CondensedFactor(ordering, *parts)
 
     def solve_in_pairs(self) -> None:
         """Load the code that makes `solve_two` quicker, if it suits this factor."""
-        if self.sparse and not (self.sparse.border or self.narrow) and self.rows == self.size:
+        is_plain = self.sparse and not (self.sparse.border or self.narrow or self.schur)
+        if is_plain and self.rows == self.size:
             prepare(substitute_two)
             self.pairs = True
 
@@ -100,6 +104,10 @@ def factor(s: System, diagonal: Floats, natural: Floats, least_boost: float, spa
 
     If `sparing`, a pass over the edges finds the nodes that can do with a smaller raise.
     """
+    if s.schur:
+        if not schur.form(s.schur, s.size, diagonal):
+            return False
+        diagonal = s.schur.diagonal
     inverse, neighbours = s.whole, s.product
     for i in range(s.size):
         inverse[i], neighbours[i] = diagonal[i] + 1e-100, 0.0 if sparing else np.inf
@@ -176,3 +184,5 @@ def times(s: System, diagonal: Floats, du: Floats, out: Floats) -> None:
         out[i] = diagonal[i] * du[i] + s.signs[i] * product[i]
     if s.narrow:
         narrow.add_product(s.narrow, du, out)
+    if s.schur:
+        schur.add_product(s.schur, du, out)

@@ -23,7 +23,7 @@ def cone_work(cones: Cones) -> float:
     return sum(len(block) * decomposition_work(order_of(block.shape[1])) for block in blocks)
 
 
-def may_fit(cones: Cones, max_work: float, max_entries: float) -> bool:
+def cones_may_fit(cones: Cones, max_work: float, max_entries: float) -> bool:
     """Before any block is laid out."""
     entries = sum(block.size * block.shape[1] / 2 for block in cones.semidefinite)
     work = sum(len(block) * block_work(block.shape[1]) for block in cones.semidefinite)

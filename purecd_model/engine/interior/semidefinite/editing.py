@@ -90,7 +90,8 @@ class Draft:
         self.side = np.concatenate([self.side, sides])
         self.slope = np.concatenate([self.slope, np.zeros(len(new))])
         self.is_linear, self.alive = (
-            np.concatenate([marks, np.ones(len(new), bool)]) for marks in (self.is_linear, self.alive)
+            np.concatenate([marks, np.ones(len(new), bool)])
+            for marks in (self.is_linear, self.alive)
         )
         return new
 

@@ -31,7 +31,7 @@ def eliminate(draft: Draft) -> None:
 
 
 def _relay(draft: Draft, incidence: Incidence) -> None:
-    """A narrow cone is factored in unknowns of its own, so the complement gets copies of its nodes."""
+    """A narrow cone is factored in its own unknowns, so the complement gets copies of them."""
     others = draft.other_cones
     narrow = [block for block in others.second_order if block.shape[1] < WIDE]
     is_relayed = draft.marked(narrow + others.nonsymmetric)[incidence.others]

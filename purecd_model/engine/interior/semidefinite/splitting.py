@@ -42,7 +42,9 @@ def split(draft: Draft) -> None:
     draft.alive[np.concatenate(pieces)] = True
     are_large = [order_of(len(nodes)) >= settings.LEAST_LARGE_ORDER for nodes in pieces]
     draft.cones = whole + [nodes for nodes, large in zip(pieces, are_large, strict=True) if large]
-    draft.small_cones += by_width([n for n, large in zip(pieces, are_large, strict=True) if not large])
+    draft.small_cones += by_width(
+        [n for n, large in zip(pieces, are_large, strict=True) if not large]
+    )
 
 
 def _tree(order: int, used: Array) -> list[Clique] | None:

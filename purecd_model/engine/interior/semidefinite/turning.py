@@ -58,7 +58,7 @@ def _worth_turning(draft: Draft, incidence: Incidence, is_pair: Array) -> Array:
 
 
 def _substitute(draft: Draft, pairs: Incidence) -> None:
-    """The partner t of a cone node Y on the side s becomes Z, where t = s (Z - Y's slope) / edge."""
+    """The partner t of a node Y on the side s becomes Z, where t = s (Z - Y's slope) / edge."""
     Y, t, edge = pairs.ends, pairs.others, draft.edges.values[pairs.edges]
     side, cost = draft.side[Y], draft.slope[t]
     factor, offset = np.ones(draft.size), np.zeros(draft.size)

@@ -41,8 +41,8 @@ class Terms(Struct):
         if cones.second_order:
             self.second_order = SecondOrder(cones.second_order, blocks, narrow)
             self.degree += self.second_order.cones.count
-        if cones.semidefinite:
-            self.semidefinite = Semidefinite(cones.semidefinite, blocks)
+        if cones.semidefinite or cones.eliminated:
+            self.semidefinite = Semidefinite(cones, blocks, system.schur)
             self.degree += int(self.semidefinite.orders.sum())
         if cones.nonsymmetric and narrow:
             self.nonsymmetric = Nonsymmetric(cones.nonsymmetric, cones.exponents, narrow.roots)

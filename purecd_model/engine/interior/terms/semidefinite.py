@@ -2,7 +2,7 @@
 
 The scaling R has R' U R = diag(lambda) and R diag(lambda) R' = Z. With G = R R', H takes dU to
 G dU G. See Todd, Toh and Tutuncu, "On the Nesterov-Todd direction in semidefinite programming"
-(1998).
+(1998). A cone writes H as a block, or only G and its inverse if a Schur complement stands for it.
 """
 
 import math
@@ -11,7 +11,10 @@ import numpy as np
 
 from purecd_atoms.compiled import Array
 from purecd_atoms.roots import positive_root
-from purecd_model.linalg.blas import Blas, L, N, S, T, V, blas, fortran
+from purecd_atoms.spectral.matrices import ROOT_TWO, order_of
+from purecd_model.linalg.blas import Blas, L, N, T, V, blas, fortran
+from purecd_model.linalg.kkt.schur import Schur
+from purecd_model.linalg.kkt.structure import Cones
 from purecd_model.linalg.pointers import at
 from purecd_model.runtime.routines import routine
 from purecd_model.runtime.structs import Floats, Ints, Longs, Struct, struct
@@ -22,7 +25,6 @@ from ..model import Model
 Z, R, WANTED, DU, DZ, VALUES, A, B, C = range(9)  # a cone's matrices; the last three are scratch
 # LAPACK's blocked methods need at most this many numbers of workspace for each row.
 WORKSPACE_PER_ROW = 70
-ROOT_TWO = math.sqrt(2.0)
 
 
 @struct
@@ -34,25 +36,32 @@ class Semidefinite(Struct):
     orders: Longs
     nodes: Longs
     state: Floats
+    blocked: int  # so many cones come first, and have a block
     block: Floats
+    scalings: Floats
     shrink: float
     n: int
     first: int
     offset: int
     work: Floats
+    integers: Ints
     info: Ints
     blas: Blas
 
-    def __init__(self, blocks: list[Array], entries: Array):
-        orders = [math.isqrt(2 * nodes.shape[1]) for nodes in blocks]
+    def __init__(self, cones: Cones, entries: Array, schur: Schur | None):
+        blocks = cones.semidefinite + cones.eliminated
+        orders = [order_of(nodes.shape[1]) for nodes in blocks]
         self.orders = np.repeat(orders, [len(nodes) for nodes in blocks])
         self.count = len(self.orders)
         self.nodes = np.concatenate(blocks, None, dtype=np.int64)
         self.state = np.zeros(9 * int(self.orders @ self.orders))
-        own = sum(nodes.size * (nodes.shape[1] - 1) // 2 for nodes in blocks)
+        own = sum(nodes.size * (nodes.shape[1] - 1) // 2 for nodes in cones.semidefinite)
+        self.blocked = sum(map(len, cones.semidefinite))
+        self.scalings = schur.scalings if schur else None
         self.block = entries[len(entries) - own :]
         self.blas = blas()
-        self.work = np.empty(WORKSPACE_PER_ROW * max(orders))
+        self.work = np.empty((WORKSPACE_PER_ROW + 2 * max(orders)) * max(orders))
+        self.integers = np.empty(WORKSPACE_PER_ROW * max(orders), np.int32)
         self.info = np.zeros(1, np.int32)
 
 
@@ -115,10 +124,10 @@ def _eigenvalues(s: Semidefinite, which: int, vectors: bool) -> Floats:
     """They rise, and are in C. The matrix is overwritten, by the eigenvectors if asked."""
     n = s.n
     values = _matrix(s, C)
-    job = V if vectors else N
+    job, matrix, size = V if vectors else N, _matrix(s, which), WORKSPACE_PER_ROW * n
     fortran(
-        s.blas.dsyev,
-        (job, L, n, _matrix(s, which), n, values, s.work, WORKSPACE_PER_ROW * n, s.info),
+        s.blas.dsyevd,
+        (job, L, n, matrix, n, values, s.work, size + 2 * n * n, s.integers, size, s.info),
     )
     return values
 
@@ -150,7 +159,7 @@ def start(s: Semidefinite, model: Model, mu: float) -> None:
 @routine
 def linearize(s: Semidefinite, model: Model) -> float:
     products = 0.0
-    block = s.block
+    block, scalings = s.block, s.scalings
     for cone in range(s.count):
         n = _enter(s, cone)
         of_u = _matrix(s, A)
@@ -170,23 +179,39 @@ def linearize(s: Semidefinite, model: Model) -> float:
             if s.info[0] or not _matrix(s, which)[n * n - 1] < np.inf:
                 return np.nan
         _multiply(s, B, True, A, False, C)
-        work = s.work
-        size = WORKSPACE_PER_ROW * n
-        fortran(
-            s.blas.dgesvd, (S, N, n, n, product, n, values, left, n, of_u, n, work, size, s.info)
-        )
-        if s.info[0]:
+        # Near the central path C's singular values are alike, so squaring it loses no digits.
+        _multiply(s, C, False, C, True, DU)
+        squares = _eigenvalues(s, DU, True)
+        if s.info[0] or not squares[0] > 0:
             return np.nan
         for j in range(n):
-            products += values[j] * values[j]
+            products += squares[j]
+            values[j] = math.sqrt(squares[j])
             for i in range(n):
                 left[j * n + i] /= math.sqrt(values[j])
         _multiply(s, B, False, DU, False, R)
         _add_packed(s, -1.0, Z, model.slope)
         _add_packed(s, 1.0, Z, model.pull)
         _multiply(s, R, False, R, True, C)
-        block = _hessian(s, product, model, block)
+        if cone < s.blocked:
+            block = _hessian(s, product, model, block)
+        else:
+            _write_scalings(s, scalings)
+            scalings = at(scalings, 2 * n * n)
     return products
+
+
+@routine
+def _write_scalings(s: Semidefinite, out: Floats) -> None:
+    """G is in C, and R is B times DU, whose columns are orthogonal. So R's inverse is one solve."""
+    n = s.n
+    G, left, values = _matrix(s, C), _matrix(s, DU), _matrix(s, VALUES)
+    for j in range(n):
+        for i in range(n):
+            out[j * n + i] = G[j * n + i]
+            left[j * n + i] *= values[j]
+    fortran(s.blas.dtrsm, (L, L, T, N, n, n, 1.0, _matrix(s, B), n, left, n))
+    fortran(s.blas.dgemm, (N, T, n, n, n, 1.0, left, n, left, n, 0.0, at(out, n * n), n))
 
 
 @routine
@@ -247,8 +272,22 @@ def follow(s: Semidefinite, change: Floats, shrink: float) -> float:
                 if not abs(of_u[k]) + abs(of_z[k]) < np.inf:
                     return np.inf
         for which in range(A, B + 1):
-            inverse = max(inverse, -_eigenvalues(s, which, False)[0])
+            if not (inverse > 0 and _is_definite(s, which, inverse)):
+                inverse = max(inverse, -_eigenvalues(s, which, False)[0])
     return inverse
+
+
+@routine
+def _is_definite(s: Semidefinite, which: int, shift: float) -> bool:
+    """With this added to its diagonal. That takes a tenth of the eigenvalues' time."""
+    n = s.n
+    matrix, copy = _matrix(s, which), _matrix(s, C)
+    for k in range(n * n):
+        copy[k] = matrix[k]
+    for i in range(n):
+        copy[i * (n + 1)] += shift
+    fortran(s.blas.dpotrf, (L, n, copy, n, s.info))
+    return s.info[0] == 0
 
 
 @routine
