@@ -67,8 +67,8 @@ def setup(form: SaddleForm) -> float:
     return 5 * unscaled_epoch(form) + 1e6
 
 
-def eigenvalues(form: SaddleForm) -> float:
-    """What the proxes cost beyond passes over their entries, as a semidefinite cone's does."""
+def decompositions(form: SaddleForm) -> float:
+    """What the proxes of the matrix functions and the semidefinite cones cost."""
     groups = form.g.groups + form.h.groups
     return sum(len(g.index) * g.family.primal.prox_work(g.index.shape[1]) for g in groups)
 

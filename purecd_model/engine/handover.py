@@ -38,6 +38,10 @@ QUICK_EPOCHS = 40
 CHAIN_EPOCHS = 500
 # and on a network. The interior point begins at once if it costs less.
 NETWORK_EPOCHS = 1100
+# Where decompositions are this share of an epoch, there is little to sample.
+DECOMPOSITIONS_SHARE = 0.3
+# A matrix model then takes about so many if a square or a smooth term bends its objective.
+CURVED_MATRIX_EPOCHS = 150
 # Later it may cost this many times PURE-CD's work so far, which bounds the regret.
 MOST_OF_WORK_DONE = 1.5
 # It may cost this share of that work whatever PURE-CD's rate, which can promise an end for long.
@@ -151,8 +155,8 @@ def _short_columns(A: LinearMap) -> int:
 
 def _expected_epochs(form: SaddleForm) -> int:
     A, (short, long) = form.matrix, sorted(form.shape)
-    if costs.eigenvalues(form) > costs.prox(form.h):  # there is little to sample in such a block
-        return NETWORK_EPOCHS
+    if costs.decompositions(form) > DECOMPOSITIONS_SHARE * costs.unscaled_epoch(form):
+        return _epochs_of_decompositions(form)
     if A.is_full or not A.is_explicit or long > QUICK_ASPECT * short:
         return QUICK_EPOCHS
     if A.entries > LONG_ROW * long and _short_columns(A) < NETWORK_SHARE * form.h.size:
@@ -165,3 +169,12 @@ def _expected_epochs(form: SaddleForm) -> int:
         if A.entries <= SHORT_ROW * long and long <= CHAIN_ASPECT * short
         else QUICK_EPOCHS
     )
+
+
+def _epochs_of_decompositions(form: SaddleForm) -> int:
+    """A semidefinite program with a linear objective is as slow as a network."""
+    for f in (form.g, form.h):
+        smooth = sum(g.index.size for g in f.groups if not g.family.primal.has_corners)
+        if smooth + np.count_nonzero(f.strong_convexity()) >= NETWORK_SHARE * f.size > 0:
+            return CURVED_MATRIX_EPOCHS
+    return NETWORK_EPOCHS

@@ -148,11 +148,12 @@ def _family(
     conjugate_form: InteriorForm | None = None,
     work: Callable[[int], float] = dense_work,
     letters: tuple[str, ...] = (),
+    signs: tuple[float, float] = (0.0, 0.0),
 ) -> Family:
     """Each side is `named` by its name and its LaTeX."""
     form = forms.as_term(bound)
-    primal = Description(*named, form, work)
-    dual = Description(*conjugate_named, conjugate_form or forms.conjugated(form), work)
+    primal = Description(*named, form, work, signs[0])
+    dual = Description(*conjugate_named, conjugate_form or forms.conjugated(form), work, signs[1])
     find = partial(_find, primal.name)
     family = lifted(function.family, SYMMETRIC, primal, dual, find, letters)
     FAMILIES[primal.name] = family
@@ -166,12 +167,14 @@ NEGATIVE_LOG_DET = _family(
     ("negative log det", rf"-\log \det {X}"),
     ("negative log det conjugate", rf"-n - \log \det(-{X})"),
     _log_det_conjugate,
+    signs=(1.0, -1.0),
 )
 TRACE_INVERSE = _family(
     vectors.INVERSES,
     _trace_inverse,
     ("trace of the inverse", rf"\mathrm{{tr}}({X}^{{-1}})"),
     ("trace of the root", rf"-2\, \mathrm{{tr}}((-{X})^{{1/2}})"),
+    signs=(1.0, -1.0),
 )
 MATRIX_ENTROPY = _family(
     vectors.ENTROPIES,
@@ -179,6 +182,7 @@ MATRIX_ENTROPY = _family(
     ("matrix entropy", rf"\mathrm{{tr}}({X} \log {X})"),
     ("trace of the exponential", rf"\mathrm{{tr}}\, \exp({X} - I)"),
     work=_entropy_work,
+    signs=(1.0, 0.0),
 )
 LARGEST_EIGENVALUE = _family(
     vectors.LARGEST_ENTRY,

@@ -40,11 +40,12 @@ def _find() -> Family:
 _LIFTED = lifted(
     ORTHANT,
     SYMMETRIC,
-    Description("semidefinite cone", indicator_latex(r"\mathrm{mat}(t) \succeq 0"), _interior),
+    Description("semidefinite cone", indicator_latex(r"\mathrm{mat}(t) \succeq 0"), _interior, sign=1.0),
     Description(
         "polar semidefinite cone",
         indicator_latex(r"\mathrm{mat}(t) \preceq 0"),
         mirrored(_interior),
+        sign=-1.0,
     ),
     _find,
 )

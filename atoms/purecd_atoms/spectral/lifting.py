@@ -12,8 +12,13 @@ from ..family import Family, Side
 from ..interior import InteriorForm
 from .jacobian import matrix_jacobian
 from .linking import linked
-from .matrices import Layout
+from .matrices import SYMMETRIC, Layout
 from .proxes import LARGEST_ENTRY, ON_EIGENVALUES, ON_SINGULAR_VALUES
+
+# A decomposition errs by up to this share of its matrix's Frobenius norm.
+DECOMPOSITION_ROUNDING = 4e-15
+# A smaller matrix is projected in about the time that it takes to ask whether it must be.
+LEAST_TESTED_WIDTH = 100
 
 
 class Description(NamedTuple):
@@ -23,6 +28,8 @@ class Description(NamedTuple):
     latex: str
     interior: InteriorForm
     interior_work: Callable[[int], float] = lambda width: 0.0
+    sign: float = 0.0
+    """1 if the domain's closure is the semidefinite cone, and -1 if it is minus that."""
 
 
 def lifted(
@@ -37,7 +44,7 @@ def lifted(
     """`find` can be pickled, and gives the result again. A block begins with `heads` numbers."""
     sides = [
         replace(
-            _Lift(family, layout, heads).side(description),
+            _Lift(family, layout, heads, description.sign).side(description),
             letters=letters,
             recipe=(_side_of, (find, family is vector)),
         )
@@ -54,11 +61,15 @@ class _Lift(NamedTuple):
     vector: Family
     layout: Layout
     heads: int
+    sign: float
 
     def side(self, description: Description) -> Side:
         inner, layout, heads = self.vector.primal, self.layout, self.heads
         return Side(
-            **description._asdict(),
+            name=description.name,
+            latex=description.latex,
+            interior=description.interior,
+            interior_work=description.interior_work,
             value=self.value,
             prox=ON_SINGULAR_VALUES if layout.rows else ON_EIGENVALUES,
             prox_params=lambda params: linked(inner, params, heads, layout.rows),
@@ -83,7 +94,23 @@ class _Lift(NamedTuple):
     def project(self, points: Array, params: Array) -> Array:
         project = self.vector.primal.project
         assert project is not None
+        if points.shape[1] >= LEAST_TESTED_WIDTH and self._is_inside(points, params):
+            return points
         return self._mapped(points, lambda values: project(values, params))
+
+    def _is_inside(self, points: Array, params: Array) -> bool:
+        """Whether all are in the domain, as nearly as a decomposition could put them there.
+
+        A check asks that of points that a prox has given, and this is quicker than projecting.
+        """
+        project = self.vector.primal.project
+        if project is None or not _are_moderate(points).all():
+            return False
+        if self.sign:
+            return SYMMETRIC.are_semidefinite(self.sign * points, DECOMPOSITION_ROUNDING)
+        values = self._with_heads(points, self.layout.values(points[:, self.heads :]))
+        misses = np.abs(project(values, params) - values).max(axis=1)
+        return bool((misses <= DECOMPOSITION_ROUNDING * np.linalg.norm(values, axis=1)).all())
 
     def support(self, directions: Array, params: Array) -> tuple[Array, Array]:
         support = self.vector.primal.support

@@ -64,6 +64,17 @@ class Symmetric:
         values, vectors = np.linalg.eigh(self.matrices(points))
         return Decomposition(vectors, values, vectors)
 
+    def are_semidefinite(self, points: Array, share: float) -> bool:
+        """Whether all are, with this share of their norms added to their diagonals."""
+        matrices = self.matrices(points)
+        line = np.arange(matrices.shape[1])
+        matrices[:, line, line] += share * np.linalg.norm(points, axis=1, keepdims=True)
+        try:
+            np.linalg.cholesky(matrices)
+        except np.linalg.LinAlgError:
+            return False
+        return True
+
     def work(self, width: int) -> float:
         """Modelled nanoseconds of a decomposition, and of the product that undoes it."""
         order = order_of(width)
@@ -90,7 +101,7 @@ class Rectangular(NamedTuple):
 
     def work(self, width: int) -> float:
         short, long = sorted((self.rows, width // self.rows))
-        return 4e3 + 150 * short**2 + (10 + 0.6 * short) * short * long
+        return 4e3 + 80 * short**2 + (10 + 0.4 * short) * short * long
 
 
 Layout = Symmetric | Rectangular

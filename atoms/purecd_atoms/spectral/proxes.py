@@ -12,6 +12,10 @@ from .matrices import ROOT_TWO
 INNER_PROX, HEADS, ROWS, OWN_PARAMS = range(4)
 # The squares of larger entries overflow, and LAPACK may then raise.
 LARGEST_ENTRY = 1e150
+# From this order on, the eigenvectors of X X' take under half the time of X's singular vectors.
+LEAST_GRAM_ORDER = 12
+# A singular value with this share of the largest still has 13 digits there, relative to that one.
+RELIABLE_SHARE = 1e-3
 
 
 @inline
@@ -87,6 +91,36 @@ def _on_eigenvalues(v: Pointer, out: Pointer, size: int, step: float, params: Po
             at += 1
 
 
+@inline
+def _by_gram(X: Array, v: Pointer, out: Pointer, step: float, params: Pointer) -> bool:
+    """Replace X by its prox, from the eigenvectors of the smaller of X X' and X'X.
+
+    Small singular values lose their digits there. So it gives up unless the prox treats them all
+    as it does the least reliable one, by removing them or by keeping them.
+    """
+    is_wide = X.shape[0] <= X.shape[1]
+    squares, vectors = np.linalg.eigh(np.dot(X, X.T) if is_wide else np.dot(X.T, X))
+    values = np.empty(len(squares))
+    for k in range(len(values)):
+        values[k] = math.sqrt(max(squares[k], 0.0))
+    shares = _new_values(v, values, out, step, params)
+    if _are_equal(shares, values):
+        return False
+    reliable = 0
+    while values[reliable] < RELIABLE_SHARE * values[-1]:
+        reliable += 1
+    if reliable and shares[reliable] != 0 and shares[reliable] != values[reliable]:
+        return False
+    for k in range(len(values) - 1, -1, -1):
+        shares[k] = shares[k] / values[k] if k >= reliable else shares[reliable]
+    shrinking = _product(vectors.T, shares, vectors.T)
+    product = np.dot(shrinking, X) if is_wide else np.dot(X, shrinking)
+    for i in range(X.shape[0]):
+        for j in range(X.shape[1]):
+            X[i, j] = product[i, j]
+    return True
+
+
 def _on_singular_values(v: Pointer, out: Pointer, size: int, step: float, params: Pointer) -> None:
     if _copied_if_huge(v, out, size):
         return
@@ -96,11 +130,12 @@ def _on_singular_values(v: Pointer, out: Pointer, size: int, step: float, params
     for i in range(rows):
         for j in range(columns):
             matrix[i, j] = v[heads + i * columns + j]
-    left, values, right = np.linalg.svd(matrix, False)
-    new = _new_values(v, values, out, step, params)
-    if _are_equal(new, values):
-        return
-    matrix = _product(left.T, new, right)
+    if not (min(rows, columns) >= LEAST_GRAM_ORDER and _by_gram(matrix, v, out, step, params)):
+        left, values, right = np.linalg.svd(matrix, False)
+        new = _new_values(v, values, out, step, params)
+        if _are_equal(new, values):
+            return
+        matrix = _product(left.T, new, right)
     for i in range(rows):
         for j in range(columns):
             out[heads + i * columns + j] = matrix[i, j]
