@@ -74,7 +74,7 @@ class Side:
     has_corners: bool = True
     """False promises that no prox lands on a kink, or on an end of the domain."""
     prox_work: Callable[[int], float] = lambda width: 0.0
-    """width -> the modelled nanoseconds of one block's prox, if that takes more than a few passes."""
+    """width -> the modelled nanoseconds of one block's prox, if that is over a few passes."""
     interior_work: Callable[[int], float] = lambda width: 0.0
     """width -> the least that one block adds to a step of the interior point, in that unit."""
 

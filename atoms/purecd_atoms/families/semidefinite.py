@@ -40,7 +40,9 @@ def _find() -> Family:
 _LIFTED = lifted(
     ORTHANT,
     SYMMETRIC,
-    Description("semidefinite cone", indicator_latex(r"\mathrm{mat}(t) \succeq 0"), _interior, sign=1.0),
+    Description(
+        "semidefinite cone", indicator_latex(r"\mathrm{mat}(t) \succeq 0"), _interior, sign=1.0
+    ),
     Description(
         "polar semidefinite cone",
         indicator_latex(r"\mathrm{mat}(t) \preceq 0"),
