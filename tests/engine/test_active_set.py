@@ -57,7 +57,7 @@ def test_a_factor_of_few_columns_follows_them_as_they_join_and_leave(stored):
         np.full(size, HELD),
         1 + rng.random(size),
     )
-    system, w = FewColumns(LinearMap.of(STORED[stored](A)), np.inf), np.empty(size)
+    system, w = FewColumns(LinearMap.of(STORED[stored](A)), np.inf, COLUMNS // 2), np.empty(size)
     diagonal[COLUMNS:] = own[COLUMNS:]
     for turn in range(40):
         for node in rng.integers(size if turn % 5 == 0 else COLUMNS // 2, size=3):

@@ -44,20 +44,28 @@ class FewColumns(Struct):
     """For each column of A, its raised diagonal, or zero if it is not in play."""
     weights: Floats
     """For each row, the inverse of its raised diagonal, or zero."""
+    weighted: int
+    rows: Longs
+    """Those with a weight."""
+    roots: Floats
+    """Of their weights."""
+    packed: Floats
+    """For each column in play, its entries in those rows, times the roots."""
     finished: int
     """How many rows of the factor are right."""
     factor: Floats
     by_row: Floats
     by_column: Floats
 
-    def __init__(self, A: LinearMap, most_work: float):
+    def __init__(self, A: LinearMap, most_work: float, most_columns: int):
         """`most_work` is that of a factor by other means."""
         self.height, self.width = height, width = A.shape
-        self.most_columns = most = min(width // 2, MOST_COLUMNS)
+        self.most_columns = most = min(most_columns, MOST_COLUMNS)
         self.most_work = most_work
         self.lines, self.factor = np.empty((width, height)), np.empty((most, most))
         self.columns, self.pivots = np.empty(width, np.int64), np.zeros(width)
-        self.weights, self.by_row = np.zeros((2, height))
+        self.weights, self.roots, self.by_row = np.zeros((3, height))
+        self.rows, self.packed = np.empty(height, np.int64), np.empty((most, height))
         self.by_column = np.empty(most)
         self.load(A)
 
@@ -74,20 +82,21 @@ class FewColumns(Struct):
 def factor(f: FewColumns, diagonal: Floats, natural: Floats) -> bool:
     """False if that is too costly, or if rounding has spoiled a pivot."""
     _note_changes(f, diagonal, natural)
-    height, count, first = f.height, f.count, f.finished
+    height, length, count, first = f.height, f.weighted, f.count, f.finished
     dots = (count * count - first * first) / 2
-    if count > f.most_columns or dots * (2 * DOT_START + DOT_TERM * height) > f.most_work:
+    if count > f.most_columns or dots * (2 * DOT_START + DOT_TERM * length) > f.most_work:
         return False
-    weighted = f.by_row
     for a in range(first, count):
         line, row = at(f.lines, f.columns[a] * height), at(f.factor, a * f.most_columns)
-        for i in range(height):
-            weighted[i] = f.weights[i] * line[i]
+        own = at(f.packed, a * height)
+        for k in range(length):
+            own[k] = f.roots[k] * line[f.rows[k]]
+        for b in range(a + 1):  # these do not wait for one another, as the next do
+            row[b] = dot(own, at(f.packed, b * height), length)
         for b in range(a):
             above = at(f.factor, b * f.most_columns)
-            entry = dot(weighted, at(f.lines, f.columns[b] * height), height)
-            row[b] = (entry - dot(row, above, b)) * above[b]
-        pivot = f.pivots[f.columns[a]] + dot(weighted, line, height) - dot(row, row, a)
+            row[b] = (row[b] - dot(row, above, b)) * above[b]
+        pivot = f.pivots[f.columns[a]] + row[a] - dot(row, row, a)
         if not pivot > 0:
             return False
         row[a], f.finished = 1 / math.sqrt(pivot), a + 1  # the diagonal is kept as its inverse
@@ -102,6 +111,12 @@ def _note_changes(f: FewColumns, diagonal: Floats, natural: Floats) -> None:
         weight = 1 / raised if raised else 0.0
         if weight != f.weights[i]:
             f.weights[i], f.finished = weight, 0
+    if not f.finished:
+        f.weighted = 0
+        for i in range(f.height):
+            if f.weights[i]:
+                f.rows[f.weighted], f.roots[f.weighted] = i, math.sqrt(f.weights[i])
+                f.weighted += 1
     count = 0
     for a in range(f.count):
         j = f.columns[a]
