@@ -9,6 +9,7 @@ from ..method import Breakdown, Iterate
 from ..nested.method import Nested
 from ..progress import Progress
 from ..termination.optimality import Optimality
+from .entropies.method import EntropyMethod
 from .memory import Memory
 from .rescaling import Rescaling
 from .rounds import Derived, Round, Start
@@ -25,7 +26,7 @@ class PureCD:
         self._progress = progress
         self._memory = memory
         self._work_before = progress.work
-        self._running: Round | Sifting | Nested | None = None
+        self._running: Round | Sifting | Nested | EntropyMethod | None = None
 
     @cached_property
     def _nested(self) -> Nested | None:
@@ -55,15 +56,23 @@ class PureCD:
         if running is None and self._nested:
             self._running = self._nested
             yield from self._nested.start(self.start)
+        elif running is None and (entropies := self._entropies()):
+            self._running = entropies
+            yield from entropies.start(self.start)
         elif running is None:
             yield from self._begin(self.start)
-        elif isinstance(running, Nested):
+        elif isinstance(running, Nested | EntropyMethod):
             if running.gave_up and self._progress.aim.is_finishing:
                 raise Breakdown  # a fresh start is not worth the last digits
             yield from self._begin(None) if running.gave_up else running.advance()
         else:
             yield from map(self._rescaling.take_back, running.advance())
             yield from self._rescale()
+
+    def _entropies(self) -> EntropyMethod | None:
+        with self._progress.timing("presolve"):
+            whole = Derived(self._rescaling.form, self._rescaling.caps)
+            return EntropyMethod.of(whole, self._progress)
 
     def _begin(self, point: Point | None) -> Iterator[Iterate]:
         """Sifting where that pays, and else one round on all columns."""

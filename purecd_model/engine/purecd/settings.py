@@ -200,7 +200,7 @@ RESCALING_STRAY_ERROR = 3.0
 # The work grows by this factor between two rescalings, which bounds what starting again loses.
 RESCALING_WORK_GROWTH = 2.0
 
-# Blocks. An iteration takes all rows, and a sweep is the iterations between two of Anderson's steps.
+# Blocks. An iteration takes all rows, and a sweep is those between two of Anderson's steps.
 
 # An iteration moves this many times as far as its map says. Anything below 2 converges.
 RELAXATION = 1.7
@@ -242,3 +242,32 @@ SLOW_TAIL_FALL = 30.0
 SLOW_TAIL_EPOCHS = 300
 # In such a tail, x drifts along a valley if the rows have under this share of the columns' error.
 DRIFTING_LAG = 0.2
+
+# Entropies under marginals. The heat is the entropy's weight, and a sweep steps on each block once.
+
+# Weights that agree to this share differ only by rounding.
+SAME_HEAT = 1e-14
+# At the first heat, the largest cost is this many times the heat.
+FIRST_EXPONENT = 100.0
+# Each stage of the cooling lowers the heat by this factor,
+COOLING = 4.0
+# after at most so many sweeps,
+STAGE_SWEEPS = 20
+# or once they change the sums by only this share.
+STAGE_ERROR = 1e-2
+# The first check at the last heat comes once they change the sums by this share.
+FIRST_SWEEP_ERROR = 1e-4
+# The logarithms of x stay in this range, so that its products neither overflow nor underflow.
+EXPONENT_RANGE = (-500.0, 300.0)
+# x is worked out afresh once the logarithm of a row's factor is this large.
+STALE_EXPONENT = 50.0
+# A marginal of zero would need an infinite y, so it is met to this share of the largest one.
+EMPTY_MARGINAL = 1e-20
+# A warm start is used if its y gives an x whose sum is within this factor of its own.
+ALIKE_MASS = 1e3
+# The steps are given up if the error has not halved in so many sweeps, and in half of all.
+PATIENT_SWEEPS = 500
+# An LP is cooled until this share of sifting's first set would hold most of its plan.
+WARM_PLAN_SHARE = 0.25
+# Where costs tie, that never comes, so the heat falls by no more than this factor.
+MOST_COOLING = 1e6

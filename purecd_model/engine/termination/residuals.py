@@ -120,6 +120,12 @@ def figures(
     return objective, bound, primal_error, dual_error, relative, size, own, terms, by_x, by_y
 
 
+def with_exact_primal(g: float, g_star: float, dual: Inclusion, constant: float) -> Residuals:
+    """For an x that is the best for its y, given the values of g there and of g* at -A'y."""
+    exact = g, g_star, 0.0, 0.0, 0.0, abs(g), abs(g_star), 0.0, 1.0
+    return combine((exact, _side(dual, 0.0)), constant, 0.0)
+
+
 def side_error(side: tuple[float, ...], objective_size: float) -> float:
     """The residual of one side's `sums`, or its part of the gap if that is larger."""
     _, _, error, gap, hidden, *_ = side

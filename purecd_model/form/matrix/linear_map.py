@@ -10,6 +10,9 @@ from purecd_atoms.compiled import Array
 from .arrays import Matrix, SparseArray
 from .layout import NOTHING, Layout, Pair
 
+# A column with at most so many entries takes less memory than its row of a table.
+SHORT_COLUMN = 4
+
 Lines = Array | slice  # rows or columns; an array holds indices that are not negative
 
 
@@ -123,6 +126,11 @@ class LinearMap:
 
     def count_nonzero(self) -> int:
         return self.written_out().count_nonzero()
+
+    @property
+    def has_short_columns(self) -> bool:
+        """Whether writing it out would take no more memory than x and its function do."""
+        return self.entries <= SHORT_COLUMN * self.shape[1]
 
     def row_counts(self) -> Array:
         """How many of the `entries` each row has."""

@@ -32,7 +32,7 @@ from ..presolve.tables import is_bounded
 from ..saddle import SaddleForm
 from .plan import Plan
 
-# Differences must be losses, with at most this share of constraints. An LP's rows are better sampled.
+# Differences may come with this share of constraints. With more, as in an LP, rows do better.
 MOST_CONSTRAINT_SHARE = 0.1
 # A block of a group with at most so many entries is spread out, one entry to each run of rows.
 WIDEST_SPREAD = 16
@@ -51,12 +51,14 @@ TIGHT_SHARE = 0.75
 def suits_blocks(form: SaddleForm) -> bool:
     """Whether single rows are too cheap, or too few, to be worth sampling."""
     A = form.matrix
-    if has_operators(A):
+    if has_operators(A) and not A.has_short_columns:
         return True
     groups = form.g.groups + form.h.groups
     decompositions = sum(len(g.index) * g.family.primal.prox_work(g.index.shape[1]) for g in groups)
     if decompositions > A.product_work:
-        return A.is_explicit
+        return A.is_explicit or has_operators(A)
+    if has_operators(A):  # sums along axes
+        return bool(form.g.groups) or bool(form.g.table[:, CURVATURE].all())
     return _constraints(form.h).mean() <= MOST_CONSTRAINT_SHARE and is_mostly_stencils(A)
 
 
@@ -100,7 +102,11 @@ class BlockPlan(Plan):
         column_scale = np.sqrt(primal_steps(form.g, sum(inverse_taus, np.zeros(form.g.size))))
         empty = Layout.of_dense(np.empty((len(order), 0))).arrays
         layout = BlockLayout(
-            *empty, form.g.size, blocks=tuple(blocks), row_scale=row_scale, column_scale=column_scale
+            *empty,
+            form.g.size,
+            blocks=tuple(blocks),
+            row_scale=row_scale,
+            column_scale=column_scale,
         )
         arranged = Arranged(layout, order, np.arange(form.g.size), cuts)
         return cls(

@@ -3,6 +3,7 @@
 import numpy as np
 
 from purecd_model.form.matrix.building.applied import Applied
+from purecd_model.form.matrix.building.parts import Pick
 from purecd_model.form.matrix.operators import AxisSums
 from purecd_model.form.scaling.dependence import has_plain_columns
 
@@ -29,7 +30,8 @@ def settle_operators(builder: Builder, has_parameters: bool) -> None:
     for item in users:
         parts = item.argument.parts
         _write_out(builder, item, [p for p in parts if not _can_stay(p, parts, builder.width)])
-    parts = tuple(part for item in items for part in item.argument.parts)
+    arguments = [item.argument for item in items if not _may_join_g(item.argument)]
+    parts = tuple(part for argument in arguments for part in argument.parts)
     operators = [part for part in parts if isinstance(part, Applied)]
     entries = sum(part.nonzeros for part in operators)
     most_others = MOST_OTHER_ENTRIES * entries
@@ -39,6 +41,10 @@ def settle_operators(builder: Builder, has_parameters: bool) -> None:
     if not (pays and stored(parts) - entries <= most_others):
         for item in users:
             _write_out(builder, item, list(item.argument.parts))
+
+
+def _may_join_g(argument: Affine) -> bool:
+    return len(argument.parts) == 1 and isinstance(argument.parts[0], Pick)
 
 
 def _write_out(builder: Builder, item: Term | Limit, chosen: list[Lazy]) -> None:

@@ -30,6 +30,7 @@ class BlockSchedule:
         self._done = 0
         self._lag = 1.0
         self._step_length = 1.0
+        self._first_residual = 0.0  # since the restart; zero until it is known
 
     def iterate(self, point: Candidate, event: str = "") -> Iterate:
         return ScaledIterate(point, self._ray_origin, event, self._growth, self._progress.work)
@@ -77,7 +78,9 @@ class BlockSchedule:
         image[:] = z
         self._iteration.sweep(image, count)
         self._done += count
-        self._progress.spend(count * self._work.iteration + self._work.mix, count * self.next_passes)
+        self._progress.spend(
+            count * self._work.iteration + self._work.mix, count * self.next_passes
+        )
         if count < self._work.sweep_length or not self._progress.settings.restarts:
             z[:] = image
             return

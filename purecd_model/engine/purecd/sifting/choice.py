@@ -11,7 +11,8 @@ from .. import settings
 
 def first_size(form: SaddleForm) -> int | None:
     """Of the first set, apart from the columns that cannot rest. None if sifting cannot pay."""
-    if not form.matrix.is_explicit or form.matrix.entries < settings.SIFTING_FEWEST_ENTRIES:
+    A = form.matrix
+    if not (A.is_explicit or A.has_short_columns) or A.entries < settings.SIFTING_FEWEST_ENTRIES:
         return None
     most = settings.SIFTING_MOST_FIRST_SHARE * form.g.size
     size = max(settings.SIFTING_FIRST_SHARE * form.g.size, settings.SIFTING_FEWEST_COLUMNS)

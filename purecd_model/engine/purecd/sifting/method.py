@@ -16,6 +16,7 @@ from ... import costs
 from ...method import Breakdown, Direction, Iterate
 from ...progress import Progress
 from .. import settings
+from ..entropies.cooling import WarmPlan, warm_plan
 from ..memory import Memory
 from ..rounds import Derived, Round, Start, TakenBack
 from . import choice
@@ -96,15 +97,13 @@ class Sifting:
     def start(self) -> Iterator[Iterate]:
         point = self._start
         with self._progress.timing("presolve"):
-            if point is None:  # the slopes of the losses at x = 0 tell which columns move first
-                h = self._whole.form.h
-                y = h.subgradient(h.nearest(np.zeros(h.size)))
+            plan = None if point else warm_plan(self._whole.form, self._size, self._progress)
+            if point is None:
                 self._memory.balance = None
             else:
-                y = point.y
                 self._size = max(self._size, settings.SIFTING_ROOM * int(np.count_nonzero(point.x)))
-            self._prices: Prices = self._columns.price(y, np.empty(0, int))
-            first_round = self._begin(point)
+            self._prices: Prices = self._columns.price(self._first_y(plan), np.empty(0, int))
+            first_round = self._begin(plan.point, plan.shares) if plan else self._begin(point)
         for iterate in first_round.start():
             yield iterate if self._chosen is None else self._priced(iterate, self._chosen)
 
@@ -135,6 +134,11 @@ class Sifting:
                 self._give_up()
             else:
                 self._next_round(point, size)
+
+    def _first_y(self, plan: WarmPlan | None) -> Array:
+        """Without a start, the slopes of the losses at x = 0 tell which columns move first."""
+        h, point = self._whole.form.h, plan.point if plan else self._start
+        return point.y if point else h.subgradient(h.nearest(np.zeros(h.size)))
 
     def _run(self, current: Round) -> Iterate:
         """Up to the next look at every column."""
@@ -167,13 +171,14 @@ class Sifting:
         with self._progress.timing("presolve"):
             self._begin(point).prepare()
 
-    def _begin(self, point: Point | None) -> Round:
+    def _begin(self, point: Point | None, scores: Array | None = None) -> Round:
         self._round = None  # its copy of the columns goes before the next is made
         self._looks_apart = 1
         self._error_to_look_at = 0.0  # on the set; from there on, the other columns may end a round
         if self._size <= self._most_size:
-            scores = self._prices.scores
-            scores = scores if point is None else np.where(point.x, np.inf, scores)
+            if scores is None:
+                scores = self._prices.scores
+                scores = scores if point is None else np.where(point.x, np.inf, scores)
             self._chosen = choice.best(scores, self._size)
             derived = self._restricted(self._chosen)
             plans = Memory()

@@ -37,6 +37,8 @@ class Columns:
 
     @cached_property
     def lengths(self) -> Array:
+        if not self._A.is_explicit:
+            return self._A.T.row_norms(2) + 1e-150
         squares = np.full(self.form.g.size, 1e-300)
         layout, is_transposed = self._A.lines_as_held()
         _squares(*layout.arrays, is_transposed, squares)
@@ -54,7 +56,7 @@ class Columns:
     def restricted(self, columns: Array) -> SaddleForm:
         """The form with every other x_j held at zero."""
         form = self.form
-        A = form.matrix.take_columns(columns)
+        A = form.matrix.take_columns(columns).written_out()
         held = self.values.sum() - self.values[columns].sum()
         return SaddleForm(A, form.g.take(columns), form.h, form.constant + held)
 

@@ -73,9 +73,13 @@ class Applied:
         """The same part as a sparse block."""
         used, rows = np.unique(self.rows, return_inverse=True)
         matrix = self.operator.rows(used)
-        matrix.data *= self.weights if isinstance(self.weights, float) else self.weights[matrix.indices]
+        matrix.data *= (
+            self.weights if isinstance(self.weights, float) else self.weights[matrix.indices]
+        )
         is_whole = len(used) == self.size and increasing(self.rows)
-        return Block(canonical(matrix), self.columns[None], None if is_whole else rows, None, self.scale)
+        return Block(
+            canonical(matrix), self.columns[None], None if is_whole else rows, None, self.scale
+        )
 
     def triplets(self, start: int) -> Triplets:
         return self.written().triplets(start)

@@ -52,7 +52,7 @@ class Convolution(Operator):
 
     @property
     def factor_flops(self) -> float:
-        return self.width * min(np.count_nonzero(self.taps), self.width) ** 2 / 3
+        return self.width * min(int(np.count_nonzero(self.taps)), self.width) ** 2 / 3
 
     @cached_property
     def _period(self) -> int:

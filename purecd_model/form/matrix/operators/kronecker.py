@@ -89,7 +89,7 @@ def _work(factor: Matrix, vectors: int) -> float:
 
 
 def _mapped(factor: Matrix, function: Entrywise) -> Matrix:
-    if is_dense(factor):
+    if isinstance(factor, np.ndarray):
         return function(factor)
     return compressed(function(factor.data), factor.indices, factor.indptr, factor.shape)
 
@@ -102,7 +102,7 @@ def _with_short_indices(factor: Matrix) -> sp.csr_array:
 
 def _add_transposed_product(factor: Matrix, M: Array, out: Array) -> None:
     """out += (factor @ M)'."""
-    if is_dense(factor):
+    if isinstance(factor, np.ndarray):
         out += M.T @ factor.T
     else:
         _add_strips(factor.indptr, factor.indices, factor.data, M, np.empty((STRIP, len(out))), out)

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from purecd_atoms.compiled import Array
 
 from ..arrays import same
-from .operator import Entrywise, Operator
+from .operator import Entrywise, Operator, from_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,9 @@ class Selection:
         """A vector on the matrix's lines, as one on the operator's."""
         if self.run:
             return v[self.run]
-        return np.bincount(self.places, self.scale * v[self.lines], self.size).astype(float, copy=False)
+        return np.bincount(self.places, self.scale * v[self.lines], self.size).astype(
+            float, copy=False
+        )
 
     def taken(self, lines: Array, count: int) -> "Selection":
         """For a matrix that is made of these of the old one's `count` lines."""
@@ -125,9 +127,14 @@ class Placement(NamedTuple):
         operator, rows, columns = self
         if len(columns.lines) * rows.size < len(rows.lines) * columns.size:
             return self.T.explicit(shape[::-1]).T.tocsr()
-        count = len(rows.lines)
-        spread = replace(rows, places=np.arange(count), size=count).matrix(shape[0])
-        return spread @ operator.rows(rows.places) @ columns.matrix(shape[1]).T
+        own = operator.rows(rows.places)
+        if not columns.run:
+            own = own @ columns.matrix(shape[1]).T
+        counts = np.zeros(shape[0], np.intp)
+        counts[rows.lines] = np.diff(own.indptr)
+        scale = rows.scale if isinstance(rows.scale, float) else rows.scale.repeat(counts[rows.lines])
+        first = columns.run.start if columns.run else 0
+        return from_rows(counts, own.indices + first, scale * own.data, shape[1])
 
     def same_as(self, other: "Placement") -> bool:
         return (

@@ -109,8 +109,8 @@ def _sum(node: cp.Expression, operand: Affine) -> Affine:
         return operand.summed(axes)
     if math.prod(node.shape) == 1:
         return _summed(operand)
-    shape, axes = node.args[0].shape, np.ravel(node.axis)
-    kept = summed_along(operand, shape, int(axes[0]) % len(shape)) if len(axes) == 1 else None
+    shape, axes = node.args[0].shape, np.ravel(node.axis).tolist()
+    kept = summed_along(operand, shape, axes[0] % len(shape)) if len(axes) == 1 else None
     return kept or sum_rows(operand, fibers(shape, node.axis))
 
 

@@ -125,6 +125,7 @@ def proportional(a: Lazy, b: Lazy) -> bool:
 def apply(matrix: Matrix, part: Lazy) -> Block | Through:
     """matrix @ part, as its factors if it would be much larger than they are."""
     ((_, part),) = factored([(0, without_operator(part))])
+    assert not isinstance(part, Applied)
     if isinstance(part, Through):
         return Through(apply(matrix, part.outer), part.inner)
     if isinstance(part, Pick):
@@ -198,7 +199,7 @@ def gathered(parts: PlacedLazily, size: int) -> tuple[Lazy, ...]:
             height += part.inner.size
     inner = block(*compact(inners, height, check_size)) if len(inners) > 1 else inners[0][1]
     outers = [(row, part.outer.renamed(names[id(part.inner)])) for row, part in products]
-    return result + tuple(Through(outer, inner) for outer in gathered(outers, size))
+    return result + tuple(Through(without_operator(outer), inner) for outer in gathered(outers, size))
 
 
 def _multiply(matrix: Matrix, part: Block) -> Block:

@@ -1,0 +1,76 @@
+"""Lowering the heat in stages. Each is quick from the last one's y, and nothing overflows."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from purecd_atoms.compiled import Array
+from purecd_atoms.piecewise import LOWER
+from purecd_model.form.matrix import NOTHING
+from purecd_model.form.outcome import Point
+from purecd_model.form.saddle import SaddleForm
+
+from ...progress import Progress
+from .. import settings
+from .steps import Entropies, Steps
+
+
+class WarmPlan(NamedTuple):
+    point: Point
+    shares: Array
+    """For each column, the shares that it has of its rows' sums, added up."""
+
+
+def first_heat(costs: Array) -> float:
+    """At this one, no x is far from 1 when y is zero."""
+    return float(np.abs(costs).max() / settings.FIRST_EXPONENT)
+
+
+def cooled(steps: Steps, heat: float, last_heat: float, progress: Progress) -> None:
+    """Go through the stages from this heat down to the last, which is left out."""
+    while heat > last_heat and _stage(steps, heat, progress):
+        heat /= settings.COOLING
+
+
+def _stage(steps: Steps, heat: float, progress: Progress) -> bool:
+    """A rough solve at one heat. False if a limit leaves no room for it."""
+    if progress.limit(settings.STAGE_SWEEPS + 1.0):
+        return False
+    steps.refresh(heat)
+    progress.spend(steps.refresh_work)
+    for _ in range(settings.STAGE_SWEEPS):
+        progress.spend(steps.sweep_work, 1.0)
+        if not steps.sweep() > settings.STAGE_ERROR:
+            break
+    return True
+
+
+def warm_plan(form: SaddleForm, columns: int, progress: Progress) -> WarmPlan | None:
+    """For an LP under marginals, the optimum with so small an entropy added that about so many
+    columns matter. Those that look best at y = 0 could not even meet the marginals.
+    """
+    A, g = form.matrix, form.g
+    linear = Entropies.of(g) if A.has_short_columns and not g.groups else None
+    if linear is None or g.table[:, LOWER].any():
+        return None
+    steps, heat = Steps.of(A, linear.costs, form.h), first_heat(linear.costs)
+    if steps is None or not heat > 0:
+        return None
+    last_heat = heat / settings.MOST_COOLING
+    if not _stage(steps, heat, progress):
+        return None
+    while _columns_in_use(steps.x) > settings.WARM_PLAN_SHARE * columns and heat > last_heat:
+        heat /= settings.COOLING
+        if not _stage(steps, heat, progress):
+            break
+    steps.refresh(steps.heat)
+    if not np.isfinite(steps.y).all():
+        return None
+    shares = A.products(NOTHING, 1 / np.abs(A @ steps.x), absolute=True)[1]
+    shares *= steps.x
+    return WarmPlan(Point(steps.x, steps.y), shares)
+
+
+def _columns_in_use(x: Array) -> float:
+    """So many equal entries would have the same sum and the same length."""
+    return float(x.sum() ** 2 / (x @ x))
