@@ -100,7 +100,7 @@ def test_an_unbounded_model_has_an_arrow_that_stays_feasible(ax):
     (arrow,) = (text for text in ax.texts if hasattr(text, "xyann"))
     far = arrow.xyann + 1e3 * np.subtract(arrow.xy, arrow.xyann)
     assert (A @ far <= np.array([2, 4]) + 1e-3).all() and far.min() >= 0 and far.sum() > 100
-    assert not len(drawn(ax, "no central path"))
+    assert ax.viewLim.contains(*arrow.xy) and not len(drawn(ax, "no central path"))
 
 
 @pytest.mark.filterwarnings("error", "ignore:.* deprecated(,| -) use ")

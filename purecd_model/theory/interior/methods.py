@@ -21,8 +21,10 @@ NEARLY_CENTRED_DECREMENT = 1e-3
 MOST_NEWTON_STEPS = 200
 # The weight changes by at most this factor at a time, so that each centring takes a few steps.
 SAFE_SHRINK = 10.0
-# A primal-dual step goes this share of the way to the nearest zero of a slack or a multiplier.
-TO_THE_BOUNDARY = 0.99
+# A primal-dual step leaves this share of each slack and multiplier, so that it stays well inside.
+FIRST_SHARE_LEFT = 0.2
+# That share falls with the gap, down to this, so that the last steps are full ones.
+LAST_SHARE_LEFT = 0.01
 # A slack is a difference of floats, so a smaller relative gap would be made of rounding.
 LEAST_EPS = 1e-12
 # Closer to 1, the weight would take thousands of steps to fall.
@@ -86,8 +88,9 @@ def primal_dual_method(
         if point.gap <= tolerance and -barrier.gradient(x, weight) @ dx <= tolerance:
             return path
         ds = -barrier.jacobian(x) @ dx
-        longest = min(_longest_step(barrier.slacks(x), ds), _longest_step(y, dy))
-        length = barrier.step_length(x, dx, weight, longest)
+        share_left = np.clip(point.gap / path[0].gap, LAST_SHARE_LEFT, FIRST_SHARE_LEFT)
+        to_zero = min(_step_to_zero(barrier.slacks(x), ds), _step_to_zero(y, dy))
+        length = barrier.step_length(x, dx, weight, min(1.0, (1 - share_left) * to_zero))
         x, y = x + length * dx, y + length * dy
         point = barrier.point(x, y, point.newton_steps + 1)
         path.append(point)
@@ -119,9 +122,9 @@ def _centre(barrier: Barrier, x: Array, weight: float, steps_so_far: int = 0) ->
     )
 
 
-def _longest_step(values: Array, change: Array) -> float:
+def _step_to_zero(values: Array, change: Array) -> float:
     falling = change < 0
-    return float(np.min(TO_THE_BOUNDARY * values[falling] / -change[falling], initial=1.0))
+    return float(np.min(values[falling] / -change[falling], initial=np.inf))
 
 
 def _tolerance(point: InteriorPoint, eps: float) -> float:

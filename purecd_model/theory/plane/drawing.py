@@ -1,7 +1,7 @@
 """A model of two variables in the plane: its region, its level lines, and each method's path."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from .region import TOUCHING_VIOLATION, Region
 from .walks import FIRST_ORDER_STYLE, Drawable, Walk, walks
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from purecd_model.report.plots import Axes
 
 # This many points along each side make the level lines look smooth.
@@ -29,6 +31,8 @@ VISIBLE_ERROR = 1e-4
 RAY_LENGTH = 0.4
 # In an infeasible model, the allowed side of each border is shaded for this many cells of the grid.
 BAND_CELLS = 7
+# This many inches hold the picture with the legend beside it.
+FIGURE_WIDTH = 8
 REGION_COLOR = "#dceaf6"
 
 
@@ -59,6 +63,7 @@ def plot_path(
     u, v = np.linspace(frame[0], frame[1], GRID_POINTS).T
     grid = np.stack(np.meshgrid(u, v), axis=-1)
 
+    is_own_figure = ax is None
     ax = axes(ax)
     _shade(ax, region, grid, solution.status == "infeasible")
     borders = [_line(ax, region, row, frame) for row in region.lines]
@@ -74,7 +79,11 @@ def plot_path(
     write_names(ax, borders, np.vstack([focus, *(path.points for path in paths)]), focus, frame)
     across, up = map(plain, region.program.columns)
     ax.set(xlim=frame[:, 0], ylim=frame[:, 1], xlabel=across, ylabel=up)
-    ax.legend(fontsize="small")
+    if is_own_figure:  # there is room for the legend where it hides nothing
+        cast("Figure", ax.figure).set_figwidth(FIGURE_WIDTH)
+        ax.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+    else:
+        ax.legend(fontsize="small")
     return ax
 
 
@@ -102,7 +111,7 @@ def _frame(region: Region, solution: Solution, paths: list[Walk]) -> Array:
     margin = np.where(is_flat, reach / 2, PICTURE_MARGIN * spans)
     frame = np.array([shown.min(axis=0) - margin, shown.max(axis=0) + margin])
     if solution.ray is not None and solution.status == "unbounded":  # room for the arrow
-        ray = _scaled(solution.ray[:2], frame)
+        ray = _scaled(solution.ray[:2], frame) / (1 - RAY_LENGTH)
         frame += [np.minimum(ray, 0), np.maximum(ray, 0)]
     return frame
 
