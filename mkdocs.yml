@@ -57,6 +57,7 @@ nav:
       - Your own functions: custom-functions.md
       - Examples: examples.md
   - The method:
+      - First-order methods: first-order.md
       - Theory: theory.md
       - Teaching: teaching.md
       - Performance: performance.md

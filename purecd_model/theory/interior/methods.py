@@ -25,6 +25,8 @@ SAFE_SHRINK = 10.0
 FIRST_SHARE_LEFT = 0.2
 # That share falls with the gap, down to this, so that the last steps are full ones.
 LAST_SHARE_LEFT = 0.01
+# After a step this short the point is against a border, so the next step only centres it.
+BLOCKED_STEP = 0.1
 # A slack is a difference of floats, so a smaller relative gap would be made of rounding.
 LEAST_EPS = 1e-12
 # Closer to 1, the weight would take thousands of steps to fall.
@@ -80,10 +82,12 @@ def primal_dual_method(
     x, y = point.x, point.multipliers[barrier.inequalities]
     if not y.size:
         return path
+    length = 1.0
     # A step can shrink the gap at most this much, so a timid method is given more steps.
     for _ in range(MOST_NEWTON_STEPS * math.ceil(math.log(SAFE_SHRINK, shrink))):
         tolerance = _tolerance(point, eps)
-        weight = max(point.weight / shrink, tolerance / len(y) / SAFE_SHRINK)
+        weight = point.weight / shrink if length > BLOCKED_STEP else point.weight
+        weight = max(weight, tolerance / len(y) / SAFE_SHRINK)
         dx, dy = barrier.newton_step(x, y, weight)
         if point.gap <= tolerance and -barrier.gradient(x, weight) @ dx <= tolerance:
             return path
