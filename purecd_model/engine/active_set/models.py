@@ -1,70 +1,149 @@
-"""Piecewise quadratic models of second-order cones and of smooth terms, at a point.
+"""Piecewise quadratic models of second-order cones and of smooth terms, at each member's point.
 
 Each is taken where the prox of (t + step * y) lands, so it lies on the function's graph wherever
 the point is. The distance from t to there, relative to t, is the point's residual.
 """
 
-import math
-from typing import NamedTuple
-
 import numpy as np
 
 from purecd_atoms import Separable
-from purecd_atoms.compiled import Array, kernel
-from purecd_atoms.family import Group
+from purecd_atoms.compiled import Array, clip, inline, kernel
 from purecd_atoms.piecewise import CURVATURE, KINK, LEFT, LOWER, RIGHT, UPPER
-
-from .settings import LEAST_PROX_DERIVATIVE
-
-
-class Smooth(NamedTuple):
-    """Rows of h that are weight * f(scale * t + shift) + slope * t, side by side."""
-
-    rows: Array
-    weight: Array
-    scale: Array
-    shift: Array
-    slope: Array
-
-    @classmethod
-    def of(cls, groups: list[Group]) -> "Smooth | None":
-        parts = [(g.index[:, 0], g.weight, g.scale, g.shift[:, 0], g.slope[:, 0]) for g in groups]
-        return cls(*map(np.concatenate, zip(*parts, strict=True))) if groups else None
+from purecd_model.form.batch import Curves
 
 
-def smooth_models(function: Separable, terms: Smooth, Ax: Array, y: Array, h: Array) -> float:
-    """Write each term's parabola to its row of the table h. Returns the residual.
+def smooth_models(
+    function: Separable,
+    rows: Array,
+    curves: Curves,
+    Ax: Array,
+    y: Array,
+    least: float,
+    first_row: int,
+    tables: Array,
+) -> Array:
+    """Write the parabola of each of these rows of h to the tables. Returns the residuals.
 
-    `function` holds each term's f.
+    `function` holds each row's f, member after member, and h begins at the tables' `first_row`.
+    The derivative of a prox counts as no less than `least`, so that every curvature is finite.
     """
-    rows, weight, scale, shift, slope = terms
-    t, y = scale * Ax[rows] + shift, (y[rows] - slope) / scale
-    size, force = math.sqrt(t @ t) or 1.0, math.sqrt(y @ y) or 1.0
-    step = size / force
-    v, steps = t + step * y, step * weight
+    t, v, steps = np.empty((3, len(y) * len(rows)))
+    step, residuals = np.empty((2, len(y)))
+    _prox_points(rows, *curves, Ax, y, t, v, steps, step)
     near, rate = function.prox_and_derivative(v, steps)
-    rate = rate.clip(LEAST_PROX_DERIVATIVE, 1.0)
-    h[rows, KINK] = (near - shift) / scale
-    h[rows, CURVATURE] = (1 / rate - 1) / step * scale**2
-    h[rows, LEFT] = h[rows, RIGHT] = (v - near) / step * scale + slope
-    miss = near - t
-    return math.sqrt(miss @ miss) / size
+    _parabolas(rows, *curves[1:], t, v, step, near, rate, least, first_row, tables, residuals)
+    return residuals
 
 
-@kernel("in i8[], in i8[], in f8[], in f8[], f8[][], f8[], f8[]")
+@kernel(
+    "in i8[], in f8[][], in f8[][], in f8[][], in f8[][], in f8[][], in f8[][], "
+    "f8[], f8[], f8[], f8[]"
+)
+def _prox_points(
+    rows: Array,
+    weight: Array,
+    scale: Array,
+    shift: Array,
+    slope: Array,
+    Ax: Array,
+    y: Array,
+    t: Array,
+    v: Array,
+    steps: Array,
+    step: Array,
+) -> None:
+    """Each f's argument t, and the point v and the step of its prox."""
+    for k in range(len(y)):
+        size = force = 0.0
+        for p in range(len(rows)):
+            i, own = rows[p], k * len(rows) + p
+            t[own] = scale[0, i] * Ax[k, i] + shift[k, i]
+            v[own] = (y[k, i] - slope[k, i]) / scale[0, i]
+            size, force = size + t[own] ** 2, force + v[own] ** 2
+        step[k] = np.sqrt((size if size else 1.0) / (force if force else 1.0))
+        for p in range(len(rows)):
+            own = k * len(rows) + p
+            v[own], steps[own] = t[own] + step[k] * v[own], step[k] * weight[k, rows[p]]
+
+
+@kernel(
+    "in i8[], in f8[][], in f8[][], in f8[][], in f8[], in f8[], in f8[], in f8[], in f8[], "
+    "f8, i8, f8[][][], f8[]"
+)
+def _parabolas(
+    rows: Array,
+    scale: Array,
+    shift: Array,
+    slope: Array,
+    t: Array,
+    v: Array,
+    step: Array,
+    near: Array,
+    rate: Array,
+    least: float,
+    first_row: int,
+    tables: Array,
+    residuals: Array,
+) -> None:
+    """`near` is each prox, and `rate` its derivative."""
+    for k in range(len(step)):
+        h, size, miss = tables[k][first_row:], 0.0, 0.0
+        for p in range(len(rows)):
+            i, own = rows[p], k * len(rows) + p
+            h[i, KINK] = (near[own] - shift[k, i]) / scale[0, i]
+            h[i, CURVATURE] = (1 / clip(rate[own], least, 1.0) - 1) / step[k] * scale[0, i] ** 2
+            h[i, LEFT] = h[i, RIGHT] = (v[own] - near[own]) / step[k] * scale[0, i] + slope[k, i]
+            size, miss = size + t[own] ** 2, miss + (near[own] - t[own]) ** 2
+        residuals[k] = np.sqrt(miss / (size if size else 1.0))
+
+
+@kernel("in i8[], in i8[], in f8[][], in f8[][], ?, i8, f8[][][], f8[][], f8[][], f8[]")
 def cone_models(
-    starts: Array, rows: Array, t: Array, y: Array, g: Array, axes: Array, lengths: Array
-) -> float:
+    starts: Array,
+    rows: Array,
+    t: Array,
+    y: Array,
+    is_early: bool,
+    first_column: int,
+    tables: Array,
+    axes: Array,
+    lengths: Array,
+    residuals: Array,
+) -> None:
     """Write |r| <= t as r = a u + p, with u'p = 0 and a <= t, and a parabola on p for its bend.
 
-    Cone c is rows[starts[c] : starts[c + 1]], head first. In that order, `g` gets the functions
-    of a and p, `axes` the unit vector u, and `lengths` a guess at a and p. Returns the residual.
+    Cone c is rows[starts[c] : starts[c + 1]], head first. In that order, the tables get the
+    functions of a and p from the `first_column` on, `axes` the unit vector u, and `lengths` a
+    guess at a and p. While it `is_early`, a cone that has just gone slack keeps some bend, since
+    its constraint is likely to bind again.
     """
+    for k in range(len(t)):
+        g = tables[k][first_column:]
+        residuals[k] = _of_one_member(starts, rows, t[k], y[k], is_early, g, axes[k], lengths[k])
+
+
+@inline
+def _of_one_member(
+    starts: Array,
+    rows: Array,
+    t: Array,
+    y: Array,
+    is_early: bool,
+    g: Array,
+    axes: Array,
+    lengths: Array,
+) -> float:
     size = force = miss = 0.0
     for k in range(len(rows)):
         size += t[rows[k]] ** 2
     for c in range(len(starts) - 1):
         force += 2 * y[rows[starts[c]]] ** 2
+    # The last model's bend may have held the point where no head bears a force. That is no answer.
+    held_by_bend = 0.0
+    for k in range(len(rows) if force == 0 else 0):
+        held_by_bend += y[rows[k]] ** 2 if g[k, CURVATURE] > 0 else 0.0
+    force += held_by_bend if is_early else 0.0
+    miss += size if held_by_bend > 0 else 0.0
     step = np.sqrt(size / force) if force > 0 else 0.0
     for c in range(len(starts) - 1):
         first, last, radius = starts[c], starts[c + 1], 0.0
