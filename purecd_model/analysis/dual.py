@@ -19,6 +19,7 @@ from purecd_model.frontend import accurate
 from purecd_model.frontend import internals as cvx
 from purecd_model.frontend.canon.model import Model
 from purecd_model.frontend.names import is_from_file
+from purecd_model.frontend.program import read_in_all_variables
 from purecd_model.frontend.solved import with_its_integers
 
 from .board import Board
@@ -45,10 +46,9 @@ def dual(problem: cp.Problem, signs: str = "cvxpy") -> cp.Problem:
     if signs not in ("cvxpy", "prices"):
         raise ValueError(f'signs must be "cvxpy" or "prices", not {signs!r}.')
     require_plain(accurate.read(problem), "dual")  # which also names any bad data
-    mentions = [0 * cp.sum(variable) for variable in problem.variables() if variable.size]
-    model = accurate.read(
-        cp.Problem(type(problem.objective)(sum(mentions, problem.objective.expr)))
-    )
+    way = -1.0 if isinstance(problem.objective, cp.Maximize) else 1.0
+    goal = problem.objective.expr if way > 0 else -problem.objective.expr
+    model = read_in_all_variables(goal, problem.variables())
     form = model.form
     if form.g.groups or form.h.groups:
         what = next(term.origin.what for term in model.assembly.terms if term.function.groups)
@@ -56,7 +56,6 @@ def dual(problem: cp.Problem, signs: str = "cvxpy") -> cp.Problem:
     f = Separable.stack([form.g, form.h]).table
     width = form.shape[1]
     slots = sp.vstack([sp.eye_array(width), form.matrix.to_csr()], format="csr")
-    way = -1.0 if form.maximize else 1.0
     blocks = _column_blocks(model, f)
     column_signs = np.concatenate([np.full(len(f[b.columns]), b.sign) for b in blocks])
     writer = Multipliers(model, way, column_signs, as_prices=signs == "prices")
@@ -79,11 +78,11 @@ def dual(problem: cp.Problem, signs: str = "cvxpy") -> cp.Problem:
         if len(owners) == 1:
             label_like(x, owners[0].variable, curved - owners[0].columns.start)
         square = cp.quad_form(x, _printable(P[curved][:, curved] / 2), assume_PSD=True)
-        parts.append(square if form.maximize else -square)
+        parts.append(square if way < 0 else -square)
         terms.append(Multiplier(x, P[curved], np.zeros(0)))
     if r:
         parts.append(cp.Constant(way * r))
-    sense = cp.Minimize if form.maximize else cp.Maximize
+    sense = cp.Minimize if way < 0 else cp.Maximize
     return Board(sense(_total(parts)), _stationarity(blocks, writer, q) + writer.limits)
 
 

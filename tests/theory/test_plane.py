@@ -107,7 +107,7 @@ def test_an_unbounded_model_has_an_arrow_that_stays_feasible(ax):
 @pytest.mark.parametrize("near", [cp.sum(x) <= 2, cp.norm(x) <= 1])
 def test_an_infeasible_model_shows_the_constraints_that_clash(near, ax):
     rows = [near.set_label("near"), (cp.sum(x) >= 4).set_label("far")]
-    plot_path(cp.Problem(cp.Minimize(x[0]), rows), ax=ax).figure.draw_without_rendering()
+    plot_path(cp.Problem(cp.Minimize(x[0]), rows), "pdhg", ax=ax).figure.draw_without_rendering()
     assert {"near", "far"} <= {text.get_text() for text in ax.texts}
     assert not len(drawn(ax, "infeasible")) and "*" not in [n.get_marker() for n in ax.lines]
 

@@ -1,19 +1,20 @@
 """The points that each method visits, for the picture."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple, cast
 
 import numpy as np
 
 from purecd_atoms.compiled import Array
 
+from ..assumptions import AssumptionError
 from ..comparison import OUTPUT_TITLES, alike
 from ..inputs import CvxpyProblem, Pair, Problem
 from ..instance import Instance
 from ..interior.barrier import Barrier, NoCentralPath
 from ..interior.methods import barrier_method, central_path, primal_dual_method
 from ..interior.points import InteriorPath
-from ..method import MethodLike
+from ..method import Method, MethodLike
 from ..run import Run
 from ..tableaux.methods import dual_simplex, simplex
 from ..tableaux.tableau import Tableaux
@@ -22,6 +23,7 @@ from ..tableaux.tableau import Tableaux
 DRAWN_WEIGHTS = np.geomspace(1e2, 1e-4, 49)
 # A first-order method has many iterates, so each is a small dot.
 FIRST_ORDER_STYLE = ".-"
+NO_POINTS = np.zeros((0, 2))
 
 Drawable = MethodLike | Tableaux | InteriorPath
 """A method, or the result of one that has been run."""
@@ -67,14 +69,23 @@ def walks(
                 "elsewhere, draw theory.simplex(problem, start=basis)."
             )
         return [walk for walk in found if walk]
-    instance = Instance(problem, start)
-    others = []
-    for method in alike(first_order, output):
+    others = _first_order_walks(problem, alike(first_order, output), passes, start, seed)
+    return [walk or next(others) for walk in found]
+
+
+def _first_order_walks(
+    problem: Problem, methods: list[Method], passes: int, start: Pair | None, seed: int
+) -> Iterator[Walk]:
+    try:
+        instance = Instance(problem, start)
+    except AssumptionError:  # bounds that cross leave no point to start from
+        yield from (Walk(f"{method}: there is no start", NO_POINTS) for method in methods)
+        return
+    for method in methods:
         run = Run(instance, method, seed=seed)
         later = [run.step().output().x for _ in range(passes * run.per_pass)]
         points = np.array([instance.start.x, *later])[:, :2]
-        others.append(Walk(f"{method}: {OUTPUT_TITLES[method.returns]}", points))
-    return [walk or others.pop(0) for walk in found]
+        yield Walk(f"{method}: {OUTPUT_TITLES[method.returns]}", points)
 
 
 def _finished_walk(problem: Problem, method: Drawable) -> Walk | None:
@@ -88,7 +99,7 @@ def _finished_walk(problem: Problem, method: Drawable) -> Walk | None:
     try:
         return _of_result(method, RUN_TO_THE_END[method](cast(CvxpyProblem, problem)))
     except NoCentralPath:  # the rest of the picture shows why
-        return Walk(f"{method}: there is no central path", np.zeros((0, 2)))
+        return Walk(f"{method}: there is no central path", NO_POINTS)
 
 
 def _of_result(name: str, result: Tableaux | InteriorPath) -> Walk:
