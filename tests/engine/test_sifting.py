@@ -100,7 +100,8 @@ def shipping(surplus):
     return cp.Problem(cp.Minimize(cp.sum(cp.multiply(cost, plan))), balance)
 
 
-def test_a_set_that_is_infeasible_by_itself_grows(rounds):
+def test_a_set_that_is_infeasible_by_itself_grows(rounds, monkeypatch):
+    monkeypatch.setattr("purecd_model.engine.purecd.sifting.method.warm_plan", lambda *_: None)
     agrees(shipping(0.0), rel=1e-4)
     assert len(rounds) > 1
 

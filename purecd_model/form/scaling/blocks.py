@@ -34,10 +34,12 @@ from .plan import Plan
 
 # Differences may come with this share of constraints. With more, as in an LP, rows do better.
 MOST_CONSTRAINT_SHARE = 0.1
+# A decomposition of fewer nanoseconds costs less than the calls of an iteration on all rows do.
+LEAST_DECOMPOSITION = 5e4
 # A block of a group with at most so many entries is spread out, one entry to each run of rows.
 WIDEST_SPREAD = 16
 # Lines whose entries differ in size by less than this factor keep one unit.
-ONE_UNIT = 30.0
+ONE_UNIT = 3.0
 # So many passes over the rows and the columns find their units.
 UNIT_PASSES = 4
 # Lanczos' method comes within a few percent of a norm in so many steps.
@@ -55,7 +57,8 @@ def suits_blocks(form: SaddleForm) -> bool:
         return True
     groups = form.g.groups + form.h.groups
     decompositions = sum(len(g.index) * g.family.primal.prox_work(g.index.shape[1]) for g in groups)
-    if decompositions > A.product_work:
+    largest = max((g.family.primal.prox_work(g.index.shape[1]) for g in groups), default=0.0)
+    if decompositions > A.product_work and largest >= LEAST_DECOMPOSITION:
         return A.is_explicit or has_operators(A)
     if has_operators(A):  # sums along axes
         return bool(form.g.groups) or bool(form.g.table[:, CURVATURE].all())
@@ -143,7 +146,7 @@ def primal_steps(g: Separable, inverse_tau: Array) -> Array:
 
 
 def shared(f: Separable, values: Array, combine: np.ufunc) -> Array:
-    """The coordinates of a block of f share one step, so each gets the combined value."""
+    """The coordinates of a block of f share one step and one unit, so each gets the combined value."""
     values = values.copy()
     for group in f.groups:
         if group.index.shape[1] > 1:
@@ -187,15 +190,19 @@ def _in_blocks(h: Separable, kinds: Array, ranks: Array) -> tuple[Array, Array]:
 def _units(form: SaddleForm) -> tuple[Array, Array]:
     """Scales that give the entries of each row and of each column a mean size of one."""
     A = entry_sizes(form.matrix)
-    row_counts, column_counts = A.row_counts(), A.column_counts()
-    columns = np.ones(form.g.size)
-    rows = _inverse_means(A @ columns, row_counts)
+    g, h = form.g, form.h
+    row_counts, column_counts = (
+        shared(h, A.row_counts(), np.add),
+        shared(g, A.column_counts(), np.add),
+    )
+    columns = np.ones(g.size)
+    rows = _inverse_means(shared(h, A @ columns, np.add), row_counts)
     for _ in range(UNIT_PASSES):
-        found = _inverse_means(rows @ A, column_counts)
+        found = _inverse_means(shared(g, rows @ A, np.add), column_counts)
         if found.max() < ONE_UNIT * found.min():
             break
         columns = found
-        rows = _inverse_means(A @ columns, row_counts)
+        rows = _inverse_means(shared(h, A @ columns, np.add), row_counts)
     return rows, columns
 
 

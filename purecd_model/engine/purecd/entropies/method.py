@@ -55,7 +55,7 @@ class EntropyMethod:
         if entropies is None or np.ptp(entropies.heats) > settings.SAME_HEAT * entropies.heats[0]:
             return None
         steps = Steps.of(form.matrix, entropies.costs, form.h)
-        return steps and cls(whole, steps, entropies, progress)
+        return None if steps is None else cls(whole, steps, entropies, progress)
 
     def start(self, point: Point | None) -> Iterator[Iterate]:
         """A start is taken up if its y gives about the x that it came with."""
@@ -72,7 +72,9 @@ class EntropyMethod:
 
     def advance(self) -> Iterator[Iterate]:
         steps, progress = self._steps, self._progress
-        most = min(max(self._sweeps, settings.STAGE_SWEEPS), settings.LONGEST_SILENCE / steps.sweep_work)
+        most = min(
+            max(self._sweeps, settings.STAGE_SWEEPS), settings.LONGEST_SILENCE / steps.sweep_work
+        )
         with progress.timing("epochs"):
             for _ in range(math.ceil(most)):
                 change = steps.sweep()
@@ -83,7 +85,9 @@ class EntropyMethod:
             steps.refresh(self._heat)
         iterate = self._iterate()
         error = iterate.residuals.worst
-        self._target = settings.EXPECTED_END_MARGIN * change * min(progress.aim.error / (error or 1.0), 1.0)
+        self._target = (
+            settings.EXPECTED_END_MARGIN * change * min(progress.aim.error / (error or 1.0), 1.0)
+        )
         if error < self._least_error / 2:
             self._least_error, self._halved_at = error, self._sweeps
         patience = max(settings.PATIENT_SWEEPS, self._halved_at)

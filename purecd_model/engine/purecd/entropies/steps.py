@@ -49,7 +49,9 @@ class Entropies(NamedTuple):
 class Steps:
     """`x` belongs to an earlier y. The change since then is kept in one factor for each row."""
 
-    def __init__(self, A: LinearMap, marginals: Marginals, costs: Array, h: Separable, rows: Entropies):
+    def __init__(
+        self, A: LinearMap, marginals: Marginals, costs: Array, h: Separable, rows: Entropies
+    ):
         self._A, self._marginals, self._costs, self._rows = A, marginals, costs, rows
         ends = np.sort(h.table[:, [LOWER, UPPER]].T / marginals.entries, axis=0)
         largest = np.abs(ends).max(where=np.isfinite(ends), initial=0.0) or 1.0
@@ -105,6 +107,8 @@ class Steps:
         logs = np.log(sums)
         unbounded = logs + rate * (y - costs - heats * np.log(np.abs(entries)))
         unbounded /= 1 + rate * heats
-        best = np.clip(unbounded, np.log(np.maximum(self._least[rows], 0)), np.log(self._most[rows]))
+        best = np.clip(
+            unbounded, np.log(np.maximum(self._least[rows], 0)), np.log(self._most[rows])
+        )
         is_free = (best == unbounded) & (heats == 0)
         return np.where(is_free, costs, y + (logs - best) / rate)

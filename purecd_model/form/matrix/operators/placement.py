@@ -132,7 +132,9 @@ class Placement(NamedTuple):
             own = own @ columns.matrix(shape[1]).T
         counts = np.zeros(shape[0], np.intp)
         counts[rows.lines] = np.diff(own.indptr)
-        scale = rows.scale if isinstance(rows.scale, float) else rows.scale.repeat(counts[rows.lines])
+        scale = (
+            rows.scale if isinstance(rows.scale, float) else rows.scale.repeat(counts[rows.lines])
+        )
         first = columns.run.start if columns.run else 0
         return from_rows(counts, own.indices + first, scale * own.data, shape[1])
 

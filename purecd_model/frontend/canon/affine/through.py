@@ -199,7 +199,9 @@ def gathered(parts: PlacedLazily, size: int) -> tuple[Lazy, ...]:
             height += part.inner.size
     inner = block(*compact(inners, height, check_size)) if len(inners) > 1 else inners[0][1]
     outers = [(row, part.outer.renamed(names[id(part.inner)])) for row, part in products]
-    return result + tuple(Through(without_operator(outer), inner) for outer in gathered(outers, size))
+    return result + tuple(
+        Through(without_operator(outer), inner) for outer in gathered(outers, size)
+    )
 
 
 def _multiply(matrix: Matrix, part: Block) -> Block:
