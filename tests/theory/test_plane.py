@@ -123,3 +123,13 @@ def test_a_cone_and_a_form_made_by_hand_are_drawn(ax):
 def test_a_start_that_no_method_would_use_is_refused():
     with pytest.raises(ValueError, match="start is for first-order"):
         plot_path(WORKSHOP, "simplex", start=([1, 1], None))
+
+
+def test_on_its_own_figure_the_legend_hides_nothing():
+    plt = pytest.importorskip("matplotlib.pyplot")
+    plt.switch_backend("agg")
+    ax = plot_path(WORKSHOP, ["simplex", "interior_point"])
+    ax.figure.draw_without_rendering()
+    legend = ax.get_legend().get_window_extent()
+    assert ax.bbox.x1 <= legend.x0 and legend.x1 <= ax.figure.bbox.x1
+    plt.close(ax.figure)

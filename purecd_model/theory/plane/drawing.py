@@ -1,7 +1,7 @@
 """A model of two variables in the plane: its region, its level lines, and each method's path."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,8 +17,6 @@ from .region import TOUCHING_VIOLATION, Region
 from .walks import FIRST_ORDER_STYLE, Drawable, Walk, walks
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
     from purecd_model.report.plots import Axes
 
 # This many points along each side make the level lines look smooth.
@@ -80,7 +78,7 @@ def plot_path(
     across, up = map(plain, region.program.columns)
     ax.set(xlim=frame[:, 0], ylim=frame[:, 1], xlabel=across, ylabel=up)
     if is_own_figure:  # there is room for the legend where it hides nothing
-        cast("Figure", ax.figure).set_figwidth(FIGURE_WIDTH)
+        ax.figure.set(figwidth=FIGURE_WIDTH)
         ax.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
     else:
         ax.legend(fontsize="small")
