@@ -51,7 +51,7 @@ def choose_methods(
 ) -> Generator[Method, None, None]:
     """The method to advance next, for as long as none has ended the solve."""
     polish = task.settings.polish
-    if polish and task.start_is_near:
+    if polish and (task.start_is_near or memory.active_set.ray):
         yield ActiveSet(form, task, progress, memory.active_set)
     with single_threaded_blas():  # not sooner, since that takes as long as a small re-solve's steps
         presolved = Presolve(form, task, progress)

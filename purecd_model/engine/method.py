@@ -54,6 +54,8 @@ class Iterate:
     """Whether the method asks for a look at its direction now."""
     refutes = False
     """Whether that direction was solved for as a certificate, and so is worth a look at once."""
+    repeats_a_proof = False
+    """Whether that y is an earlier solve's proof, and so needs no more work."""
     prescribed = False
     """A theorem's output. It has had the full check, and no earlier point may take its place."""
 

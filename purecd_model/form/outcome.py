@@ -81,7 +81,7 @@ class Solution:
     """The same in fewer words: "polish" for the interior point or active set, never "simplex"."""
     limit: StoppedBy | None = None  # set when the status is "user_limit"
     ray: Array | None = None
-    """Infeasible: a y with sup <y, dom h> + sup <-A'y, dom g> < 0, and few nonzeros.
+    """Infeasible: a y with sup <y, dom h> + sup <-A'y, dom g> < 0.
     Unbounded: a direction of x along which the objective falls without end from `point.x`."""
     history: tuple[Check, ...] = ()
     timings: dict[str, float] = field(default_factory=dict)

@@ -41,6 +41,16 @@ def test_each_status_and_certificate_is_right(seed, moving_matrix):
     assert methods.count("active_set") >= 4
 
 
+def test_a_loop_that_begins_infeasible_tries_its_last_certificate_first():
+    x, need = cp.Variable(4, bounds=[0, 1]), cp.Parameter()
+    rows = [cp.sum(x) >= need, x[0] + x[1] <= 1]
+    problem, methods = cp.Problem(cp.Minimize(np.arange(4) @ x), rows), []
+    for need.value, value in [(5, np.inf), (6, np.inf), (4.5, np.inf), (2, 2), (7, np.inf), (3, 5)]:
+        assert problem.solve(solver="PURECD") == pytest.approx(value)
+        methods.append(report_of(problem).method)
+    assert methods[1:3] == ["active_set"] * 2
+
+
 def shortage(kind):
     """It is feasible while `need` is at most 4."""
     x, z, need = cp.Variable(4), cp.Variable(), cp.Parameter()

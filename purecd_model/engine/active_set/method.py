@@ -103,7 +103,8 @@ class Refuted(Iterate):
     method, event = "active_set", "polish"
     self_judged = diverging = refutes = True
 
-    def __init__(self, found: Point, optimality: Optimality):
+    def __init__(self, found: Point, optimality: Optimality, repeats_a_proof: bool = False):
+        self.repeats_a_proof = repeats_a_proof
         self._ray = Point(0 * found.x, found.y)
         self._point, self.residuals = optimality.measure(Point(found.x, 0 * found.y))
         self._product_work = float(optimality.form.matrix.entries)
@@ -135,10 +136,11 @@ class ActiveSet:
             yield iterate
 
     def _iterate(self) -> Iterate | None:
-        memory, form, start = self._memory, self.optimality.form, self.optimality.task.start
-        if start and memory.ray and memory.ray.refutes(form):
-            return Refuted(Point(start.x, memory.ray.y), self.optimality)
-        if not memory.prepare(form):
+        memory, form, task = self._memory, self.optimality.form, self.optimality.task
+        if memory.ray and memory.ray.refutes(form):
+            x = task.start.x if task.start else np.zeros(form.g.size)
+            return Refuted(Point(x, memory.ray.y), self.optimality, repeats_a_proof=True)
+        if not (task.start_is_near and memory.prepare(form)):
             return None
         if point := self._solve():
             return Exact(point, self.optimality, memory.has_offset)

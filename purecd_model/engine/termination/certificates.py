@@ -20,10 +20,8 @@ from purecd_model.form.matrix import NOTHING, LinearMap
 from purecd_model.form.saddle import SaddleForm
 from purecd_model.form.scaling.plan import has_constraints
 
-from .farkas import null_projection, prune
+from .farkas import TOLERANCE, column_forces, null_projection, to_extreme_ray
 
-# A proof must be exact for a matrix this near to A, entry by entry.
-TOLERANCE = 1e-10
 # A value this small beside its terms is zero.
 ZERO_VALUE = 1e-15
 # A slope this large beside its terms is not.
@@ -62,11 +60,18 @@ class Certifier:
         return has_constraints(self.form.h)
 
     def holds(self, y: Array) -> bool:
-        y, slope, residual, value, terms = self._parts(y)
+        return self._holds(*self._parts(y))
+
+    def _holds(self, y: Array, slope: Array, residual: Array, value: float, terms: float) -> bool:
         sizes = np.maximum(self.transposed(np.abs(y), True), by_block(self.form.g, np.abs(slope)))
         level = value <= ZERO_VALUE * terms and self._meets_open_end(y, slope)
         descends = value < -PROOF_MARGIN * terms or level
         return bool(descends and np.all(np.abs(residual) <= TOLERANCE * sizes))
+
+    def extreme(self, proof: Array) -> Array:
+        """An extreme ray that is a proof too, if one can be had cheaply, and else the same."""
+        smaller = to_extreme_ray(self.form, proof, column_forces(self.form, proof))
+        return smaller if smaller is proof or self.holds(smaller) else proof
 
     def promise(self, y: Array, x: Array) -> float:
         """How much of the ray's value its residual could explain at points of the size of x."""
@@ -80,7 +85,7 @@ class Certifier:
     def certify(
         self, y: Array, steps: int, late: Callable[[], bool] = lambda: False
     ) -> Array | None:
-        """A proof near the candidate y, with as few rows as can be had cheaply, or None.
+        """A proof near the candidate y, or None.
 
         A candidate is noisy, so its small entries are dropped, and what is left is projected
         (in at most `steps` products) until the columns that must cancel do. Once it is `late`,
@@ -114,9 +119,8 @@ class Certifier:
             ray, slope, residual, value, terms = self._parts(ray)
             if not (value < -PROOF_MARGIN * terms or self._meets_open_end(ray, slope)):
                 break
-            if self.holds(ray):
-                smaller = prune(self.form, ray, slope) if value < -PROOF_MARGIN * terms else ray
-                return self.form.h.support(smaller)[0] if self.holds(smaller) else ray
+            if self._holds(ray, slope, residual, value, terms):
+                return self.extreme(ray) if value < -PROOF_MARGIN * terms else ray
             if late():
                 break
             sizes = self.transposed(np.abs(ray), True)

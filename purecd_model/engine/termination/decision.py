@@ -84,9 +84,18 @@ class Termination:
         proof = self._rays.certify(status, ray) if ray is not None and ray.any() else None
         return None if proof is None else self.proved(status, proof, point, "presolve")
 
-    def proved(self, status: Status, ray: Array, point: Point, method: MethodName) -> Solution:
+    def proved(
+        self,
+        status: Status,
+        ray: Array,
+        point: Point,
+        method: MethodName,
+        residuals: Residuals | None = None,
+    ) -> Solution:
+        """`residuals` are those of the point, if it has been measured on the caller's form."""
         ray = ray / np.abs(ray).max() if ray.any() else ray
-        return self.solution(status, *self.optimality.check(point), method, ray=ray)
+        checked = self.optimality.check(point) if residuals is None else (point, residuals)
+        return self.solution(status, *checked, method, ray=ray)
 
     def solution(
         self, status: Status, point: Point, residuals: Residuals, method: MethodName, **more: Any
@@ -187,7 +196,8 @@ class Termination:
             return None
         status, ray, point = found
         if (rebased := rebase_for_ray(self.optimality, status, ray, point)) is None:
-            return self.proved(status, ray, point, iterate.method)
+            measured = iterate.residuals if iterate.refutes else None
+            return self.proved(status, ray, point, iterate.method, measured)
         checked = self.optimality.check(point)
         return _naming(
             self.solution("user_limit", *checked, iterate.method, limit="stall"), rebased

@@ -1,14 +1,31 @@
-"""Linear algebra that makes a nearly valid ray exact, and a valid one small."""
+"""Linear algebra that makes a nearly valid ray exact, and a valid one extreme."""
 
 import numpy as np
 import scipy.linalg
-import scipy.sparse as sp
 from scipy.sparse.linalg import lsqr
 
 from purecd_atoms.compiled import Array
+from purecd_model.form.matrix import NOTHING, LinearMap
 from purecd_model.form.saddle import SaddleForm
 
-DENSE_WORK = 2e8  # flops of the largest dense decomposition
+# A projection that takes more flops is iterative.
+DENSE_WORK = 2e7
+# A proof must be exact for a matrix this near to A, entry by entry.
+TOLERANCE = 1e-10
+# The walk to an extreme ray has a dense step for each row, so it takes at most so many rows,
+MOST_ROWS_WALKED = 500
+# and at most so many flops for their columns.
+WALK_WORK = 2e8
+# A multiplier, or its change, that is a smaller share of its terms is rounding.
+LEAST_RATE = 1e-9
+# So is a singular value of the columns that must cancel, below this share of the largest.
+BALANCE_ROUNDING = 1e-11
+
+
+def column_forces(form: SaddleForm, y: Array) -> Array:
+    """-A'y for a proof y, which the columns' bounds take up. It is zero where the rows cancel."""
+    forces, terms = -(y @ form.matrix), form.matrix.products(NOTHING, np.abs(y), absolute=True)[1]
+    return form.g.support(np.where(np.abs(forces) > TOLERANCE * terms, forces, 0.0))[0]
 
 
 def null_projection(
@@ -16,58 +33,76 @@ def null_projection(
 ) -> Array:
     """y, changed as little as possible against `weights`, so that -A'y is `slope` on `columns`."""
     rows, columns = np.flatnonzero(weights), np.flatnonzero(columns)
-    part = form.matrix.take_rows(rows).to_csr()[:, columns].T
-    terms = sp.csr_array(part @ sp.diags_array(weights[rows]))
+    is_small = len(rows) * len(columns) * min(len(rows), len(columns)) <= DENSE_WORK
+    taken = form.matrix.take(rows, columns)
+    part = taken.to_dense().T if is_small else taken.to_csr().T
+    terms = part * weights[rows]
     sizes, target = abs(terms).sum(axis=1), slope[columns]
     if not sizes.any():
         return y
     target = np.where((np.abs(target) > 1e-2 * sizes) | ~form.g.plain[columns], target, 0.0)
     inverse = np.divide(1, sizes, out=np.zeros(len(sizes)), where=sizes > 1e-300)
-    terms, miss = sp.diags_array(inverse) @ terms, -(part @ y[rows] + target) * inverse
-    if not (np.isfinite(miss).all() and np.isfinite(terms.data).all()):
+    terms, miss = terms * inverse[:, None], -(part @ y[rows] + target) * inverse
+    if not (np.isfinite(miss).all() and np.isfinite(sizes).all()):
         return y
-    if np.prod(terms.shape) * min(terms.shape) <= DENSE_WORK / 10:
-        change = scipy.linalg.lstsq(terms.toarray(), miss, 1e-12, lapack_driver="gelsy")[0]
+    if is_small:
+        change = scipy.linalg.lstsq(terms, miss, 1e-12, lapack_driver="gelsy")[0]
     else:
-        change = lsqr(terms, miss, atol=1e-13, btol=1e-10, iter_lim=steps)[0]
+        change = lsqr(terms.tocsr(), miss, atol=1e-13, btol=1e-10, iter_lim=steps)[0]
     moved = y.copy()
     moved[rows] += weights[rows] * change
     return np.where(form.h.plain & (moved * y <= 1e-6 * y * y), 0.0, moved)
 
 
-def prune(form: SaddleForm, y: Array, slope: Array) -> Array:
-    """A ray on fewer rows and bounds; for linear constraints, on an irreducible set of them.
+def to_extreme_ray(form: SaddleForm, y: Array, slope: Array) -> Array:
+    """A proof on fewer rows and bounds, where they are linear and few. `slope` is -A'y.
 
-    The multiples of a proof's rows and bounds that are proofs of the same value form a polytope.
-    Walking to a vertex of it (Caratheodory) zeroes one multiplier with each step.
+    Cuts from a proof that blends many others are weak, and a loop of them may never end. The
+    multiples of its rows that keep each bound's sign form a polytope. Each step towards a vertex of
+    it zeroes one multiplier (Caratheodory), and does not weaken the contradiction.
     """
     rows = np.flatnonzero(y)
-    if not form.h.plain[rows].all() or len(rows) ** 3 > DENSE_WORK:
+    if not form.h.plain[rows].all() or not 1 < len(rows) <= MOST_ROWS_WALKED:
         return y
-    terms = form.matrix.take_rows(rows).to_csr().T @ sp.diags_array(y[rows])
-    sizes = abs(terms).sum(axis=1)
-    columns = np.flatnonzero(sizes)
-    bounds = columns[np.abs(slope[columns]) > 1e-9 * sizes[columns]]
-    if not form.g.plain[bounds].all() or (len(rows) + len(bounds)) ** 2 * len(columns) > DENSE_WORK:
+    part = form.matrix.take_rows(rows)
+    sizes = part.products(NOTHING, np.abs(y[rows]), absolute=True)[1]
+    is_held = np.abs(slope) > LEAST_RATE * sizes
+    held, level = np.flatnonzero(is_held), np.flatnonzero(~is_held & (sizes > 0))
+    work = len(rows) * (len(rows) * len(level) + part.entries)
+    if work > WALK_WORK or not form.g.plain[held].all():
         return y
-    held = np.zeros((len(columns), len(bounds)))
-    held[np.searchsorted(columns, bounds), np.arange(len(bounds))] = slope[bounds]
-    balance = np.hstack([sp.csr_array(terms)[columns].toarray(), held]) / sizes[columns, None]
-    values = np.concatenate([form.h.support(y)[1][rows], form.g.support(slope)[1][bounds]])
-    moves = scipy.linalg.null_space(np.vstack([balance, values / np.abs(values).max()]), 1e-11)
-    share = np.ones(len(values))
-    while moves.shape[1]:
-        move = moves[:, 0] * (1 if moves[:, 0].sum() <= 0 else -1)
-        falling = np.flatnonzero(move < -1e-9 * np.abs(move).max())
-        if not len(falling):
-            break
-        gone = falling[np.argmin(share[falling] / -move[falling])]
-        share = np.maximum(share - move * share[gone] / move[gone], 0)
-        pivot = np.argmax(np.abs(moves[gone]))
-        moves = np.delete(
-            moves - np.outer(moves[:, pivot], moves[gone] / moves[gone, pivot]), pivot, 1
-        )
-        share[gone] = moves[gone] = 0
+    balances = part.take_columns(level).to_dense().T * y[rows] / sizes[level, None]
+    moves = scipy.linalg.null_space(np.vstack([balances, np.ones(len(rows))]), BALANCE_ROUNDING)
+    if not moves.size:
+        return y
+    # Times the rows' shares, these give the bounds' multipliers, and the proof's value.
+    bounds = (
+        part.take_columns(held).T.scaled(-np.sign(slope[held]) / sizes[held], y[rows]).by_rows()
+    )
+    extents = form.g.support(slope)[1][held] * sizes[held] / np.abs(slope[held])
+    values = form.h.support(y)[1][rows] + extents @ bounds
+    shares = _walk(moves, bounds, values)
     y = y.copy()
-    y[rows] *= np.where(share[: len(rows)] > 1e-10 * share.max(), share[: len(rows)], 0.0)
+    y[rows] *= np.where(shares > LEAST_RATE * shares.max(), shares, 0.0)
     return y
+
+
+def _walk(moves: Array, bounds: LinearMap, values: Array) -> Array:
+    """From shares of one, along the columns of `moves`, until no direction is left."""
+    count = len(values)
+    multipliers = np.concatenate([np.ones(count), bounds @ np.ones(count)])
+    while moves.shape[1]:
+        gains = -(values @ moves)
+        move = moves @ gains if gains.any() else moves[:, 0]
+        move = move / np.abs(move).max()
+        rates = np.concatenate([move, bounds @ move])
+        falling = np.flatnonzero(rates < -LEAST_RATE)
+        if not falling.size:
+            break
+        steps = multipliers[falling] / -rates[falling]
+        gone = falling[steps.argmin()]
+        multipliers = np.maximum(multipliers + steps.min() * rates, 0.0)
+        own = moves[gone] if gone < count else bounds.sample(np.array([gone - count]))[0] @ moves
+        pivot = np.abs(own).argmax()
+        moves = np.delete(moves - np.outer(moves[:, pivot], own / own[pivot]), pivot, 1)
+    return multipliers[:count]

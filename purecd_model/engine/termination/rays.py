@@ -65,7 +65,8 @@ class RaySearch:
         ray = self._optimality.presolved.restore_rays(direction.ray)
         point, cost = self._optimality.restore(iterate.point()), direction.product_work
         if iterate.refutes and self._of_infeasibility.holds(ray.y):
-            return "infeasible", ray.y, point
+            y = ray.y if iterate.repeats_a_proof else self._of_infeasibility.extreme(ray.y)
+            return "infeasible", y, point
         if direction.infeasible and self._of_infeasibility.possible:
             promise = 0 if direction.vouched else self._of_infeasibility.promise(ray.y, point.x)
             if (proof := self._attempt("infeasible", ray.y, promise, cost, work)) is not None:
