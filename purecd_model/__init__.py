@@ -9,6 +9,7 @@ from . import compatibility as _compatibility
 if TYPE_CHECKING:
     from .analysis.dual import dual
     from .analysis.kkt import kkt
+    from .analysis.repair import repair
     from .analysis.sensitivity import sensitivity
     from .files import read, write
     from .sweeps import sweep
@@ -24,12 +25,13 @@ __all__ = [
     "label",
     "load_kernels",
     "read",
+    "repair",
     "sensitivity",
     "sweep",
     "write",
 ]
 _LAZY = {"read": "files", "sweep": "sweeps", "write": "files"}
-_LAZY |= {name: f"analysis.{name}" for name in ("dual", "kkt", "sensitivity")}
+_LAZY |= {name: f"analysis.{name}" for name in ("dual", "kkt", "repair", "sensitivity")}
 
 try:
     from purecd_hook.dispatch import install as _install_hook

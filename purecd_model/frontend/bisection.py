@@ -172,6 +172,8 @@ class Bisection:
             timings={**timings, "total": clock() - self.started},
             conflict=(),
             conflict_rows=(),
+            conflict_limits=(),
+            irreducible=False,
             repair=(),
         )
         if status == "infeasible":

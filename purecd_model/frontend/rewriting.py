@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from purecd_atoms.compiled import Array
+from purecd_model.form.matrix.arrays import as_dense
 
 from . import internals as cvx
 from .errors import check_time
@@ -125,8 +126,10 @@ def loosened(constraint: cp.Constraint, amount: cp.Expression) -> cp.Constraint:
 
 
 def limit_is_left(constraint: cp.Constraint) -> bool:
-    """Whether the constant side is the left one, as CVXPY stores x >= 1."""
+    """Whether the constant side is the left one, as CVXPY stores x >= 1, and 0 >= 1."""
     left, right, _ = cast(Sides, sides(constraint))
+    if left.is_constant() and type(right) is cp.Constant:
+        return not as_dense(right.value).any()
     return bool(left.is_constant() and not right.is_constant())
 
 

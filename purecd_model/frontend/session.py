@@ -66,6 +66,8 @@ class Session:
         self.last: Last | None = None
         self._last_point: Last | None = None
         """The same, but kept through solves that had no point, for the parameter map to follow."""
+        self._last_refuted: Last | None = None
+        """The last infeasible solve, which the map follows while no solve has had a point."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpickled, (self.gp, cvx.next_id())
@@ -110,9 +112,9 @@ class Session:
         return model
 
     def _mapped(self) -> Model | None:
-        """The model by the parameter map, once a Parameter has changed after an optimal solve."""
-        last, mapper = self._last_point, self.mapper
-        if last is None or not (last.is_regular and mapper.is_usable):
+        """The model by the parameter map, once a Parameter has changed after a solve."""
+        last, mapper = self._last_point or self._last_refuted, self.mapper
+        if last is None or not (mapper.is_usable and (last.is_regular or not self._last_point)):
             return None
         is_first = last.model.inputs is None
         if is_first and not (mapper.suits(last.model, last.solution) and self.memory.changes()):
@@ -160,6 +162,8 @@ class Session:
         self.last = Last(model, options, solution) if has_point else None
         if has_point or not warm:
             self._last_point = self.last
+        is_refuted = warm and solution.status == "infeasible"
+        self._last_refuted = Last(model, options, solution) if is_refuted else None
         return result
 
     def _solution(
@@ -199,7 +203,7 @@ class Session:
             solution = self._updated_solver(model.form, warm).solve(task)
         else:
             solution = _follow(model, task, options.schedule)
-        return finish(solution, task) if finish and solution.status == "optimal" else solution
+        return finish(solution, task) if finish else solution
 
     def _updated_solver(self, form: SaddleForm, warm: bool) -> "Solver":
         """After a cold start, nothing depends on what came before."""

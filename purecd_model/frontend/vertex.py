@@ -5,10 +5,12 @@ from functools import partial
 
 import cvxpy as cp
 
+from purecd_model.engine.conflicts.extreme import with_extreme_ray
 from purecd_model.engine.simplex.pieces import is_linear
 from purecd_model.engine.simplex.vertex import to_vertex
 from purecd_model.engine.task import Task
 from purecd_model.form.outcome import Solution
+from purecd_model.form.saddle import SaddleForm
 
 from .canon.model import Model
 
@@ -28,4 +30,10 @@ def vertex_stage(model: Model) -> Callable[[Solution, Task], Solution]:
             if source < -1:
                 culprit = f"the variable {curved[0].what} lies in a cone"
         raise cp.SolverError(f"vertex=True is for LPs, but {culprit}. Solve without it.")
-    return partial(to_vertex, model.form)
+    return partial(_finish, model.form)
+
+
+def _finish(form: SaddleForm, solution: Solution, task: Task) -> Solution:
+    if solution.status in ("infeasible", "unbounded"):
+        return with_extreme_ray(form, solution, task)
+    return to_vertex(form, solution, task) if solution.status == "optimal" else solution

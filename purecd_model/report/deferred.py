@@ -16,7 +16,9 @@ class Field:
         self._name, self._default = name, default
 
     def __get__(self, report: object, owner: type) -> object:
-        return self._default if report is None else complete(report).get(self._name, self._default)
+        if report is None:
+            return self._default
+        return complete(report, until=self._name).get(self._name, self._default)
 
 
 def completed_when_read(cls: type[T]) -> type[T]:
@@ -25,19 +27,21 @@ def completed_when_read(cls: type[T]) -> type[T]:
     return cls
 
 
-def deferred(cls: type[T], known: Fields, rest: Callable[[], Fields]) -> T:
-    """One with the `known` fields. The first reading of any other calls for the `rest`."""
+def deferred(cls: type[T], known: Fields, *stages: Callable[[], Fields]) -> T:
+    """One with the `known` fields. Reading another runs the stages in turn, until one gives it."""
     report = object.__new__(cls)
     own = vars(report)
     own.update(known)
-    own[PENDING] = rest
+    own[PENDING] = stages
     return report
 
 
-def complete(report: object) -> dict[str, object]:
-    """The report's dictionary, with nothing left to work out."""
+def complete(report: object, until: str | None = None) -> dict[str, object]:
+    """The report's dictionary, with nothing left to work out, or with at least this field."""
     own = vars(report)
-    if rest := own.get(PENDING):
-        own.update(rest())
+    while until not in own and (stages := own.get(PENDING)):
+        own.update(stages[0]())
+        own[PENDING] = stages[1:]
+    if not own.get(PENDING):
         own.pop(PENDING, None)
     return own

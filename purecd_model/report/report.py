@@ -68,6 +68,11 @@ class Report:
     """What found the point: "presolve", "purecd", "interior_point", "active_set" or "simplex"."""
     ray: Ray = field(default=NO_RAY, compare=False)
     """If unbounded: `ray[variable]` is its part of a direction that improves without end."""
+    conflict_limits: tuple[str, ...] = ()
+    """If infeasible: each entry and bound of the conflict with its limit, the likeliest mistake
+    first."""
+    irreducible: bool = False
+    """Whether the conflict was shown to end if any one of its entries is left out."""
 
     @property
     def accuracy(self) -> float:

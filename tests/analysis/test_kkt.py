@@ -90,18 +90,19 @@ def stock():
     return [(held == need).set_label("balance"), supply.set_label("supply")]
 
 
-def test_a_conflict_leads_with_its_heaviest_entries_and_gives_the_least_change():
+def test_a_conflict_leads_with_the_limit_that_asks_most_and_gives_the_least_change():
     report = report_of(stock())
     assert report.reason == (
-        "No point satisfies buy[17] <= 1, supply, balance[3, 0] and buy[3] <= 1 together. The "
-        "least change that makes the model feasible: raise the limit of buy[17] <= 1 by 0.5."
+        "No point satisfies balance[3, 0] == 5, buy[17] <= 1, buy[3] <= 1 and supply together. "
+        "The least change that makes the model feasible: raise the limit of buy[17] <= 1 by 0.5."
     )
     assert report.repair == (("buy[17] <= 1", pytest.approx(0.5, 1e-5)),)
 
 
 def test_without_time_for_that_the_certificate_bounds_the_change(monkeypatch):
-    monkeypatch.setattr(diagnosis, "LEAST_EPOCHS", 10**9)
     report = report_of(stock())
+    assert report.conflict
+    monkeypatch.setattr(diagnosis.Deadline, "of", lambda task: diagnosis.Deadline(0.0))
     assert report.repair == () and "must move by at least 0.5 in all" in report.reason
 
 

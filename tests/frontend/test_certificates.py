@@ -49,7 +49,7 @@ def test_an_attribute_takes_part():
     total = cp.sum(x) == -1
     _, report = solved(cp.Minimize(cp.sum_squares(x)), x[0] - x[1] <= 50, total)
     assert report.conflict == (total,)
-    assert "stock[0] >= 0, stock[1] >= 0, stock[2] >= 0" in report.reason
+    assert "stock[0] >= 0, stock[1] >= 0 and stock[2] >= 0" in report.reason
 
 
 def test_a_domain_takes_part():
@@ -94,7 +94,7 @@ def test_named_entries_are_called_by_their_names():
         label_from_file(item, np.array(["oats", "milk", "eggs"], object))
     label_from_file(cap, np.array(["fat", "salt"], object))
     reason = solved(cp.Minimize(0), floor, cap)[1].reason
-    assert "satisfies the lower bounds milk and eggs and the row salt together." in reason
+    assert "satisfies milk >= 1, eggs >= 1 and salt <= 1 together." in reason
     assert solved(cp.Minimize(x[0] - x[1] + x[2]), floor)[1].runaway == ("milk",)
 
 

@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 
 import purecd_model
+from benchmarks.conflicts import can_hold
+from purecd_model.engine.simplex import deadline
 from purecd_model.engine.termination import certificates
 from purecd_model.engine.termination.certificates import Certifier
 from purecd_model.frontend import errors
-from purecd_model.frontend.recover import diagnosis
 
 
 def cycle():
@@ -19,25 +20,43 @@ def cycle():
     return cp.Problem(cp.Minimize(x[0]), [*steps, x[5] <= x[0]])
 
 
+def shortage():
+    ship = cp.Variable((3, 300), nonneg=True)
+    served = cp.sum(ship, axis=0) >= np.linspace(10, 20, 300)
+    return cp.Problem(cp.Minimize(cp.sum(ship)), [served, cp.sum(ship, axis=1) <= 500])
+
+
+def late_report(problem, looks, monkeypatch):
+    """The time runs out after so many looks at the clock. Also whether it did."""
+    problem.solve(solver="PURECD", time_limit=1000)
+    report, count = problem.solver_stats.extra_stats, itertools.count(-looks)
+    with monkeypatch.context() as patch:
+        for module in (errors, deadline):
+            patch.setattr(module, "clock", lambda: 0.0 if next(count) < 0 else 1e300)
+        assert problem.status == "infeasible" and report.reason and report.repair is not None
+    return report, next(count) > 0
+
+
 def test_the_diagnosis_stops_at_any_look_and_the_conflict_stands(monkeypatch):
-    diagnose, repaired = diagnosis._smallest_conflict, []
-    for looks in itertools.count(0, 17):
-        count = itertools.count(-looks)
-
-        def with_a_fake_clock(*arguments, count=count):
-            with monkeypatch.context() as patch:
-                patch.setattr(errors, "clock", lambda: 0.0 if next(count) < 0 else 1e300)
-                return diagnose(*arguments)
-
-        monkeypatch.setattr(diagnosis, "_smallest_conflict", with_a_fake_clock)
-        problem = cycle()
-        problem.solve(solver="PURECD", time_limit=1000)
-        report = problem.solver_stats.extra_stats
-        assert problem.status == "infeasible" and len(report.conflict) == 6
-        if repaired := report.repair:
+    for looks in itertools.count(0, 7):
+        report, was_late = late_report(cycle(), looks, monkeypatch)
+        assert len(report.conflict) == 6
+        if not was_late:
             break
-        assert next(count) == 1 and "must move by at least 5" in report.reason
-    assert looks > 100 and sum(abs(amount) for _, amount in repaired) == pytest.approx(5)
+        assert report.repair or "must move by at least 5" in report.reason
+    assert looks > 50 and sum(abs(amount) for _, amount in report.repair) == pytest.approx(5)
+
+
+def test_the_smallest_conflict_so_far_is_given(monkeypatch):
+    sizes = []
+    for looks in (0, *(2**k for k in range(12))):
+        report, _ = late_report(shortage(), looks, monkeypatch)
+        sizes.append(sum(map(len, report.conflict_rows)))
+        assert not can_hold(report)
+        assert ("The time_limit ran out" in report.reason) != report.irreducible
+        if report.irreducible:
+            break
+    assert sizes == sorted(sizes, reverse=True) and len(set(sizes)) > 2
 
 
 def test_a_late_ray_is_checked_but_not_projected(monkeypatch):

@@ -56,3 +56,62 @@ def test_a_ray_survives_pickling_copying_and_a_sweep():
     assert unbounded.report.ray[x] == pytest.approx([1, 0.5]) and not bounded.report.ray
     with pytest.raises(KeyError, match="unbounded"):
         bounded.report.ray[x]
+
+
+@pytest.mark.parametrize("options", [{}, {"vertex": True}, {"polish": False}])
+def test_benders_cuts_reach_the_optimum(options):
+    """Depots of size `built` serve demands. The dual of the sizes gives either kind of cut."""
+    rng, ship = np.random.default_rng(0), cp.Variable((4, 6), nonneg=True)
+    rent, freight = rng.uniform(1, 3, 4), rng.uniform(1, 9, (4, 6))
+    demand, open_lanes = rng.uniform(5, 9, 6), np.eye(4, 6) + np.eye(4, 6, 1) + np.eye(4, 6, 2)
+    size, later, built = cp.Variable(4, nonneg=True), cp.Variable(nonneg=True), cp.Parameter(4)
+    served = cp.sum(cp.multiply(open_lanes, ship), axis=0) >= demand
+    room = cp.sum(ship, axis=1) <= built
+    inner, cuts, statuses = cp.Problem(cp.Minimize(cp.vdot(freight, ship)), [room, served]), [], []
+    whole = cp.Minimize(rent @ size + cp.vdot(freight, ship))
+    truth = cp.Problem(whole, [served, cp.sum(ship, axis=1) <= size]).solve(solver="HIGHS")
+    for _ in range(15):
+        bound = cp.Problem(cp.Minimize(rent @ size + later), cuts).solve(solver="HIGHS")
+        assert bound <= truth * (1 + 1e-4)
+        if bound >= truth * (1 - 1e-4):
+            break
+        built.value = size.value + 1e-4
+        inner.solve(solver="PURECD", **options)
+        statuses.append(inner.status)
+        cut = served.dual_value @ demand - room.dual_value @ size
+        cuts.append(cut <= (0 if inner.status == "infeasible" else later))
+    assert bound >= truth * (1 - 1e-4) and set(statuses) == {"infeasible", "optimal"}
+
+
+@pytest.mark.parametrize("options", [{}, {"vertex": True}])
+def test_column_generation_starts_from_a_certificate(options):
+    """Cutting stock. While the patterns cannot meet the orders, Farkas's prices find the next."""
+    widths, orders = np.array([3, 5, 7, 9]), np.array([25.0, 20, 15, 9])
+    every = np.array([p for p in np.ndindex(7, 5, 3, 3) if 0 < widths @ p <= 20])
+    rolls = cp.Variable(len(every), nonneg=True)
+    truth = cp.Problem(cp.Minimize(cp.sum(rolls)), [rolls @ every >= orders]).solve(solver="HIGHS")
+    patterns, statuses = [[6, 0, 0, 0]], []
+    while len(patterns) < 30:
+        rolls = cp.Variable(len(patterns), nonneg=True)
+        met = rolls @ np.array(patterns) >= orders
+        master = cp.Problem(cp.Minimize(cp.sum(rolls)), [met])
+        statuses.append(report_of(master, **options).status)
+        worth = every @ met.dual_value
+        if worth.max() <= (master.status == "optimal") + 1e-7:
+            break
+        patterns.append(every[worth.argmax()])
+    assert master.value == pytest.approx(truth) and statuses[0] == "infeasible"
+
+
+@pytest.mark.parametrize(("count", "vertex"), [(60, False), (300, False), (700, True)])
+def test_a_certificate_is_an_extreme_ray(count, vertex):
+    """All of these rows clash, and all of these columns run away, but few are needed."""
+    rng = np.random.default_rng(0)
+    A = rng.normal(size=(count, 6))
+    x, y = cp.Variable(6), cp.Variable(count, nonneg=True)
+    rows = A @ x >= 1
+    assert report_of(cp.Problem(cp.Minimize(0), [rows]), vertex=vertex).status == "infeasible"
+    ray = report_of(cp.Problem(cp.Maximize(cp.sum(y)), [y @ A == 0]), vertex=vertex).ray[y]
+    for proof in (rows.dual_value, ray):
+        assert proof.min() == 0 and np.count_nonzero(proof) == 7
+        assert proof @ A == pytest.approx(0, abs=1e-12)

@@ -4,6 +4,8 @@ The pair is made exactly complementary, which is optimal for slightly different 
 make it basic. The simplex method then mends what the difference in the data left.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from purecd_atoms.compiled import Array
@@ -15,9 +17,22 @@ from .first_basis import independent_columns
 from .standard import StandardLP
 from .tableau import Tableau
 
+Pushes = tuple[Callable[[Tableau], None], ...]
+
 
 def cross_over(lp: StandardLP, z: Array, prices: Array, deadline: Deadline) -> Tableau:
     """A fixed column is never basic, unless it is its row's unit column."""
+    return _from_a_pair(lp, z, prices, deadline, (_push_prices, _push_values))
+
+
+def optimal_basis(lp: StandardLP, z: Array, prices: Array, deadline: Deadline) -> Tableau:
+    """Only the prices are at a vertex. That spares a step for each column that has a choice."""
+    return _from_a_pair(lp, z, prices, deadline, (_push_prices,))
+
+
+def _from_a_pair(
+    lp: StandardLP, z: Array, prices: Array, deadline: Deadline, pushes: Pushes
+) -> Tableau:
     z, d = _complementary(lp, z, prices)
     inside = np.minimum(z - lp.lower, lp.upper - z) > 0
     candidates = np.flatnonzero((d == 0) & (lp.lower < lp.upper))
@@ -25,9 +40,9 @@ def cross_over(lp: StandardLP, z: Array, prices: Array, deadline: Deadline) -> T
     chosen = independent_columns(lp.M, candidates[order], deadline)
     basic = np.where(chosen < 0, lp.units, chosen)
     try:
-        return _finish(Tableau(lp, basic, z.copy(), d.copy(), deadline))
+        return _finish(Tableau(lp, basic, z.copy(), d.copy(), deadline), pushes)
     except Breakdown:  # slower, but each column then enters by a ratio test
-        return _finish(Tableau(lp, lp.units.copy(), z, d, deadline))
+        return _finish(Tableau(lp, lp.units.copy(), z, d, deadline), pushes)
 
 
 def sharpened(rough: Tableau) -> Tableau:
@@ -62,9 +77,9 @@ def _typical(values: Array) -> float:
     return float((roots @ roots / roots.sum()) ** 2) if roots.any() else 1.0
 
 
-def _finish(tableau: Tableau) -> Tableau:
-    _push_prices(tableau)
-    _push_values(tableau)
+def _finish(tableau: Tableau, pushes: Pushes) -> Tableau:
+    for push in pushes:
+        push(tableau)
     return _optimize(tableau, settings.MOST_PIVOTS_PER_LINE)
 
 
@@ -77,7 +92,7 @@ def _optimize(tableau: Tableau, pivots_per_line: int) -> Tableau:
         before = tableau.pivots
         if _dual_simplex(tableau, most):
             tableau.recompute()
-        if not _primal_simplex(tableau, most) and tableau.pivots == before:
+        if not primal_simplex(tableau, most) and tableau.pivots == before:
             return tableau
     raise Breakdown
 
@@ -155,14 +170,14 @@ def _dual_simplex(t: Tableau, most: int) -> bool:
     raise Breakdown
 
 
-def _primal_simplex(t: Tableau, most: int) -> bool:
-    """Reach the optimum, with Devex pricing. Returns whether it had to."""
+def primal_simplex(t: Tableau, most: int, is_enough: Callable[[], bool] = lambda: False) -> bool:
+    """Reach the optimum, or a point that is enough, by Devex pricing. Returns whether it had to."""
     started = False
     norms = np.ones(len(t.z))
     while t.pivots <= most:
         wrong = _wrong_signs(t)
         wrong[wrong <= 2 * t.dual_tolerance] = 0.0
-        if not wrong.any():
+        if not wrong.any() or is_enough():
             return started
         started = True
         j = int((wrong / norms).argmax())

@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeVar
 
 from purecd_atoms.compiler.timing import clock
 
+from ..task import Task
 from . import settings
 
 T = TypeVar("T")
@@ -19,6 +20,11 @@ class OutOfTime(Exception):
 class Deadline(NamedTuple):
     at: float = math.inf
     """By `clock`."""
+
+    @classmethod
+    def of(cls, task: Task) -> "Deadline":
+        limit = task.settings.time_limit
+        return cls(math.inf if limit is None else task.started + limit)
 
     def check(self) -> None:
         if self.at < math.inf and clock() >= self.at:

@@ -86,15 +86,13 @@ def standard_lp(form: SaddleForm, point: Point) -> tuple[StandardLP, Array, Arra
     return lp, z / columns, prices / rows
 
 
-def _scales(M: sp.csc_array, terms: Array, prices: Array) -> tuple[Array, Array]:
-    """Level the mean entries of rows and columns, then bring each column's peak to one.
+def levelled_rows(M: sp.csc_array) -> Array:
+    """The scales of the rows that level the mean entries of rows and columns.
 
     Geometric means would let negligible entries, such as high powers of a small number, decide.
-    `terms` holds the size of each row's terms at the point.
     """
-    sizes = abs(M)
     lengths = np.diff(M.indptr)
-    shared = sizes[:, lengths > 1]  # a column of one entry suits any scale of its row
+    shared = abs(M)[:, lengths > 1]  # a column of one entry suits any scale of its row
     rows = np.ones(M.shape[0])
     transposed = shared.T
     in_rows = np.bincount(shared.indices, minlength=len(rows))
@@ -102,6 +100,17 @@ def _scales(M: sp.csc_array, terms: Array, prices: Array) -> tuple[Array, Array]
     for _ in range(settings.LEVELLING_PASSES):
         columns = _inverse_means(transposed @ rows, in_columns)
         rows = _inverse_means(shared @ columns, in_rows)
+    return rows
+
+
+def _scales(M: sp.csc_array, terms: Array, prices: Array) -> tuple[Array, Array]:
+    """Level the rows, then bring each column's peak to one.
+
+    `terms` holds the size of each row's terms at the point.
+    """
+    sizes = abs(M)
+    lengths = np.diff(M.indptr)
+    rows = levelled_rows(M)
     worth = np.abs(prices) @ terms
     if worth > 0:
         # A row of tiny entries beside an ordinary slack would otherwise get huge terms.

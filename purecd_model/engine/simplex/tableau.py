@@ -1,5 +1,8 @@
 """A basis with its point and reduced costs, and the steps that every use of it is made of."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
 from purecd_atoms.compiled import Array
@@ -173,6 +176,19 @@ class Tableau:
             self.weights = self.random.uniform(0.1, 1.0, len(self.z))
         if self.factor.full:
             self.refactor()
+
+    @contextmanager
+    def trial(self) -> Iterator[None]:
+        """Whatever is done meanwhile is undone."""
+        saved = dict(vars(self))
+        count = self.factor.count
+        for name in ("basic", "place", "z", "d", "lower", "upper"):
+            setattr(self, name, saved[name].copy())
+        try:
+            yield
+        finally:
+            vars(self).update(saved)
+            self.factor.count = count
 
 
 def _listed(values: Array) -> tuple[Array, Array, int]:

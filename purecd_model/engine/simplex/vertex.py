@@ -1,7 +1,6 @@
 """`vertex=True`: the stage that moves an LP's optimum to a vertex."""
 
 import contextlib
-import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -16,7 +15,7 @@ from ..termination.optimality import Optimality
 from ..termination.residuals import Residuals
 from ..termination.verdicts import cut_short, moved
 from . import settings
-from .crossover import cross_over, sharpened
+from .crossover import cross_over, optimal_basis, sharpened
 from .deadline import Deadline, OutOfTime
 from .factor import Breakdown
 from .standard import standard_lp
@@ -29,8 +28,11 @@ class Vertex(NamedTuple):
     residuals: Residuals
 
 
-def optimal_vertex(form: SaddleForm, start: Point, task: Task, deadline: Deadline) -> Vertex:
+def optimal_vertex(
+    form: SaddleForm, start: Point, task: Task, deadline: Deadline, of_prices_only: bool = False
+) -> Vertex:
     """A vertex near an optimal point. It passes the task's check, or `Breakdown` is raised."""
+    to_basis = optimal_basis if of_prices_only else cross_over
     lp, z, prices = standard_lp(form, start)
     optimality = Optimality(form, task)
     eps = task.settings.eps
@@ -39,7 +41,7 @@ def optimal_vertex(form: SaddleForm, start: Point, task: Task, deadline: Deadlin
     def checked(tableau: Tableau) -> Vertex:
         return Vertex(tableau, *optimality.check(lp.point(*tableau.cleaned())))
 
-    best = last = checked(cross_over(lp, z, prices, deadline))
+    best = last = checked(to_basis(lp, z, prices, deadline))
     for _ in range(settings.MOST_SHARPENINGS):
         before = last.residuals
         if before.worst <= min(settings.VERTEX_ERROR_AIM, eps):
@@ -59,8 +61,7 @@ def optimal_vertex(form: SaddleForm, start: Point, task: Task, deadline: Deadlin
 def to_vertex(form: SaddleForm, solution: Solution, task: Task) -> Solution:
     """If no vertex is reached, the optimum is kept, with the status "user_limit"."""
     began = clock()
-    limit = task.settings.time_limit
-    deadline = Deadline(math.inf if limit is None else task.started + limit)
+    deadline = Deadline.of(task)
     try:
         with np.errstate(all="ignore"):
             _, point, residuals = optimal_vertex(form, solution.point, task, deadline)

@@ -38,6 +38,8 @@ class Assembly:
     limits: Limits
     setters: tuple[Array, Array]
     """For each slot, the row of a limit that sets its lower bound and its upper bound, or -1."""
+    declared: Array | None = None
+    """The columns' lower and upper bounds before the limits. A parameter map keeps none."""
 
 
 def assemble(builder: Builder, memory: Memory, variables: list[slice]) -> Assembly:
@@ -103,7 +105,9 @@ def assemble(builder: Builder, memory: Memory, variables: list[slice]) -> Assemb
         own = limits.sizes[rows] / np.abs(limits.scale[rows])
         np.minimum.at(sizes, limits.slot[rows] - width, own)
     constant = builder.constant + folder.constant
-    return Assembly(A, g, h, constant, kept, cost, sizes, terms, row_terms, limits, setters)
+    return Assembly(
+        A, g, h, constant, kept, cost, sizes, terms, row_terms, limits, setters, declared
+    )
 
 
 def _declared_bounds(builder: Builder, kept: Array) -> Array:

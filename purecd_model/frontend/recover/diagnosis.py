@@ -1,15 +1,18 @@
-"""Why a model is infeasible. A conflict shrinks by each constraint that the others do without."""
+"""Why a model is infeasible: a small conflict, and the least change that mends the model."""
 
 import contextlib
-import math
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 
 import cvxpy as cp
 import numpy as np
 
 from purecd_atoms.compiler.timing import clock
+from purecd_model.engine.conflicts.solving import solved
+from purecd_model.engine.simplex.deadline import Deadline
 from purecd_model.engine.task import Settings, Task
+from purecd_model.form.matrix import Matrix
 from purecd_model.form.outcome import Solution
 from purecd_model.report.deferred import Fields
 from purecd_model.runtime.threads import single_threaded_blas
@@ -18,91 +21,118 @@ from ..canon.model import Model, read_model
 from ..canon.parameters import Memory
 from ..canon.private_copy import private_copy
 from ..derivatives import leaves
-from ..errors import OutOfTime, check_time, reading_until
-from .conflicts import Conflict, conflict_reason, find_conflict
-from .repair import least_change
+from ..errors import OutOfTime, reading_until
+from .conflict_text import Explanation, repair_sentence
+from .members import Members
+from .outliers import WrittenLimits
+from .repair import least_change, lone_change
+from .shrinking import Shrinking
 
-# A conflict of more constraints is left as the certificate gives it.
-MOST_TRIALS = 16
-# With fewer, a further solve would end before it had an answer.
-LEAST_EPOCHS = 100
-# The nonzeros that all trials together may visit, which takes a fraction of a second.
-TRIALS_WORK = 3e7
+# A further solve may take this many times the epochs of the solve itself,
+EXTRA_EFFORT = 10
+# or visit this many nonzeros, which takes a few seconds,
+LINEAR_WORK = 3e9
+# or this many with cones, whose solves may not converge at all.
+CONIC_WORK = 1e8
+# It has at least the epochs that the interior point may need,
+LEAST_EPOCHS = 200
+# and at most these, since a small model's epochs cost more than their nonzeros.
+MOST_EPOCHS = 50_000
+# In an epoch, a row or a column costs about as much as this many nonzeros.
+LINE_WORK = 10
 
-
-def diagnoser(model: Model, solution: Solution, settings: Settings) -> Callable[[], Fields]:
-    """It may be called at any time, and speaks of the Parameters' values as they are now."""
-    values = leaves.present_values(model.problem)
-
-    @model.integers.applied()
-    def diagnose() -> Fields:
-        with single_threaded_blas(), np.errstate(all="ignore"), leaves.at_values(values):
-            own, proof = _read_in_full(model, solution, settings)
-            conflict = _smallest_conflict(own, proof, settings)
-            return {
-                "reason": conflict_reason(own, conflict),
-                "conflict": tuple(map(model.problem.constraints.__getitem__, conflict.rows)),
-                "conflict_rows": tuple(conflict.rows.values()),
-                "repair": tuple((name, amount) for name, amount in conflict.repair),
-            }
-
-    return diagnose
+Values = list[tuple[cp.Parameter, Matrix]]
 
 
-def _read_in_full(model: Model, solution: Solution, settings: Settings) -> tuple[Model, Solution]:
-    """A re-solve's proof may lean on more rows than it needs, and a parameter map's model on other
-    epigraphs. So the diagnosis is that of a first solve, if that finds a proof too."""
-    from purecd_model.engine.solver import solve
-
-    if model.inputs is None and solution.method != "active_set":
-        return model, solution
-    full = read_model(private_copy(model.problem), model.gp, Memory())
-    full.problem = model.problem
-    found = solve(full.form, Task(settings, row_sizes=full.assembly.row_sizes))
-    if found.limit == "interrupt":
-        raise KeyboardInterrupt
-    return (full, found) if found.status == "infeasible" else (model, solution)
+def further_task(model: Model, solution: Solution, task: Task) -> Task:
+    """The task of a solve that explains this one."""
+    form = model.form
+    work = CONIC_WORK if form.g.domain().groups or form.h.domain().groups else LINEAR_WORK
+    affordable = work / (form.matrix.entries + LINE_WORK * sum(form.shape) + 1)
+    epochs = max(min(int(affordable), MOST_EPOCHS), EXTRA_EFFORT * solution.epochs, LEAST_EPOCHS)
+    settings = replace(task.settings, exact=False, polish=True, max_epochs=epochs)
+    return Task(settings, task.started, row_sizes=model.assembly.row_sizes)
 
 
-def _smallest_conflict(model: Model, solution: Solution, settings: Settings) -> Conflict:
-    """The conflict, and its repair, which may take as many epochs again as the solve did."""
-    assert solution.ray is not None
-    started, settings = clock(), replace(settings, exact=False)
-    conflict = find_conflict(model, solution.ray)
-    if model.rewrites:
-        return conflict
-    epochs = TRIALS_WORK / (model.form.matrix.entries + 10 * sum(model.form.shape) + 1000)
-    trials = list(conflict.rows) if 1 < len(conflict.rows) <= MOST_TRIALS else []
-    deadline = math.inf if settings.time_limit is None else started + settings.time_limit
-    with contextlib.suppress(OutOfTime), reading_until(deadline):  # what is known by then stands
-        if trials and (each := int(epochs / len(trials))) >= LEAST_EPOCHS:
-            task = Task(replace(settings, max_epochs=each), started)
-            for dropped in trials:
-                conflict = _without(dropped, model, conflict, task)
-        if (most := max(int(epochs), solution.epochs)) >= LEAST_EPOCHS:
-            check_time()
-            conflict.repair = least_change(model, Task(replace(settings, max_epochs=most), started))
-    return conflict
+class Diagnosis:
+    """It speaks of the Parameters' `values`, whatever they are when it is asked.
+
+    Each stage relies on those before it. They share the time limit, which starts afresh, and what
+    is known when that runs out stands.
+    """
+
+    def __init__(self, model: Model, solution: Solution, settings: Settings, values: Values):
+        self._model, self._solution, self._settings = model, solution, settings
+        self._values = values
+        self._seconds = 0.0
+
+    @contextlib.contextmanager
+    def _working(self) -> Iterator[Task]:
+        task = Task(self._settings, clock() - self._seconds)
+        with (
+            self._model.integers.applied(),
+            leaves.at_values(self._values),
+            single_threaded_blas(),
+            np.errstate(all="ignore"),
+        ):
+            yield further_task(self._model, self._solution, task)
+        self._seconds = clock() - task.started
+
+    def conflict(self) -> Fields:
+        with self._working() as task, _in_time(task):
+            self._read_in_full(task)
+        with self._working() as task:
+            assert self._solution.ray is not None
+            members = Members(self._model)
+            self._shrinking = Shrinking(members, members.proof(self._solution.ray), task)
+            self._shrinking.run()
+            self._written = WrittenLimits(members)
+            self._explanation = Explanation(self._written, self._shrinking.proof)
+        rows = self._explanation.rows
+        return {
+            "conflict": tuple(self._model.problem.constraints[number] for number in rows),
+            "conflict_rows": tuple(rows.values()),
+            "conflict_limits": tuple(self._explanation.limits),
+            "irreducible": self._shrinking.is_irreducible,
+        }
+
+    def _read_in_full(self, task: Task) -> None:
+        """A parameter map's model has other epigraphs, and lacks the limits as they were written. A
+        re-solve's proof may be an earlier solve's. So the diagnosis is that of a first solve."""
+        model = self._model
+        if model.inputs is None and self._solution.method != "active_set":
+            return
+        full = read_model(private_copy(model.problem), model.gp, Memory())
+        full.problem = model.problem
+        found = solved(full.form, replace(task, row_sizes=full.assembly.row_sizes))
+        if found.status == "infeasible":
+            self._model, self._solution = full, found
+
+    def reason(self) -> Fields:
+        explanation, shrinking, amount = self._explanation, self._shrinking, None
+        if explanation.suspect is not None:
+            with self._working() as task, _in_time(task):
+                amount = lone_change(self._written, explanation.suspect, task)
+        if amount is not None:
+            advice = explanation.lone_repair(amount)
+        else:
+            advice = repair_sentence(self._changes) if self._changes else explanation.shortfall()
+        conflict = explanation.reason(shrinking.is_irreducible, shrinking.is_late)
+        return {"reason": f"{conflict} {advice}".rstrip()}
+
+    def repair(self) -> Fields:
+        return {"repair": self._changes}
+
+    @cached_property
+    def _changes(self) -> tuple[tuple[str, float], ...]:
+        if not self._model.rewrites:
+            with self._working() as task, _in_time(task):
+                return least_change(self._written, task).changes
+        return ()
 
 
-def _without(dropped: int, model: Model, conflict: Conflict, task: Task) -> Conflict:
-    """A constraint goes only if a new certificate does without it."""
-    from purecd_model.engine.solver import solve
-
-    if dropped not in conflict.rows or len(conflict.rows) == 1:
-        return conflict
-    constraints = model.problem.constraints
-    numbers = [number for number in conflict.rows if number != dropped]
-    rest = cp.Problem(cp.Minimize(0), [constraints[number] for number in numbers])
-    smaller = read_model(private_copy(rest), False, Memory())
-    found = solve(smaller.form, replace(task, row_sizes=smaller.assembly.row_sizes))
-    if found.limit == "interrupt":
-        raise KeyboardInterrupt
-    if found.status != "infeasible" or found.ray is None:
-        return conflict
-    own = find_conflict(smaller, found.ray)
-    return replace(
-        own,
-        rows={numbers[k]: rows for k, rows in own.rows.items()},
-        weights={numbers[k]: weights for k, weights in own.weights.items()},
-    )
+@contextlib.contextmanager
+def _in_time(task: Task) -> Iterator[None]:
+    """The work inside is given up when the time runs out."""
+    with contextlib.suppress(OutOfTime), reading_until(Deadline.of(task).at):
+        yield

@@ -1,5 +1,6 @@
 """How far an infeasible model misses: the least total change of its limits that mends it."""
 
+import contextlib
 import math
 from dataclasses import replace
 from typing import NamedTuple
@@ -8,90 +9,188 @@ import cvxpy as cp
 import numpy as np
 
 from purecd_atoms.compiled import Array
+from purecd_model.engine.conflicts.solving import solved
+from purecd_model.engine.simplex.deadline import Deadline, OutOfTime
+from purecd_model.engine.simplex.factor import Breakdown
+from purecd_model.engine.simplex.vertex import optimal_vertex
 from purecd_model.engine.task import Task
 
+from .. import accurate
 from .. import internals as cvx
-from ..canon.model import Model, read_model
-from ..canon.parameters import Memory
-from ..canon.private_copy import private_copy
+from ..canon.model import Model
 from ..errors import check_time
 from ..names import name_entry
 from ..rewriting import bottom_up, limit_is_left, loosened, sides, substituted, without_bounds
+from ..vertex import is_lp
+from .outliers import WrittenLimits
 
-# A change must be told from zero.
-REPAIR_EPS = 1e-7
 # Weights differ by up to this, so that a tie moves one limit and not all by a little.
 TIE_BREAKER = 1e-3
-# A smaller share of the total change is the solve's error.
-NEGLIGIBLE_CHANGE = 1e-5
+# Where balances and signs must bend as well, a unit of their change weighs this many of the others.
+LAST_RESORT_WEIGHT = 1e4
+# A change is only the solve's error if it is below this many times that error, as a share of all.
+ERROR_MARGIN = 10
+# The error of a point from a basis is at least this,
+LEAST_ERROR = 1e-14
+# and that of any other at least this, since its changes of zero are only small.
+ITERATIVE_ERROR = 1e-7
 # So many entries are named between two looks at the time limit.
 NAMED_AT_ONCE = 20_000
 
-
-class Change(NamedTuple):
-    name: str
-    amount: float
-    """What is added to the constant side."""
+Bend = set[int] | None
+"""CVXPY's ids of the constraints, and of the variables with `bounds`, that may change."""
 
 
-def least_change(model: Model, task: Task) -> tuple[Change, ...]:
-    """The changes, largest first, or none if they were not found within the task's limits.
+class Elastic(NamedTuple):
+    """A constraint that may bend. Its arrays hold its entries in the order of `np.ravel`."""
 
-    Cones, the signs of variables and the domains of atoms are not limits, and stay as they are.
+    constraint: cp.Constraint
+    number: int | None
+    """None for a variable's bound."""
+    members: Array
+    """-1 for the bounds of a variable with a structure, which are not members one by one."""
+    is_last: Array
+    """Whether it bends only if nothing else will do."""
+    preference: Array
+    """From 0 to 1. Among equal changes, that of the most preferred limit is made."""
+
+
+class Parts(NamedTuple):
+    elastic: list[Elastic]
+    rigid: list[cp.Constraint]
+    objective: cp.Expression
+    """The problem's, if its domain matters, and else zero."""
+    substitutes: dict[int, cp.Expression]
+    """For each variable whose bounds bend, by its id: one that has none."""
+
+
+class Repair(NamedTuple):
+    status: str
+    """That of the solve for the least change."""
+    changes: tuple[tuple[str, float], ...] = ()
+    """Each limit's name and what is added to it, largest first."""
+
+
+def least_change(written: WrittenLimits, task: Task, bend: Bend = None) -> Repair:
+    """Cones, the declared signs of variables and the domains of atoms stay as they are.
+
+    By default, balances and signs that are constraints bend only if nothing else will do.
     """
-    from purecd_model.engine.solver import solve
+    parts = _divided(written, bend)
+    if bend is None and any(each.is_last.any() for each in parts.elastic):
+        repair = _mend(parts, task, math.inf)
+        if repair.status != "infeasible":
+            return repair
+    return _mend(parts, task, LAST_RESORT_WEIGHT if bend is None else 1.0)
 
-    problem, own = model.problem, list(model.problem.constraints)
+
+def lone_change(written: WrittenLimits, member: int, task: Task) -> float | None:
+    """The least change of this one limit that mends the model, if one was found."""
+    parts = _divided(written, {written.members.owner(member).id})
+    elastic = [each._replace(is_last=each.members != member) for each in parts.elastic]
+    changes = _mend(parts._replace(elastic=elastic), task, math.inf).changes
+    return changes[0][1] if changes else None
+
+
+def _divided(written: WrittenLimits, bend: Bend) -> Parts:
+    members, problem = written.members, written.members.model.problem
+    objective = problem.objective.expr if members.objective_restricts else cp.Constant(0.0)
+    parts = Parts([], [], objective, {})
+
+    def add(constraint: cp.Constraint, number: int | None, own: Array) -> None:
+        is_last, preference = written.is_structure[own] & (own >= 0), _preference(written, own)
+        parts.elastic.append(Elastic(constraint, number, own, is_last, preference))
+
+    seen = set()
+    for number, constraint in enumerate(problem.constraints):
+        check_time()
+        if constraint.id in seen:  # it is listed twice
+            continue
+        seen.add(constraint.id)
+        if sides(constraint) and constraint.size and (bend is None or constraint.id in bend):
+            add(constraint, number, members.starts[number] + np.arange(constraint.size))
+        else:
+            parts.rigid.append(constraint)
     # A perspective holds its function outside its arguments, where nothing can be replaced.
-    kept = {
-        v.id for node in bottom_up(own) if type(node) is cvx.Perspective for v in node.variables()
-    }
-    bounded = (v for v in problem.variables() if v.bounds is not None and v.id not in kept)
-    twins = {}
-    for variable in bounded:
-        check_time()
-        twins[variable.id] = without_bounds(variable)
-    elastic = substituted(own, {key: signed for key, (_, signed) in twins.items()})
-    for variable in (v for v in problem.variables() if v.id in twins):
-        check_time()
-        twin, (lower, upper) = twins[variable.id][0], variable.bounds
-        own += [twin >= lower, twin <= upper]
-        elastic += own[-2:]
-    moves, cost, random = {}, [], np.random.default_rng(0)
-    for number, constraint in enumerate(elastic):
-        check_time()
-        if (parts := sides(constraint)) is not None and constraint.size:
-            move = moves[number] = cp.Variable(constraint.shape, nonneg=not parts[2])
-            elastic[number] = loosened(constraint, move)
-            weights = 1 + TIE_BREAKER * random.random(constraint.shape)
-            cost.append(cp.sum(cp.multiply(weights, cp.abs(move) if parts[2] else move)))
-    if not cost:
-        return ()
-    mended = cp.Problem(cp.Minimize(cp.sum(cp.hstack(cost))), elastic)
-    relaxed = read_model(private_copy(mended), False, Memory())
-    settings = replace(task.settings, eps=min(task.settings.eps, REPAIR_EPS))
-    found = solve(
-        relaxed.form, replace(task, settings=settings, row_sizes=relaxed.assembly.row_sizes)
-    )
-    if found.limit == "interrupt":
-        raise KeyboardInterrupt
-    if found.status not in ("optimal", "user_limit") or found.check.error > task.settings.eps:
-        return ()
-    layouts = {layout.variable.id: layout for layout in relaxed.layouts}
-    amounts = {k: np.ravel(layouts[move.id].value(found.point.x)) for k, move in moves.items()}
-    return _named(own, len(problem.constraints), amounts)
+    nodes = bottom_up([objective, *problem.constraints])
+    kept = {v.id for node in nodes if type(node) is cvx.Perspective for v in node.variables()}
+    for layout in members.model.layouts:
+        variable = layout.variable
+        if variable.bounds is None or variable.id in kept or not variable.size:
+            continue
+        if bend is None or variable.id in bend:
+            check_time()
+            twin, parts.substitutes[variable.id] = without_bounds(variable)
+            lower, upper = variable.bounds
+            for side, bound in enumerate((twin >= lower, twin <= upper)):
+                own = members.of_bounds(layout, side) if layout.plain else np.full(bound.size, -1)
+                add(bound, None, own)
+    return parts
 
 
-def _named(
-    constraints: list[cp.Constraint], listed: int, amounts: dict[int, Array]
-) -> tuple[Change, ...]:
-    least = NEGLIGIBLE_CHANGE * sum(np.abs(own).sum() for own in amounts.values())
-    changes: list[Change] = []
-    for number, own in amounts.items():
-        if (entries := np.flatnonzero(np.abs(own) > least)).size:
-            way = -1.0 if limit_is_left(constraints[number]) else 1.0
-            for some in np.array_split(entries, math.ceil(len(entries) / NAMED_AT_ONCE)):
-                check_time()
-                names = name_entry(constraints[number], number if number < listed else None, some)
-                changes += map(Change, names, (way * own[some]).tolist())
-    return tuple(sorted(changes, key=lambda change: -abs(change.amount)))
+def _preference(written: WrittenLimits, own: Array) -> Array:
+    """First a limit that is out of line, and last one of zero, which nobody has had to type."""
+    return (np.abs(written.excess[own]).clip(max=1.0) + (written.values[own] != 0)) / 2
+
+
+def _mend(parts: Parts, task: Task, last_weight: float) -> Repair:
+    """Loosen each entry by a variable of its own, and minimize the sum of their sizes."""
+    if not (elastic := parts.elastic):
+        return Repair("infeasible")
+    sizes = [each.constraint.size for each in elastic]
+    ends = np.cumsum(sizes)
+    is_last = np.concatenate([each.is_last for each in elastic])
+    is_equal = np.repeat([bool((s := sides(e.constraint)) and s.equal) for e in elastic], sizes)
+    room = np.where(is_last & (last_weight == math.inf), 0.0, np.inf)
+    move = cp.Variable(len(room), bounds=[np.where(is_equal, -room, 0.0), room])
+    preference = np.concatenate([each.preference for each in elastic])
+    chance = np.random.default_rng(0).random(len(room))
+    weights = 1 + TIE_BREAKER * (4 * (1 - preference) + chance) / 5
+    weights[is_last & (room > 0)] *= last_weight
+
+    items = [parts.objective, *(each.constraint for each in elastic), *parts.rigid]
+    objective, *constraints = substituted(items, parts.substitutes)
+    for k, (size, end) in enumerate(zip(sizes, ends, strict=True)):
+        check_time()
+        shape = constraints[k].shape
+        own = cp.reshape(move[end - size : end], shape, "C") if shape else move[end - 1]
+        constraints[k] = loosened(constraints[k], own)
+    cost = weights @ cp.abs(move) + 0 * objective  # which keeps that one's domain
+    model = accurate.read(cp.Problem(cp.Minimize(cost), constraints))
+    status, x, error = _least(model, task)
+    if status != "optimal":
+        return Repair(status)
+    amounts = next(layout for layout in model.layouts if layout.variable is move).value(x)
+    least = ERROR_MARGIN * max(error, LEAST_ERROR) * np.abs(amounts).sum()
+    amounts = np.where(np.abs(amounts) > least, amounts, 0.0)
+    changes = [
+        change
+        for each, own in zip(elastic, np.split(amounts, ends[:-1]), strict=True)
+        for change in _named(each, own)
+    ]
+    return Repair(status, tuple(sorted(changes, key=lambda change: -abs(change[1]))))
+
+
+def _least(model: Model, task: Task) -> tuple[str, Array, float]:
+    """The status, x and its error. An LP's comes from a basis, so the changes are few and exact."""
+    settings = replace(task.settings, exact=True)
+    task = replace(task, settings=settings, row_sizes=model.assembly.row_sizes)
+    found = solved(model.form, task)
+    if found.status == "optimal" and is_lp(model):
+        deadline = Deadline.of(task)
+        with contextlib.suppress(Breakdown, OutOfTime):
+            basic = optimal_vertex(model.form, found.point, task, deadline, of_prices_only=True)
+            return found.status, basic.point.x, basic.residuals.primal
+    return found.status, found.point.x, max(found.check.error, ITERATIVE_ERROR)
+
+
+def _named(elastic: Elastic, amounts: Array) -> list[tuple[str, float]]:
+    changes: list[tuple[str, float]] = []
+    entries = np.flatnonzero(amounts)
+    for start in range(0, len(entries), NAMED_AT_ONCE):
+        check_time()
+        some = entries[start : start + NAMED_AT_ONCE]
+        way = -1.0 if limit_is_left(elastic.constraint) else 1.0
+        names = name_entry(elastic.constraint, elastic.number, some)
+        changes += zip(names, (way * amounts[some]).tolist(), strict=True)
+    return changes

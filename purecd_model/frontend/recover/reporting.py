@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import cvxpy as cp
 import numpy as np
@@ -12,14 +12,17 @@ from purecd_atoms.compiled import Array
 from purecd_atoms.compiler.timing import seconds_compiling
 from purecd_model.engine.task import Settings
 from purecd_model.form.outcome import Check, Solution
-from purecd_model.report.deferred import complete, deferred
-from purecd_model.report.report import Report
+from purecd_model.report.deferred import Fields, complete, deferred
+from purecd_model.report.report import NO_RAY, Report
 
 from .. import internals as cvx
 from ..canon.model import Model
+from ..derivatives import leaves
 from ..names import entry_names, name_constraint, name_entries
 from . import answer, conflicts, evaluation
-from .diagnosis import diagnoser
+
+if TYPE_CHECKING:
+    from .diagnosis import Diagnosis
 
 # No true norm has a multiplier of this many times the force on a ball of radius zero.
 ENDLESS_MULTIPLIER = 1e4
@@ -53,7 +56,7 @@ def describe(
     setup: float,
 ) -> Report:
     """The details wait until they are read, unless they would keep a large matrix alive, or need
-    constants that the user may edit meanwhile. The diagnosis of an infeasible model always waits.
+    constants that the user may edit meanwhile. All that is said of an infeasible model waits.
     """
     status = solution.status
     known: dict[str, object] = {
@@ -70,14 +73,34 @@ def describe(
     }
     details = partial(_details, model, solution, settings, history)
     if status == "infeasible":
-        known |= details() | {"runaway": ()}
-        return deferred(Report, known, diagnoser(model, solution, settings))
+        known |= {"runaway": (), "ray": NO_RAY}
+        return deferred(Report, known, *_diagnosis(model, solution, settings, details))
     report = deferred(Report, known, lambda: details() | _explanation(model, solution, settings))
     # All of a parameter map's models share a matrix, or have small ones.
     is_light = model.inputs is not None or model.form.matrix.entries < COSTLY_ENTRIES
     if not (is_light and model.literal and status == "optimal" and solution.has_products):
         complete(report)
     return report
+
+
+def _diagnosis(
+    model: Model, solution: Solution, settings: Settings, details: Callable[[], Fields]
+) -> list[Callable[[], Fields]]:
+    """Its stages. They may run at any time, and speak of the Parameters' values as they are now."""
+    values = leaves.present_values(model.problem)
+    begun: list[Diagnosis] = []
+
+    def figures() -> Fields:
+        with leaves.at_values(values):
+            return details()
+
+    def conflict() -> Fields:
+        from .diagnosis import Diagnosis  # which loads the simplex method
+
+        begun[:] = [Diagnosis(model, solution, settings, values)]
+        return begun[0].conflict()
+
+    return [figures, conflict, lambda: begun[0].reason(), lambda: begun[0].repair()]
 
 
 def objective(model: Model, solution: Solution, settings: Settings) -> float:
