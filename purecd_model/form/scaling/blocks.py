@@ -146,7 +146,7 @@ def primal_steps(g: Separable, inverse_tau: Array) -> Array:
 
 
 def shared(f: Separable, values: Array, combine: np.ufunc) -> Array:
-    """The coordinates of a block of f share one step and one unit, so each gets the combined value."""
+    """The coordinates of a block of f share a step and a unit, so all get the combined value."""
     values = values.copy()
     for group in f.groups:
         if group.index.shape[1] > 1:
