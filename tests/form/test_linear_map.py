@@ -10,7 +10,8 @@ import scipy.sparse as sp
 
 import purecd_atoms as atoms
 from purecd_model import SaddleForm
-from purecd_model.form.matrix import LinearMap, Tile, TiledMap
+from purecd_model.form.matrix import LinearMap, OperatorMap, SparseMap, Tile, TiledMap
+from purecd_model.form.matrix.operators import Kronecker, Placement, Selection
 
 HEIGHT, WIDTH = 10, 8
 
@@ -26,6 +27,9 @@ def example(kind):
     rest[np.ix_(rows.ravel(), columns.ravel())] = rest[rows[:, 1]] = 0
     full = rest.copy()
     full[np.ix_(rows.ravel(), columns.ravel())] = np.kron(np.eye(2), -2 * X)
+    pair = Kronecker(X, sp.eye_array(2, format="csr"))
+    own_rows = Selection.of(rows.ravel(), np.arange(8), -2.0, 8)
+    placement = Placement(pair, own_rows, Selection.of(columns.ravel(), np.arange(6), 1.0, 6))
     held = {
         "by rows": full.copy(),
         "by columns": np.asfortranarray(full),
@@ -33,12 +37,13 @@ def example(kind):
         "csc": sp.csc_array(full),
         "coo": sp.coo_matrix(full),
         "tiled": TiledMap(Tile(X, rows, columns, -2.0), sp.csr_array(rest)),
+        "operator": OperatorMap([placement], SparseMap(sp.csr_array(rest))),
     }[kind]
     return LinearMap.of(held), full
 
 
 every_kind = pytest.mark.parametrize(
-    "kind", ["by rows", "by columns", "csr", "csc", "coo", "tiled"]
+    "kind", ["by rows", "by columns", "csr", "csc", "coo", "tiled", "operator"]
 )
 x, y = np.arange(WIDTH) - 2.5, np.arange(HEIGHT) - 3.5
 

@@ -30,6 +30,8 @@ class PureCD:
 
     @cached_property
     def _nested(self) -> Nested | None:
+        if self.optimality.presolved.form.matrix.is_too_long_to_write:
+            return None
         with self._progress.timing("presolve"):
             return Nested.of(self.optimality, self._progress)
 

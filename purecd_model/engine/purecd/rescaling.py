@@ -19,7 +19,8 @@ class Rescaling:
         self.form = form
         self.caps = caps
         self._scalings: list[ConeScaling] = []
-        self._due_at = 0.0 if has_scalable_cones(form) else math.inf
+        can_rescale = has_scalable_cones(form) and not form.matrix.is_too_long_to_write
+        self._due_at = 0.0 if can_rescale else math.inf
         self._last: Iterate | None = None
         self._least_error = math.inf
 

@@ -39,7 +39,7 @@ def arrange_shared(A: LinearMap, lifted: Array, h_star: Separable, seed: int) ->
     rows, starts = in_block_order(h_star, np.argsort(keys, kind="stable"))
     columns = np.append(tile.columns, np.setdiff1d(np.arange(width), tile.columns))
 
-    rest = sp.vstack([A.rest, sp.eye_array(width, format="csr")[lifted]], format="csr")
+    rest = sp.vstack([A.rest.array, sp.eye_array(width, format="csr")[lifted]], format="csr")
     X = np.ascontiguousarray(tile.X[shuffled])
     X *= tile.scale
     in_tile = rows[: tile.rows.size]

@@ -40,10 +40,6 @@ class RowKinds(NamedTuple):
     """Sorted by these, the rows of a stencil follow one another along its diagonals."""
 
 
-def has_operators(A: LinearMap) -> bool:
-    return isinstance(A, OperatorMap)
-
-
 def is_mostly_stencils(A: LinearMap) -> bool:
     """Whether a sample shows many rows that are differences, or the like."""
     if not isinstance(A, SparseMap) or A.shape[0] < FEWEST_ROWS:

@@ -30,6 +30,8 @@ class LinearMap:
     """Whether every entry is held and worked on, zero or not, so that there is no pattern."""
     is_explicit: ClassVar[bool] = False
     """Whether `explicit()` is free. Otherwise it takes far more memory than the map does."""
+    is_in_blocks: ClassVar[bool] = False
+    """Whether it holds operators that give many rows at once, and no row by itself."""
 
     __array_ufunc__ = None  # so that NumPy leaves `y @ A` to `__rmatmul__`
     _wrappers: ClassVar[dict[type, type]] = {}
@@ -131,6 +133,11 @@ class LinearMap:
     def has_short_columns(self) -> bool:
         """Whether writing it out would take no more memory than x and its function do."""
         return self.entries <= SHORT_COLUMN * self.shape[1]
+
+    @property
+    def is_too_long_to_write(self) -> bool:
+        """Whether a step that is merely helpful should do without its entries."""
+        return self.is_in_blocks and not self.has_short_columns
 
     def row_counts(self) -> Array:
         """How many of the `entries` each row has."""

@@ -21,6 +21,8 @@ class OperatorMap(LinearMap):
     """Placed operators, plus a sparse `rest`. No two of them have an entry in the same place, so
     the absolute values of the sum are those of its terms."""
 
+    is_in_blocks = True
+
     def __init__(self, placements: Iterable[Placement], rest: SparseMap):
         self.placements = tuple(p for p in placements if len(p.rows.lines) and len(p.columns.lines))
         self.rest = rest
@@ -32,7 +34,7 @@ class OperatorMap(LinearMap):
     @cached_property
     def entries(self) -> int:
         """Those that it has when it is written out. `product_work` is what it costs as it is."""
-        return sum(int(p.row_counts().sum()) for p in self.placements) + self.rest.entries
+        return sum(p.entries for p in self.placements) + self.rest.entries
 
     @property
     def product_work(self) -> float:
@@ -107,7 +109,7 @@ class OperatorMap(LinearMap):
         return (powers @ np.ones(self.shape[1])) ** (1 / order)
 
     def has_only_signs(self) -> bool:
-        """Each operator's rows may have a scale of their own, as a constraint's sign is."""
+        """Each operator may have one scale of its own."""
         return not self.rest.entries and all(
             p.operator.has_only_signs() and isinstance(p.rows.scale * p.columns.scale, float)
             for p in self.placements
@@ -124,7 +126,7 @@ class OperatorMap(LinearMap):
         part = OperatorMap(placements, rest)
         return part if part.placements else rest
 
-    def scaled(self, rows: Array | None = None, columns: Array | None = None) -> "OperatorMap":
+    def scaled(self, rows: Array | None = None, columns: Array | None = None) -> LinearMap:
         placements = (
             Placement(p.operator, p.rows.scaled(rows), p.columns.scaled(columns))
             for p in self.placements
@@ -132,7 +134,9 @@ class OperatorMap(LinearMap):
         return OperatorMap(placements, self.rest.scaled(rows, columns))
 
     def __abs__(self) -> "OperatorMap":
-        return self._absolute
+        return (
+            self._absolute if self.is_in_blocks else self._mapped(np.abs)
+        )  # data is not kept twice
 
     @cached_property
     def _absolute(self) -> "OperatorMap":
@@ -142,6 +146,9 @@ class OperatorMap(LinearMap):
         return self._mapped(np.square)
 
     def _mapped(self, function: Entrywise) -> "OperatorMap":
+        placements = (placement.mapped(function) for placement in self.placements)
+        return OperatorMap(placements, self._mapped_rest(function))
+
+    def _mapped_rest(self, function: Entrywise) -> SparseMap:
         A = self.rest.array
-        rest = compressed(function(A.data), A.indices, A.indptr, A.shape, A.format)
-        return OperatorMap((p.mapped(function) for p in self.placements), SparseMap(rest))
+        return SparseMap(compressed(function(A.data), A.indices, A.indptr, A.shape, A.format))

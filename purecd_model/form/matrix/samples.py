@@ -38,7 +38,7 @@ def outside_operators(A: LinearMap, columns: Array) -> tuple[LinearMap, Array]:
     The others need no search for near dependence, since an operator is kept only if its factors
     have passed one.
     """
-    if not isinstance(A, OperatorMap):
+    if not (isinstance(A, OperatorMap) and A.is_in_blocks):
         return A, columns
     is_outside = np.ones(A.shape[1], bool)
     for placement in A.placements:
@@ -53,7 +53,7 @@ def typical_entries(A: LinearMap, columns: Array, dense_rows: int) -> tuple[Line
     """
     A, columns = outside_operators(A, columns)
     if isinstance(A, TiledMap):
-        beside = A.rest[A.tile.rows[0]]
+        beside = A.rest.array[A.tile.rows[0]]
         task = np.hstack([A.tile.X, beside[:, np.unique(beside.indices)].toarray()])
         A, columns = DenseMap(task), np.arange(task.shape[1])
     if A.is_full:
@@ -93,7 +93,7 @@ def separate_tasks(
     others = np.setdiff1d(np.flatnonzero(chosen), columns)
     if len(others) > most_others * len(rows) or X.shape[1] > most_features:
         return None
-    rest = A.rest[:, others]
+    rest = A.rest.array[:, others]
     tasks, tasks_met = [], np.zeros(len(others), int)
     for own_rows, own_columns in zip(rows, columns, strict=True):
         beside = rest[own_rows]

@@ -8,9 +8,11 @@ import scipy.sparse as sp
 
 from purecd_atoms.compiled import Array
 
-from .arrays import same
-from .layout import Pair
+from .layout import NOTHING, Pair
 from .linear_map import LinearMap, Lines
+from .operator_map import OperatorMap
+from .operators import Kronecker, Placement, Selection
+from .operators.operator import Entrywise
 from .sparse import SparseMap
 
 # The absolute values of so many entries of X are held at a time, which the cache has room for.
@@ -26,30 +28,40 @@ class Tile(NamedTuple):
     scale: float = 1.0
 
 
-class TiledMap(LinearMap):
-    """A tile, plus a CSR array `rest` that has no entry in the tile's rows and columns at once."""
+class TiledMap(OperatorMap):
+    """The operator W -> X @ W, plus a CSR array that has no entry in its rows and columns at once.
+
+    Unlike other operators it has rows of data, which PURE-CD samples one by one.
+    """
+
+    is_in_blocks = False
 
     def __init__(self, tile: Tile, rest: sp.csr_array):
         self.tile = tile
-        self.rest = rest
+        self.rest = SparseMap(rest)
         self.shape = rest.shape
 
-    def __reduce__(self) -> tuple[type, tuple[Tile, sp.csr_array]]:
-        return TiledMap, (self.tile, self.rest)
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return TiledMap, (self.tile, self.rest.array)
 
     @cached_property
-    def entries(self) -> int:
-        return len(self.tile.rows) * int(np.count_nonzero(self.tile.X)) + self.rest.nnz
+    def placements(self) -> tuple[Placement, ...]:  # type: ignore[override]
+        X, rows, columns, scale = self.tile
+        own_rows = Selection.of(rows.ravel(), np.arange(rows.size), float(scale), rows.size)
+        own_columns = Selection.of(columns.ravel(), np.arange(columns.size), 1.0, columns.size)
+        operator = Kronecker(X, sp.eye_array(len(rows), format="csr"))
+        return (Placement(operator, own_rows, own_columns),)
 
-    @property
+    @cached_property
     def T(self) -> "TiledMap":
         X, rows, columns, scale = self.tile
-        return TiledMap(Tile(X.T, columns, rows, scale), self.rest.T.tocsr())
+        return TiledMap(Tile(X.T, columns, rows, scale), self.rest.T.to_csr())
 
-    def two_products(self, one: Pair, other: Pair, absolute: bool = False) -> tuple[Pair, Pair]:
-        return self.products(*one, absolute), self.products(*other)
+    def __matmul__(self, x: Array) -> Array:
+        return self.products(x, NOTHING)[0] if x.ndim == 1 else super().__matmul__(x)
 
     def products(self, x: Array, y: Array, absolute: bool = False) -> Pair:
+        """It reads X once for both, and makes no copy of its absolute values."""
         X, rows, columns, scale = self.tile
         rest, scale = (abs(self.rest), abs(scale)) if absolute else (self.rest, scale)
         W = x[columns] if len(x) else None
@@ -62,69 +74,26 @@ class TiledMap(LinearMap):
         ATy[columns] += scale * XTY
         return Ax, ATy
 
-    def explicit(self) -> sp.csr_array:
-        return self._csr
-
-    @cached_property
-    def _csr(self) -> sp.csr_array:
-        X, rows, columns, scale = self.tile
-        own, rest = sp.coo_array(X * scale), self.rest.tocoo()
-        all_rows = np.append(rest.row, rows.astype(np.int32)[:, own.row])
-        all_columns = np.append(rest.col, columns.astype(np.int32)[:, own.col])
-        values = np.append(rest.data, np.tile(own.data, len(rows)))
-        return sp.csr_array((values, (all_rows, all_columns)), shape=self.shape)
-
-    def same_as(self, other: LinearMap | None) -> bool:
-        if self is other:
-            return True
-        if not isinstance(other, TiledMap) or self.tile.scale != other.tile.scale:
-            return False
-        pairs = zip(self.tile[:3], other.tile[:3], strict=True)
-        return same(self.rest, other.rest) and all(np.array_equal(*pair) for pair in pairs)
-
     @property
     def line_length(self) -> float:
         return min(self.tile.X.shape)
 
-    def count_nonzero(self) -> int:
-        return self.entries
-
-    def row_counts(self) -> Array:
-        counts = np.diff(self.rest.indptr).astype(np.intp)
-        counts[self.tile.rows] += np.count_nonzero(self.tile.X, axis=1)
-        return counts
-
     def short_rows(self, first: int = 0) -> Array:
         if self.tile.rows.max() < first:
-            return SparseMap(self.rest).short_rows(first)
+            return self.rest.short_rows(first)
         return super().short_rows(first)
 
-    def row_norms(self, order: int) -> Array:
-        X, rows, _, scale = self.tile
-        sums = SparseMap(self.rest).row_norms(order) ** order
-        sums[rows] += (abs(scale) * LinearMap.of(X).row_norms(order)) ** order
-        return sums ** (1 / order)
-
-    def __abs__(self) -> "TiledMap":
-        X, rows, columns, scale = self.tile
-        return TiledMap(Tile(np.abs(X), rows, columns, abs(scale)), abs(self.rest))
-
     def take_rows(self, rows: Lines) -> LinearMap:
-        """Only these rows are written out, unless they are more than X has."""
-        X, _, columns, scale = self.tile
-        rows = np.arange(self.shape[0])[rows]
-        samples, tasks = (labels[rows] for labels in self.row_labels(self.shape[0]))
-        inside = np.flatnonzero(samples >= 0)
-        if len(inside) > len(X):
-            return super().take_rows(rows)
-        rest = SparseMap(self.rest).take_rows(rows)
-        if not len(inside):
-            return rest
-        own = sp.coo_array(X[samples[inside]] * scale)
-        own_rows = inside[own.row].astype(np.int32)
-        own_columns = columns[tasks[own_rows], own.col].astype(np.int32)
-        in_tile = sp.csr_array((own.data, (own_rows, own_columns)), shape=rest.shape)
-        return SparseMap(in_tile + rest.explicit())
+        """Only whole tasks can be sampled from one X, so these rows are written out."""
+        return super().take_rows(rows).written_out()
+
+    def scaled(self, rows: Array | None = None, columns: Array | None = None) -> LinearMap:
+        return self.written_out().scaled(rows, columns)
+
+    def _mapped(self, function: Entrywise) -> "TiledMap":
+        X, rows, columns, scale = self.tile
+        tile = Tile(function(X), rows, columns, float(function(np.array(scale))))
+        return TiledMap(tile, self._mapped_rest(function).to_csr())
 
     def row_labels(self, size: int) -> tuple[Array, Array]:
         """The sample and the task of each of so many rows, or -1 outside the tile."""

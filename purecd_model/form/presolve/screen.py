@@ -4,7 +4,7 @@ import numpy as np
 
 from purecd_atoms.piecewise import LOWER, UPPER
 
-from ..matrix.blocks import has_operators, is_mostly_stencils
+from ..matrix.blocks import is_mostly_stencils
 from ..saddle import SaddleForm
 from . import tables
 from .entries import Entries
@@ -27,7 +27,7 @@ def promising(form: SaddleForm) -> bool:
     m, n = form.shape
     if m == 0 or n == 0:
         return True
-    if has_operators(A):  # no line of one can go without writing it out
+    if A.is_in_blocks:  # no line of one can go without writing it out
         return False
     # Losses and penalties alone are data fitting, where only an accident could be removed.
     constraint = form.h.plain & (tables.is_bounded(h) | tables.is_line(h))

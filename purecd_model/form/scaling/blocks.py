@@ -23,7 +23,6 @@ from ..matrix.blocks import (
     BlockLayout,
     RowBlock,
     entry_sizes,
-    has_operators,
     is_mostly_stencils,
     row_kinds,
     with_differences,
@@ -53,14 +52,14 @@ TIGHT_SHARE = 0.75
 def suits_blocks(form: SaddleForm) -> bool:
     """Whether single rows are too cheap, or too few, to be worth sampling."""
     A = form.matrix
-    if has_operators(A) and not A.has_short_columns:
+    if A.is_too_long_to_write:
         return True
     groups = form.g.groups + form.h.groups
     decompositions = sum(len(g.index) * g.family.primal.prox_work(g.index.shape[1]) for g in groups)
     largest = max((g.family.primal.prox_work(g.index.shape[1]) for g in groups), default=0.0)
     if decompositions > A.product_work and largest >= LEAST_DECOMPOSITION:
-        return A.is_explicit or has_operators(A)
-    if has_operators(A):  # sums along axes
+        return A.is_explicit or A.is_in_blocks
+    if A.is_in_blocks:  # sums along axes
         return bool(form.g.groups) or bool(form.g.table[:, CURVATURE].all())
     return _constraints(form.h).mean() <= MOST_CONSTRAINT_SHARE and is_mostly_stencils(A)
 

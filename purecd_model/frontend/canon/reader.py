@@ -18,6 +18,7 @@ from .affine.atoms import LINEAR, by_backend
 from .affine.constants import evaluate
 from .affine.entries import flat, spread
 from .affine.function import Affine, Operand
+from .affine.operators import without_kron
 from .allowance import EIGENVALUE_NOISE
 from .builder import ATTRIBUTE, OBJECTIVE, Builder, Origin, identity
 from .cones import semidefinite
@@ -104,6 +105,9 @@ class Reader:
             kind = type(node)
             if cvx.is_a(node, cvx.Leaf):
                 known[id(node)] = (*self._leaf(node), node)  # it is held so that its id stays
+                continue
+            if kind is cvx.MulExpression and (same := without_kron(node)) is not None:
+                known[id(node)] = (self.read(same), known[id(same)][1], node)
                 continue
             children = () if kind in READ_WHEN_EXPANDED else node.args
             operands = []

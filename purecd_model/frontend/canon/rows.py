@@ -85,7 +85,9 @@ def place_rows(
         keep[short[is_bound]] = False
 
     candidates = first + (keep[first:] & (prints[first:] != 0)).nonzero()[0]
-    repeated, leaders, signs = _repeats(A, candidates, prints)
+    repeated, leaders, signs = _repeats(
+        A, rows[:0] if A.is_too_long_to_write else candidates, prints
+    )
     keep[repeated] = False
     if np.count_nonzero(keep) == height:
         limits.slot[rows] = np.arange(width + first, width + height)

@@ -1,6 +1,7 @@
 """The sums of an array along one axis, and their transpose, which repeats along it."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
@@ -28,11 +29,11 @@ class AxisSums(Operator):
         sums = self.slow * self.fast
         return (self.entries, sums) if self.repeats else (sums, self.entries)
 
-    @property
+    @cached_property
     def T(self) -> "AxisSums":
         return replace(self, repeats=not self.repeats)
 
-    @property
+    @cached_property
     def entries(self) -> int:
         return self.slow * self.length * self.fast
 

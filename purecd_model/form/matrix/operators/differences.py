@@ -64,7 +64,7 @@ class Differences(Operator):
         lengths, values = self.lengths[order], self.values[order]
         return Differences(tops, lefts, lengths, values, self.width, self.height)
 
-    @property
+    @cached_property
     def entries(self) -> int:
         return int(self.lengths.sum())
 

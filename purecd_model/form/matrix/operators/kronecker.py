@@ -60,17 +60,14 @@ class Kronecker(Operator):
     def mapped(self, function: Entrywise) -> "Kronecker":
         return Kronecker(*(_mapped(M, function) for M in self._by_rows))
 
-    @cached_property
-    def _sparse(self) -> list[sp.csr_array]:
-        return [sp.csr_array(M) for M in self._by_rows]
-
     def row_counts(self) -> Array:
-        left, right = (np.diff(M.indptr).astype(np.intp) for M in self._sparse)
+        left, right = (np.asarray((M != 0).sum(axis=1), np.intp) for M in self._by_rows)
         return np.outer(right, left).ravel()
 
     def rows(self, rows: Array) -> sp.csr_array:
-        left, right = self._sparse
-        of_right, of_left = np.divmod(rows, left.shape[0])
+        of_right, of_left = np.divmod(rows, self.left.shape[0])
+        left, of_left = _rows_in_use(self._by_rows[0], of_left)
+        right, of_right = _rows_in_use(self._by_rows[1], of_right)
         lengths = np.diff(left.indptr).astype(np.intp)[of_left]
         counts = lengths * np.diff(right.indptr)[of_right]
         in_right, in_left = np.divmod(places_in_rows(counts), lengths.repeat(counts))
@@ -81,6 +78,12 @@ class Kronecker(Operator):
 
     def factors(self) -> list[Matrix]:
         return [self.left, self.right]
+
+
+def _rows_in_use(factor: Matrix, rows: Array) -> tuple[sp.csr_array, Array]:
+    """Those of a factor, once each, and where each of these is among them."""
+    used, places = np.unique(rows, return_inverse=True)
+    return sp.csr_array(factor[used]), places
 
 
 def _work(factor: Matrix, vectors: int) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import fields
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -24,11 +25,11 @@ class Operator:
     def shape(self) -> tuple[int, int]:
         raise NotImplementedError
 
-    @property
+    @cached_property
     def T(self) -> "Operator":
         raise NotImplementedError
 
-    @property
+    @cached_property
     def entries(self) -> int:
         """The nonzeros that it has when it is written out."""
         return int(self.row_counts().sum())

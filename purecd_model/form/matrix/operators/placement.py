@@ -113,6 +113,12 @@ class Placement(NamedTuple):
         operator, rows, columns = self
         return Placement(operator.mapped(function), rows.mapped(function), columns.mapped(function))
 
+    @property
+    def entries(self) -> int:
+        if self.rows.run and self.columns.run:
+            return self.operator.entries
+        return int((self.T if self.rows.run else self).row_counts().sum())
+
     def row_counts(self) -> Array:
         """The nonzeros in each of its `rows.lines`."""
         operator, rows, columns = self

@@ -6,6 +6,7 @@ entries. Whether the operator stays one is decided once the whole model is known
 
 import math
 
+import cvxpy as cp
 import numpy as np
 
 from purecd_atoms.compiled import Array
@@ -30,6 +31,17 @@ def two_sided(left: Matrix, operand: Affine, right: Matrix) -> Affine | None:
     if left.size * right.size < FEWEST_ENTRIES or min(*left.shape, *right.shape) == 1:
         return None
     return _if_it_saves(Kronecker(left, right), operand)
+
+
+def without_kron(node: cp.Expression) -> cp.Expression | None:
+    """A large kron(B, C) @ x as C @ X @ B.T, so that the constant is never worked out."""
+    product, x = node.args
+    if type(product) is not cp.kron or product.size < FEWEST_ENTRIES or x.ndim != 1:
+        return None
+    B, C = product.args
+    if B.ndim != 2 or C.ndim != 2 or product.variables():
+        return None
+    return cp.vec(C @ cp.reshape(x, (C.shape[1], B.shape[1]), order="F") @ B.T, order="F")
 
 
 def convolved(taps: Array, signal: Affine) -> Affine | None:
