@@ -149,9 +149,12 @@ def test_an_operator_is_solved_without_writing_it_out(model, never_written):
     agrees_with_clarabel(model(), polish=False, max_epochs=5000)
 
 
-@pytest.mark.parametrize("model", [deblur, within_a_band])
-def test_the_interior_point_can_still_have_an_operator(model):
-    assert agrees_with_clarabel(model()).method == "interior_point"
+def test_the_interior_point_takes_over_a_blur_that_is_hard_to_undo():
+    _, seen, x = signal()
+    misfit = cp.convolve(np.exp(-np.linspace(-3, 3, 40) ** 2), x) - seen
+    problem = cp.Problem(cp.Minimize(cp.norm1(misfit) + 1e-3 * cp.norm1(x)))
+    assert purecd_model.canonicalize(problem).matrix.is_in_blocks
+    assert agrees_with_clarabel(problem).method == "interior_point"
 
 
 def overlapping():

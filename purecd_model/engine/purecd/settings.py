@@ -252,11 +252,13 @@ FIRST_EXPONENT = 100.0
 # Each stage of the cooling lowers the heat by this factor,
 COOLING = 4.0
 # after at most so many sweeps,
-STAGE_SWEEPS = 20
+STAGE_SWEEPS = 200
 # or once they change the sums by only this share.
-STAGE_ERROR = 1e-2
-# The first check at the last heat comes once they change the sums by this share.
-FIRST_SWEEP_ERROR = 1e-4
+STAGE_ERROR = 1e-3
+# The first check at the last heat comes once they change the sums by this share,
+FIRST_SWEEP_ERROR = 1e-6
+# or after so many sweeps.
+FIRST_CHECK_SWEEPS = 50
 # The logarithms of x stay in this range, so that its products neither overflow nor underflow.
 EXPONENT_RANGE = (-500.0, 300.0)
 # x is worked out afresh once the logarithm of a row's factor is this large.
@@ -269,5 +271,9 @@ ALIKE_MASS = 1e3
 PATIENT_SWEEPS = 500
 # An LP is cooled until this share of sifting's first set would hold most of its plan.
 WARM_PLAN_SHARE = 0.25
+# Its stages only rank the columns, so they end after so many sweeps,
+WARM_PLAN_SWEEPS = 20
+# or at this change of the sums.
+WARM_PLAN_ERROR = 1e-2
 # Where costs tie, that never comes, so the heat falls by no more than this factor.
 MOST_COOLING = 1e6

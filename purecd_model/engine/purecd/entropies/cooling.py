@@ -26,23 +26,25 @@ def first_heat(costs: Array) -> float:
     return float(np.abs(costs).max() / settings.FIRST_EXPONENT)
 
 
-def cooled(steps: Steps, heat: float, last_heat: float, progress: Progress) -> None:
+def cool(steps: Steps, heat: float, last_heat: float, progress: Progress) -> None:
     """Go through the stages from this heat down to the last, which is left out."""
-    while heat > last_heat and _stage(steps, heat, progress):
+    while heat > last_heat and not progress.limit(1.0):
+        _stage(steps, heat, settings.STAGE_SWEEPS, settings.STAGE_ERROR, progress)
         heat /= settings.COOLING
 
 
-def _stage(steps: Steps, heat: float, progress: Progress) -> bool:
-    """A rough solve at one heat. False if a limit leaves no room for it."""
-    if progress.limit(settings.STAGE_SWEEPS + 1.0):
-        return False
+def _stage(steps: Steps, heat: float, sweeps: int, error: float, progress: Progress) -> None:
+    """A rough solve at one heat."""
     steps.refresh(heat)
     progress.spend(steps.refresh_work)
-    for _ in range(settings.STAGE_SWEEPS):
-        progress.spend(steps.sweep_work, 1.0)
-        if not steps.sweep() > settings.STAGE_ERROR:
+    for _ in range(sweeps):
+        if progress.limit(1.0):
             break
-    return True
+        progress.spend(steps.sweep_work, 1.0)
+        if not steps.sweep() > error:
+            break
+        if steps.is_stale:
+            steps.refresh(heat)
 
 
 def warm_plan(form: SaddleForm, columns: int, progress: Progress) -> WarmPlan | None:
@@ -57,13 +59,13 @@ def warm_plan(form: SaddleForm, columns: int, progress: Progress) -> WarmPlan | 
     if steps is None or not heat > 0:
         return None
     last_heat = heat / settings.MOST_COOLING
-    if not _stage(steps, heat, progress):
-        return None
-    while _columns_in_use(steps.x) > settings.WARM_PLAN_SHARE * columns and heat > last_heat:
-        heat /= settings.COOLING
-        if not _stage(steps, heat, progress):
+    while True:
+        _stage(steps, heat, settings.WARM_PLAN_SWEEPS, settings.WARM_PLAN_ERROR, progress)
+        is_sparse = _columns_in_use(steps.x) <= settings.WARM_PLAN_SHARE * columns
+        if is_sparse or heat <= last_heat or progress.limit(1.0):
             break
-    steps.refresh(steps.heat)
+        heat /= settings.COOLING
+    steps.refresh(heat)
     if not np.isfinite(steps.y).all():
         return None
     shares = A.products(NOTHING, 1 / np.abs(A @ steps.x), absolute=True)[1]

@@ -14,7 +14,7 @@ from ...termination.residuals import Inclusion, with_exact_primal
 from ...termination.sizes import FLOOR
 from .. import settings
 from ..rounds import Derived
-from .cooling import cooled, first_heat
+from .cooling import cool, first_heat
 from .steps import Entropies, Steps
 
 
@@ -66,14 +66,14 @@ class EntropyMethod:
                 steps.refresh(self._heat)
             if point is None or not _are_alike(steps.x, point.x):
                 steps.y = np.zeros(len(steps.y))
-                cooled(steps, first_heat(self._costs), self._heat, self._progress)
+                cool(steps, first_heat(self._costs), self._heat, self._progress)
                 steps.refresh(self._heat)
         yield self._iterate()
 
     def advance(self) -> Iterator[Iterate]:
         steps, progress = self._steps, self._progress
         most = min(
-            max(self._sweeps, settings.STAGE_SWEEPS), settings.LONGEST_SILENCE / steps.sweep_work
+            max(self._sweeps, settings.FIRST_CHECK_SWEEPS), settings.LONGEST_SILENCE / steps.sweep_work
         )
         with progress.timing("epochs"):
             for _ in range(math.ceil(most)):
