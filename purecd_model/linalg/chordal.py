@@ -12,8 +12,8 @@ import numpy as np
 
 from purecd_atoms.compiled import Array
 
-# A completion is shifted by at least this share of the diagonal, to stay definite in rounding.
-LEAST_SHIFT = 1e-15
+# A matrix whose eigenvalues are all over this share of the largest is definite despite rounding.
+DEFINITE_MARGIN = 4e-15
 
 
 class Clique(NamedTuple):
@@ -84,16 +84,19 @@ def _eliminated(
 
 
 def completed(matrix: Array, tree: list[Clique]) -> Array:
-    """With the entries outside the cliques filled in, for the largest determinant. Those inside
-    keep their values, and the result is no further from semidefinite than the worst clique is."""
+    """With the entries outside the cliques filled in, for the largest determinant.
+
+    If a clique's submatrix falls short of being definite, the diagonal is first raised by that.
+    """
     sequence = np.array([vertex for clique in tree for vertex in clique.own])
     place = sequence.argsort()
-    roots = np.sqrt(np.abs(matrix.diagonal()[sequence]))
-    roots = np.where(roots > 0, roots, 1.0)
-    units = np.outer(roots, roots)
-    X = matrix[np.ix_(sequence, sequence)] / units
-    shift = _shortfall(X, [place[clique.vertices] for clique in tree]) * np.eye(len(X))
-    X += shift
+    X = matrix[np.ix_(sequence, sequence)]
+    members = [place[clique.vertices] for clique in tree]
+    shift = 0.0
+    for size in {len(vertices) for vertices in members}:
+        alike = np.array([vertices for vertices in members if len(vertices) == size])
+        shift = max(shift, shortfall(X[alike[:, :, None], alike[:, None, :]]))
+    X[np.diag_indices(len(X))] += shift
     done = 0
     for clique in tree:
         own, shared = slice(done, done + len(clique.own)), place[clique.shared]
@@ -102,14 +105,11 @@ def completed(matrix: Array, tree: list[Clique]) -> Array:
         X[own, shared] = known
         X[:done, own] = X[own, :done].T
         done = own.stop
-    return ((X - shift) * units)[np.ix_(place, place)]
+    return X[np.ix_(place, place)]
 
 
-def _shortfall(X: Array, members: list[Array]) -> float:
-    """A multiple of the identity that makes every clique's submatrix definite."""
-    least = 0.0
-    for size in {len(vertices) for vertices in members}:
-        alike = np.array([vertices for vertices in members if len(vertices) == size])
-        values = np.linalg.eigvalsh(X[alike[:, :, None], alike[:, None, :]])
-        least = min(least, values.min() - size * LEAST_SHIFT)
-    return -2 * least
+def shortfall(matrices: Array) -> float:
+    """A multiple of the identity that makes each of them definite, with a little to spare."""
+    values = np.linalg.eigvalsh(matrices)
+    margins = DEFINITE_MARGIN * np.abs(values).max(axis=1) + np.finfo(float).tiny
+    return max(2 * float((margins - values[:, 0]).max()), 0.0)

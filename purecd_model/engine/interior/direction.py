@@ -18,7 +18,7 @@ import math
 
 import numpy as np
 
-from purecd_model.linalg.kkt import system
+from purecd_model.linalg.kkt import schur, system
 from purecd_model.linalg.kkt.system import System
 from purecd_model.linalg.pointers import at
 from purecd_model.linalg.vectors import add_multiple, dot
@@ -101,6 +101,7 @@ def finish(d: Directions, refine: bool) -> None:
     _image(d, du, d.theta, error)
     for i in range(size):
         error[i] = d.right[i] * weights[i] - error[i]
+    _drop_met(d, error)
     norm = dot(error, error, size)
     d.miss = math.sqrt(norm)
     stalls = 0
@@ -116,6 +117,7 @@ def finish(d: Directions, refine: bool) -> None:
         system.solve(d.system, change)
         change[size] = _add_radial(d, change)
         _image(d, change, change[size], image)
+        _drop_met(d, image)
         for k in range(count):
             old = at(d.earlier, k * (2 * size + 1))
             add_multiple(change, -dot(at(old, size + 1), image, size), old, 2 * size + 1)
@@ -131,6 +133,12 @@ def finish(d: Directions, refine: bool) -> None:
         d.corrections += 1
         norm, before = dot(error, error, size), norm
         stalls = stalls + 1 if norm > 0.5 * before else 0
+
+
+@routine
+def _drop_met(d: Directions, errors: Floats) -> None:
+    if d.system.schur:
+        schur.drop_errors(d.system.schur, errors)
 
 
 @routine

@@ -3,7 +3,7 @@
 import numpy as np
 
 from purecd_atoms.piecewise import CURVATURE
-from purecd_model.linalg.kkt import system
+from purecd_model.linalg.kkt import schur, system
 from purecd_model.linalg.kkt.system import System
 from purecd_model.linalg.pointers import at
 from purecd_model.runtime.routines import optional_routine, prepare, routine
@@ -209,6 +209,8 @@ def _correct(p: Path, sigma: float, second: float, theta: float) -> None:
         ample = settings.AMPLE_STEP if k < p.cheap_correctors else settings.SHORT_STEP
         if p.reach > ample or not _recenter(p, sigma, shrink):
             break
+    if p.system.schur:
+        schur.follow(p.system.schur, d.du, 1 - sigma + d.theta, p.errors.r)
     fraction = settings.BOUNDARY_FRACTION
     if p.terms.flat:
         fraction = max(fraction, 1 - max(sigma, settings.CLOSEST_TO_BOUNDARY))

@@ -11,17 +11,18 @@ from typing import NamedTuple
 import numpy as np
 
 from purecd_atoms.compiled import Array
+from purecd_atoms.lanes import LANES
 from purecd_atoms.spectral.matrices import order_of, triangle
 
 from .. import costs
 from .coupling import Edges
 
 # So many matrices W A_j W are kept side by side, and their inner products are taken together.
-LANES = 16
+BATCH = 4 * LANES
 # Modelled nanoseconds for a pair of entries, where an inner product is taken entry by entry.
 PAIR_WORK = 2.5
 # For an entry of A_i against one of the matrices that are side by side.
-LANE_WORK = 0.2
+LANE_WORK = 0.1
 # For an entry of W A_j W, which is folded and stored.
 PRODUCT_ENTRY_WORK = 1.5
 # For a multiplication and an addition along a row.

@@ -174,7 +174,7 @@ def solve_two(s: System, v: Floats, w: Floats) -> None:
 
 @routine
 def times(s: System, diagonal: Floats, du: Floats, out: Floats) -> None:
-    """out = M du."""
+    """out = M du, but for the H of eliminated cones."""
     whole, product = s.whole, s.product
     for i in range(s.rows):
         product[i] = 0.0
@@ -191,5 +191,3 @@ def times(s: System, diagonal: Floats, du: Floats, out: Floats) -> None:
         out[i] = diagonal[i] * du[i] + s.signs[i] * product[i]
     if s.narrow:
         narrow.add_product(s.narrow, du, out)
-    if s.schur:
-        schur.add_product(s.schur, du, out)

@@ -6,9 +6,13 @@ the most of -<Z, Y> over Z in the cone. Once Y is free, each such pair of nodes 
 entry of X is an affine function of Z's, and Z has no neighbours but the few constraints.
 """
 
+from functools import partial
+
 import numpy as np
 
 from purecd_atoms.compiled import Array
+from purecd_atoms.spectral.matrices import SYMMETRIC, order_of, places
+from purecd_model.linalg.chordal import shortfall
 from purecd_model.linalg.kkt.complement import Incidence
 
 from .. import settings
@@ -29,6 +33,7 @@ def turn(draft: Draft) -> None:
     unpaired = np.flatnonzero(
         draft.marked([draft.cones[k] for k in np.flatnonzero(turned)]) & (twin < 0)
     )
+    draft.undo += [partial(_made_definite, draft.cones[k]) for k in np.flatnonzero(turned)]
     _substitute(draft, pairs)
     twin[unpaired] = draft.add_nodes(-draft.side[unpaired])
     draft.link(unpaired, twin[unpaired], -draft.side[unpaired])
@@ -85,3 +90,12 @@ def _substitute(draft: Draft, pairs: Incidence) -> None:
         return u
 
     draft.undo.append(undo)
+
+
+def _made_definite(nodes: Array, u: Array, is_ray: bool) -> Array:
+    """Y misses its cone by the residual. A projection would spread that over entries that should
+    be zero, so the diagonal takes it, where the entries are largest."""
+    if np.isfinite(u[nodes]).all():
+        diagonal = places(order_of(len(nodes))).diagonal()
+        u[nodes[diagonal]] += shortfall(SYMMETRIC.matrices(u[None, nodes]))
+    return u

@@ -2,7 +2,7 @@
 
 The scaling R has R' U R = diag(lambda) and R diag(lambda) R' = Z. With G = R R', H takes dU to
 G dU G. See Todd, Toh and Tutuncu, "On the Nesterov-Todd direction in semidefinite programming"
-(1998). A cone writes H as a block, or only G and its inverse if a Schur complement stands for it.
+(1998). A cone writes H as a block, or only the inverse of G if a Schur complement stands for it.
 """
 
 import math
@@ -16,6 +16,7 @@ from purecd_model.linalg.blas import Blas, L, N, T, V, blas, fortran
 from purecd_model.linalg.kkt.schur import Schur
 from purecd_model.linalg.kkt.structure import Cones
 from purecd_model.linalg.pointers import at
+from purecd_model.linalg.vectors import add_multiple
 from purecd_model.runtime.routines import routine
 from purecd_model.runtime.structs import Floats, Ints, Longs, Struct, struct
 
@@ -38,7 +39,7 @@ class Semidefinite(Struct):
     state: Floats
     blocked: int  # so many cones come first, and have a block
     block: Floats
-    scalings: Floats
+    schur: Schur | None
     shrink: float
     n: int
     first: int
@@ -57,7 +58,7 @@ class Semidefinite(Struct):
         self.state = np.zeros(9 * int(self.orders @ self.orders))
         own = sum(nodes.size * (nodes.shape[1] - 1) // 2 for nodes in cones.semidefinite)
         self.blocked = sum(map(len, cones.semidefinite))
-        self.scalings = schur.scalings if schur else None
+        self.schur = schur
         self.block = entries[len(entries) - own :]
         self.blas = blas()
         self.work = np.empty((WORKSPACE_PER_ROW + 2 * max(orders)) * max(orders))
@@ -159,7 +160,8 @@ def start(s: Semidefinite, model: Model, mu: float) -> None:
 @routine
 def linearize(s: Semidefinite, model: Model) -> float:
     products = 0.0
-    block, scalings = s.block, s.scalings
+    block = s.block
+    offset = 0
     for cone in range(s.count):
         n = _enter(s, cone)
         of_u = _matrix(s, A)
@@ -180,7 +182,7 @@ def linearize(s: Semidefinite, model: Model) -> float:
                 return np.nan
         _multiply(s, B, True, A, False, C)
         # Near the central path C's singular values are alike, so squaring it loses no digits.
-        _multiply(s, C, False, C, True, DU)
+        fortran(s.blas.dsyrk, (L, N, n, n, 1.0, product, n, 0.0, left, n))
         squares = _eigenvalues(s, DU, True)
         if s.info[0] or not squares[0] > 0:
             return np.nan
@@ -192,26 +194,25 @@ def linearize(s: Semidefinite, model: Model) -> float:
         _multiply(s, B, False, DU, False, R)
         _add_packed(s, -1.0, Z, model.slope)
         _add_packed(s, 1.0, Z, model.pull)
-        _multiply(s, R, False, R, True, C)
         if cone < s.blocked:
+            _multiply(s, R, False, R, True, C)
             block = _hessian(s, product, model, block)
-        else:
-            _write_scalings(s, scalings)
-            scalings = at(scalings, 2 * n * n)
+        elif s.schur:
+            _write_inverse(s, at(s.schur.scalings, offset))
+            offset += n * n
     return products
 
 
 @routine
-def _write_scalings(s: Semidefinite, out: Floats) -> None:
-    """G is in C, and R is B times DU, whose columns are orthogonal. So R's inverse is one solve."""
+def _write_inverse(s: Semidefinite, out: Floats) -> None:
+    """Of G. R is the triangle B times DU, whose columns are orthogonal, so that is one solve."""
     n = s.n
-    G, left, values = _matrix(s, C), _matrix(s, DU), _matrix(s, VALUES)
+    left, values = _matrix(s, DU), _matrix(s, VALUES)
     for j in range(n):
         for i in range(n):
-            out[j * n + i] = G[j * n + i]
             left[j * n + i] *= values[j]
     fortran(s.blas.dtrsm, (L, L, T, N, n, n, 1.0, _matrix(s, B), n, left, n))
-    fortran(s.blas.dgemm, (N, T, n, n, n, 1.0, left, n, left, n, 0.0, at(out, n * n), n))
+    fortran(s.blas.dgemm, (N, T, n, n, n, 1.0, left, n, left, n, 0.0, out, n))
 
 
 @routine
@@ -296,6 +297,10 @@ def move(s: Semidefinite, step: float) -> None:
         n = _enter(s, cone)
         z = _matrix(s, Z)
         change = _matrix(s, A)
+        if cone >= s.blocked and s.schur:
+            _unpack(s, s.schur.multiplier_changes, A)
+            add_multiple(z, step, change, n * n)
+            continue
         du = _matrix(s, DU)
         wanted = _matrix(s, WANTED)
         for k in range(n * n):
