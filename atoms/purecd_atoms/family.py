@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from types import ModuleType
-from typing import Any
+from typing import Any, Literal
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -69,6 +69,8 @@ class Side:
     """Whether this is the largest entry of the block."""
     is_exponential: bool = False
     """Whether this is e^t, whose natural starting point is 0 and not 1."""
+    log_det: Literal["term", "limit"] | None = None
+    """Whether this is -log det or its epigraph, which X -> D X D changes only by a constant."""
     is_indicator: bool = False
     """Whether the value is zero on all of the domain."""
     has_corners: bool = True

@@ -4,7 +4,6 @@ The matrix inequalities are those of Ben-Tal and Nemirovski, Lectures on Modern 
 Optimization, section 4.2.
 """
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -13,11 +12,21 @@ from numpy.typing import ArrayLike
 from ..checks import parameter, require
 from ..compiled import Array
 from ..family import Family
-from ..interior import Builder, InteriorForm
+from ..interior import Builder
 from ..separable import Separable
 from ..sets import indicator_latex
-from ..spectral import forms, vectors
-from ..spectral.forms import Bound, Limit, MatrixInequality, Total, dense_work, diagonal
+from ..spectral import vectors
+from ..spectral.forms import (
+    Bound,
+    Limit,
+    MatrixInequality,
+    Total,
+    as_term,
+    conjugated,
+    dense_work,
+    diagonal,
+    mirrored,
+)
 from ..spectral.lifting import Description, lifted
 from ..spectral.limits import add_epigraph
 from ..spectral.matrices import SYMMETRIC, order_of
@@ -68,7 +77,7 @@ def _log_det(builder: Builder, u: Array, params: Array, total: Total) -> None:
 
 def _log_det_conjugate(builder: Builder, u: Array, params: Array, weight: Array) -> None:
     builder.add_constant(-order_of(u.shape[1]) * weight)
-    forms.mirrored(forms.as_term(_log_det))(builder, u, params, weight)
+    mirrored(as_term(_log_det))(builder, u, params, weight)
 
 
 def _trace_inverse(builder: Builder, u: Array, params: Array, total: Total) -> None:
@@ -141,22 +150,11 @@ FAMILIES: dict[str, Family] = {}
 
 
 def _family(
-    function: vectors.VectorFunction,
-    bound: Bound,
-    named: tuple[str, str],
-    conjugate_named: tuple[str, str],
-    conjugate_form: InteriorForm | None = None,
-    work: Callable[[int], float] = dense_work,
-    letters: tuple[str, ...] = (),
-    signs: tuple[float, float] = (0.0, 0.0),
+    function: vectors.VectorFunction, bound: Bound, primal: Description, dual: Description
 ) -> Family:
-    """Each side is `named` by its name and its LaTeX."""
-    form = forms.as_term(bound)
-    primal = Description(*named, form, work, signs[0])
-    dual = Description(*conjugate_named, conjugate_form or forms.conjugated(form), work, signs[1])
+    letters = ("k",) if function is vectors.LARGEST else ()
     find = partial(_find, primal.name)
-    family = lifted(function.family, SYMMETRIC, primal, dual, find, letters)
-    FAMILIES[primal.name] = family
+    family = FAMILIES[primal.name] = lifted(function.family, SYMMETRIC, primal, dual, find, letters)
     add_epigraph(family, function, SYMMETRIC, bound)
     return family
 
@@ -164,39 +162,78 @@ def _family(
 NEGATIVE_LOG_DET = _family(
     vectors.NEGATIVE_LOGS,
     _log_det,
-    ("negative log det", rf"-\log \det {X}"),
-    ("negative log det conjugate", rf"-n - \log \det(-{X})"),
-    _log_det_conjugate,
-    signs=(1.0, -1.0),
+    Description(
+        "negative log det",
+        rf"-\log \det {X}",
+        as_term(_log_det),
+        dense_work,
+        sign=1.0,
+        log_det="term",
+    ),
+    Description(
+        "negative log det conjugate",
+        rf"-n - \log \det(-{X})",
+        _log_det_conjugate,
+        dense_work,
+        sign=-1.0,
+    ),
 )
 TRACE_INVERSE = _family(
     vectors.INVERSES,
     _trace_inverse,
-    ("trace of the inverse", rf"\mathrm{{tr}}({X}^{{-1}})"),
-    ("trace of the root", rf"-2\, \mathrm{{tr}}((-{X})^{{1/2}})"),
-    signs=(1.0, -1.0),
+    Description(
+        "trace of the inverse",
+        rf"\mathrm{{tr}}({X}^{{-1}})",
+        as_term(_trace_inverse),
+        dense_work,
+        sign=1.0,
+    ),
+    Description(
+        "trace of the root",
+        rf"-2\, \mathrm{{tr}}((-{X})^{{1/2}})",
+        conjugated(as_term(_trace_inverse)),
+        dense_work,
+        sign=-1.0,
+    ),
 )
 MATRIX_ENTROPY = _family(
     vectors.ENTROPIES,
     _entropy,
-    ("matrix entropy", rf"\mathrm{{tr}}({X} \log {X})"),
-    ("trace of the exponential", rf"\mathrm{{tr}}\, \exp({X} - I)"),
-    work=_entropy_work,
-    signs=(1.0, 0.0),
+    Description(
+        "matrix entropy",
+        rf"\mathrm{{tr}}({X} \log {X})",
+        as_term(_entropy),
+        _entropy_work,
+        sign=1.0,
+    ),
+    Description(
+        "trace of the exponential",
+        rf"\mathrm{{tr}}\, \exp({X} - I)",
+        conjugated(as_term(_entropy)),
+        _entropy_work,
+    ),
 )
 LARGEST_EIGENVALUE = _family(
     vectors.LARGEST_ENTRY,
     _largest,
-    ("largest eigenvalue", rf"\lambda_1({X})"),
-    ("spectraplex", indicator_latex(rf"{X} \succeq 0,\ \mathrm{{tr}}\, {X} = 1")),
-    _spectraplex,
-    work=lambda width: 0.0,
+    Description("largest eigenvalue", rf"\lambda_1({X})", as_term(_largest)),
+    Description(
+        "spectraplex", indicator_latex(rf"{X} \succeq 0,\ \mathrm{{tr}}\, {X} = 1"), _spectraplex
+    ),
 )
 LARGEST_EIGENVALUES = _family(
     vectors.LARGEST,
     _sum_of_largest,
-    ("largest eigenvalues", rf"\sum_{{i \le k}} \lambda_i({X})"),
-    ("Fantope", indicator_latex(rf"0 \preceq {X} \preceq I,\ \mathrm{{tr}}\, {X} = k")),
-    _fantope,
-    letters=("k",),
+    Description(
+        "largest eigenvalues",
+        rf"\sum_{{i \le k}} \lambda_i({X})",
+        as_term(_sum_of_largest),
+        dense_work,
+    ),
+    Description(
+        "Fantope",
+        indicator_latex(rf"0 \preceq {X} \preceq I,\ \mathrm{{tr}}\, {X} = k"),
+        _fantope,
+        dense_work,
+    ),
 )

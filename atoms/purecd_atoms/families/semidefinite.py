@@ -1,7 +1,5 @@
 """The cone of positive semidefinite matrices. Its polar is its negative."""
 
-from dataclasses import replace
-
 from ..checks import count
 from ..compiled import Array
 from ..family import Family
@@ -37,11 +35,15 @@ def _find() -> Family:
     return SEMIDEFINITE_CONE
 
 
-_LIFTED = lifted(
+SEMIDEFINITE_CONE = lifted(
     ORTHANT,
     SYMMETRIC,
     Description(
-        "semidefinite cone", indicator_latex(r"\mathrm{mat}(t) \succeq 0"), _interior, sign=1.0
+        "semidefinite cone",
+        indicator_latex(r"\mathrm{mat}(t) \succeq 0"),
+        _interior,
+        sign=1.0,
+        cone="semidefinite",
     ),
     Description(
         "polar semidefinite cone",
@@ -51,4 +53,3 @@ _LIFTED = lifted(
     ),
     _find,
 )
-SEMIDEFINITE_CONE = Family(replace(_LIFTED.primal, cone="semidefinite"), _LIFTED.dual)

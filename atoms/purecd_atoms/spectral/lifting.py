@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from ..compiled import Array
 from ..family import Family, Side
 from ..interior import InteriorForm
+from ..traits import ConeKind
 from .jacobian import matrix_jacobian
 from .linking import linked
 from .matrices import SYMMETRIC, Layout
@@ -30,6 +31,8 @@ class Description(NamedTuple):
     interior_work: Callable[[int], float] = lambda width: 0.0
     sign: float = 0.0
     """1 if the domain's closure is the semidefinite cone, and -1 if it is minus that."""
+    cone: ConeKind | None = None
+    log_det: Literal["term", "limit"] | None = None
 
 
 def lifted(
@@ -70,6 +73,8 @@ class _Lift(NamedTuple):
             latex=description.latex,
             interior=description.interior,
             interior_work=description.interior_work,
+            cone=description.cone,
+            log_det=description.log_det,
             value=self.value,
             prox=ON_SINGULAR_VALUES if layout.rows else ON_EIGENVALUES,
             prox_params=lambda params: linked(inner, params, heads, layout.rows),

@@ -5,11 +5,14 @@ import math
 from purecd_atoms.compiled import Array
 from purecd_model.form.outcome import Point
 from purecd_model.form.saddle import SaddleForm
-from purecd_model.form.scaling.cones import ConeScaling, has_scalable_cones
+from purecd_model.form.scaling.cones import ConeScaling, has_determinants, has_scalable_cones
 
 from ..method import Iterate
 from . import settings
 from .rounds import TakenBack
+
+# A log-determinant keeps its matrix away from zero, so its diagonal shows its units after so many.
+DETERMINANT_EPOCHS = 10
 
 
 class Rescaling:
@@ -20,6 +23,8 @@ class Rescaling:
         self.caps = caps
         self._scalings: list[ConeScaling] = []
         self._due_at = 0.0 if has_scalable_cones(form) else math.inf
+        is_early = has_determinants(form)
+        self._first_epochs = DETERMINANT_EPOCHS if is_early else settings.RESCALING_FIRST_EPOCHS
         self._last: Iterate | None = None
         self._least_error = math.inf
 
@@ -33,7 +38,7 @@ class Rescaling:
 
     def update(self, work: float, work_to_go: float, epochs: int) -> Point | None:
         """The point from which to go on, if `form` has changed."""
-        is_due = epochs >= settings.RESCALING_FIRST_EPOCHS and self._due_at <= work < work_to_go
+        is_due = epochs >= self._first_epochs and self._due_at <= work < work_to_go
         if self._last is None or not is_due:
             return None
         if not self._last.residuals.worst <= settings.RESCALING_STRAY_ERROR * self._least_error:

@@ -2,6 +2,7 @@
 
 A block's rows share one step, so a cone whose entries differ much in size converges at the pace of
 its worst: x^2 <= t has sides t and 1. The data does not show those sizes, so a point gives them.
+A log-determinant is scaled as the semidefinite cone is, which changes it only by a constant.
 """
 
 from collections.abc import Callable
@@ -15,7 +16,7 @@ import scipy.sparse as sp
 from purecd_atoms import Separable
 from purecd_atoms.compiled import Array
 from purecd_atoms.family import Group
-from purecd_atoms.traits import ConeKind
+from purecd_atoms.spectral.matrices import order_of, places, triangle
 
 from ..matrix import LinearMap, Matrix
 from ..matrix.arrange import VECTORIZED_SHARE
@@ -84,6 +85,10 @@ def has_scalable_cones(form: SaddleForm) -> bool:
     return any(_rule(group) for group in form.g.groups + form.h.groups)
 
 
+def has_determinants(form: SaddleForm) -> bool:
+    return any(group.family.primal.log_det for group in form.g.groups + form.h.groups)
+
+
 def _evening_map(f: Separable, A: Matrix, x: Array) -> Invertible:
     """A matrix that evens out the cones of f at the argument Ax."""
     rows, columns, forward, inverse = [], [], [], []
@@ -97,11 +102,11 @@ def _evening_map(f: Separable, A: Matrix, x: Array) -> Invertible:
             inverse.append(maps.inverse.ravel())
             alone[group.index] = False
     rest = np.flatnonzero(alone)
-    places = np.concatenate([rest, *rows]), np.concatenate([rest, *columns])
+    where = np.concatenate([rest, *rows]), np.concatenate([rest, *columns])
 
     def matrix(values: list[Array]) -> sp.csr_array:
         entries = np.concatenate([np.ones(len(rest)), *values])
-        return sp.csr_array((entries, places), shape=(f.size, f.size))
+        return sp.csr_array((entries, where), shape=(f.size, f.size))
 
     return Invertible(matrix(forward), matrix(inverse))
 
@@ -122,7 +127,20 @@ def _mapped(f: Separable, M: Invertible) -> Separable:
         shift[group.index], slope[group.index] = group.shift, group.slope
     shift, slope = M.forward @ shift, slope @ M.inverse
     groups = (replace(g, shift=shift[g.index], slope=slope[g.index]) for g in f.groups)
-    return Separable(f.table, tuple(groups))
+    return Separable(f.table, tuple(_with_determinant(group, M) for group in groups))
+
+
+def _with_determinant(group: Group, M: Invertible) -> Group:
+    """-log det X is -log det(D X D) + log det(D^2). An epigraph's first entry is its bound."""
+    kind = group.family.primal.log_det
+    if kind is None:
+        return group
+    matrices = group.index[:, 1:] if kind == "limit" else group.index
+    diagonal = matrices[:, places(order_of(matrices.shape[1])).diagonal()]
+    change = np.log(M.forward.diagonal()[diagonal]).sum(axis=1)
+    if kind == "term":
+        return replace(group, level=group.level + group.weight * change)
+    return replace(group, shift=np.column_stack([group.shift[:, 0] - change, group.shift[:, 1:]]))
 
 
 def _ratio(wanted: Array, present: Array) -> Array:
@@ -156,14 +174,14 @@ def _second_order(sizes: Sizes, width: int) -> BlockMaps:
     return BlockMaps(rows, columns, forward, inverse)
 
 
-def _semidefinite(sizes: Sizes, width: int) -> BlockMaps:
-    """X -> D X D, with an even diagonal."""
-    first, second = np.triu_indices(int(np.sqrt(2 * width)))
-    diagonal = sizes((np.flatnonzero(first == second), 1))
+def _semidefinite(sizes: Sizes, width: int, heads: int = 0) -> BlockMaps:
+    """X -> D X D, with an even diagonal. So many entries come before X, and stay as they are."""
+    first, second, _ = triangle(order_of(width - heads))
+    diagonal = sizes((heads + np.flatnonzero(first == second), 1))
     known = diagonal > 0
     logs = np.log(np.where(known, diagonal, 1.0)).sum(axis=1) / np.maximum(known.sum(axis=1), 1)
     d = np.sqrt(_ratio(np.exp(logs)[:, None] * known, diagonal))
-    factors = d[:, first] * d[:, second]
+    factors = np.hstack([np.ones((len(d), heads)), d[:, first] * d[:, second]])
     return BlockMaps(np.arange(width), np.arange(width), factors, 1 / factors)
 
 
@@ -175,12 +193,15 @@ def _exponential(sizes: Sizes, width: int) -> BlockMaps:
 
 
 Rule = Callable[[Sizes, int], BlockMaps]
-RULES: dict[ConeKind | None, Rule] = {
+RULES: dict[str | None, Rule] = {
     "second_order": _second_order,
     "semidefinite": _semidefinite,
     "exponential": _exponential,
+    "term": _semidefinite,
+    "limit": partial(_semidefinite, heads=1),
 }
 
 
 def _rule(group: Group) -> Rule | None:
-    return RULES.get(group.family.primal.cone) if group.index.shape[1] > 2 else None
+    side = group.family.primal
+    return RULES.get(side.cone or side.log_det) if group.index.shape[1] > 2 else None

@@ -20,6 +20,8 @@ from .use import Rule, Use, each
 
 # A guess at a determinant rescales its matrix by at most e to this power, lest it overflow.
 LARGEST_LOG_SCALE = 100.0
+# Two sums of the same terms, such as the mirror images in A D A', differ by less than this share.
+SYMMETRY_ROUNDING = 1e-13
 
 Reading = Callable[[Use], tuple[Separable, Affine]]
 """A function that is sign * atom, and its argument."""
@@ -123,8 +125,10 @@ def _symmetric(use: Use) -> Affine:
     i, j = np.triu_indices(shape[-1], 1)
     upper, lower = positions(shape)[..., i, j].ravel(), positions(shape)[..., j, i].ravel()
     direction = np.random.default_rng(0).standard_normal(use.builder.width)
-    along = replace(matrices, offset=np.zeros(matrices.size)).at(direction)
-    differ = (along[upper] != along[lower]) | (matrices.offset[upper] != matrices.offset[lower])
+    along = Affine(matrices.parts, np.zeros(matrices.size)).at(direction)
+    differ = np.zeros(len(upper), bool)
+    for values in (along, matrices.offset):
+        differ |= ~np.isclose(values[upper], values[lower], SYMMETRY_ROUNDING, 0.0)
     if differ.any():
         use.builder.limit(matrices.take(upper[differ]) - matrices.take(lower[differ]), equal=True)
     return symmetric_part(matrices, shape)
