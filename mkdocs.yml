@@ -53,6 +53,7 @@ nav:
       - Model files and the command line: files.md
       - Sweeps: sweeps.md
       - Risk limits and nested losses: risk-limits.md
+      - Matrix models: matrices.md
       - Portfolio libraries: libraries.md
       - Your own functions: custom-functions.md
       - Examples: examples.md

@@ -69,6 +69,11 @@ COMMANDS = {
         "models over time and networks, beside interior-point and simplex solvers",
         "--only --solvers --size --seconds --options --json --picture",
     ),
+    "spectral": (
+        compare.run_spectral,
+        "semidefinite programs and functions of matrices, beside SCS and Clarabel",
+        "--only --solvers --size --seconds --options --json --picture",
+    ),
     "small": (
         compare.run_small,
         "homework-sized models, beside interior-point and simplex solvers",
@@ -99,6 +104,7 @@ COMMANDS = {
 }
 DEFAULTS: dict[str, dict[str, Any]] = {
     "planning": {"solvers": [OURS, *EXACT_SOLVERS]},
+    "spectral": {"solvers": [OURS, "SCS", "CLARABEL"]},
     "small": {"solvers": [OURS, *EXACT_SOLVERS, "QOCO"]},
     "loops": {"solvers": [OURS, "CLARABEL", "OSQP", "PIQP"]},
     "growth": {"solvers": [OURS, "CLARABEL"], "seconds": 30.0},

@@ -9,7 +9,7 @@ from numpy.random import Generator
 from purecd_atoms.compiled import Array
 from purecd_model.form.matrix import Matrix
 
-from . import data, planning, small
+from . import data, planning, small, spectral
 
 Family = Callable[[Generator, float], cp.Problem]
 
@@ -181,5 +181,6 @@ FAMILIES: dict[str, Family] = {
 
 
 def generate(name: str, size: float) -> cp.Problem:
-    family = {**FAMILIES, **planning.FAMILIES, **small.FAMILIES, "scalar_loop": scalar_loop}[name]
+    families = FAMILIES | planning.FAMILIES | small.FAMILIES | spectral.FAMILIES
+    family = {**families, "scalar_loop": scalar_loop}[name]
     return family(np.random.default_rng(0), size)

@@ -8,7 +8,7 @@ import pytest
 import scipy.io
 import scipy.sparse as sp
 
-from benchmarks import factor, growth, loops, planning, problems, public, small
+from benchmarks import factor, growth, loops, planning, problems, public, small, spectral
 from benchmarks.__main__ import main
 from benchmarks.answers import Answer, measure, reference, verdict
 
@@ -87,7 +87,7 @@ def test_a_planning_model_has_an_optimum_and_grows_with_its_size(name):
 
 
 def test_no_two_generated_problems_share_a_name():
-    names = [*problems.FAMILIES, *planning.FAMILIES, *small.FAMILIES]
+    names = [*problems.FAMILIES, *planning.FAMILIES, *small.FAMILIES, *spectral.FAMILIES]
     assert len(set(names)) == len(names)
 
 
@@ -95,6 +95,13 @@ def test_no_two_generated_problems_share_a_name():
 def test_a_small_model_is_solved_as_clarabel_solves_it(name):
     theirs, ours = (problems.generate(name, 1).solve(solver) for solver in ("CLARABEL", "PURECD"))
     assert np.isfinite(theirs) and ours == pytest.approx(theirs, rel=1e-4)
+
+
+@pytest.mark.parametrize("name", spectral.FAMILIES)
+def test_a_matrix_model_is_solved_as_scs_solves_it(name):
+    theirs = problems.generate(name, 0.004).solve("SCS", eps=1e-8)
+    ours = problems.generate(name, 0.004).solve("PURECD")
+    assert np.isfinite(theirs) and ours == pytest.approx(theirs, rel=1e-5)
 
 
 @pytest.mark.parametrize("name", loops.LOOPS)

@@ -45,6 +45,13 @@ def total_variation(it):
     agrees_with_clarabel(it.problem, 2e-4)
 
 
+def graph_recovery(it):
+    assert np.array_equal(it.found, it.edges)
+    slack = np.linalg.inv(it.precision.value) - it.correlation  # the penalty's subgradient
+    assert_allclose(slack[it.found], 0.22 * np.sign(it.precision.value[it.found]), atol=1e-5)
+    assert np.abs(slack).max() < 0.22 + 1e-5
+
+
 def shadow_prices(it):
     assert_allclose(it.prices, [1, 1.5, 0], atol=1e-4)  # by hand, from the two products made
     assert it.profits[10] - it.profits[9] == pytest.approx(it.prices[0], abs=1e-3)
@@ -97,6 +104,7 @@ def complexity(it):
 
 OLD_PARSER = "ignore:.* deprecated(,| -) use "  # the oldest Matplotlib, under a newer pyparsing
 CHECKS = [
+    graph_recovery,
     svm, lasso, least_absolute_deviations, matrix_game, total_variation, shadow_prices, portfolio,
     capacity, tuning, consensus, expected_gap, theorems, complexity,
 ]  # fmt: skip

@@ -35,7 +35,8 @@ def cliques(
 ) -> list[Clique] | None:
     """Of a chordal pattern that holds these entries. None if one would be over the `largest` size.
 
-    A clique joins its parent if that lowers the sum of `work(own, shared)`, for its two counts.
+    `work(own, shared)` is a clique's, from its two counts. It joins its parent if it holds all of
+    that, or if that lowers the work for each own vertex of both.
     """
     eliminated = _eliminated(order, rows, columns, largest)
     if eliminated is None:
@@ -45,10 +46,10 @@ def cliques(
     shared = dict(eliminated)
     parents = {v: min(later, key=turn.__getitem__) for v, later in eliminated if later}
     for vertex, parent in parents.items():
-        size, above = len(own[vertex]), (len(own[parent]), len(shared[parent]))
-        is_within = len(shared[vertex]) == sum(above)
-        apart = work(size, len(shared[vertex])) + work(*above)
-        if is_within or work(size + above[0], above[1]) <= apart:
+        below, above = ((len(own[each]), len(shared[each])) for each in (vertex, parent))
+        joined = below[0] + above[0], above[1]
+        least_rate = min(work(*counts) / counts[0] for counts in (below, above))
+        if below[1] == sum(above) or work(*joined) / joined[0] <= least_rate:
             own[parent] += own.pop(vertex)
     heads = list(reversed(own))
     holder = {vertex: number for number, head in enumerate(heads) for vertex in own[head]}

@@ -79,6 +79,11 @@ MODELS = {
     "semidefinite": lambda p: (p.close, [p.X >> p.w * np.eye(3) / 4]),
     "spectral": lambda p: (p.close + cp.lambda_max(p.X + p.P[:3, :3]) + p.w * cp.normNuc(p.X) / 4, []),
     "log det": lambda p: (cp.trace(p.P[:3, :3] @ p.X) - p.w * cp.log_det(p.X), []),
+    "matrix terms": lambda p: (p.close + cp.tr_inv(p.X) - cp.von_neumann_entr(p.X) - cp.log_det(p.X + p.P[:3, :3]), []),
+    "matrix norms": lambda p: (p.close + cp.sigma_max(p.X[:2]) + cp.normNuc(p.X[:, :2] - p.C[:, 1:]) + cp.lambda_sum_largest(p.X, 2), []),
+    "matrix balls": lambda p: (p.close, [cp.normNuc(p.X[:2]) <= 1, cp.sigma_max(p.X) <= 0.8]),
+    "matrix limits": lambda p: (p.close, [cp.log_det(p.X) >= p.w, cp.lambda_sum_largest(p.X, 2) <= 3 + p.w]),
+    "smooth matrix limits": lambda p: (p.close, [cp.tr_inv(p.X) <= 9 * p.w, cp.von_neumann_entr(p.X) >= p.w / 2]),
     "fractions": lambda p: (cp.matrix_frac(p.x, p.P) + cp.quad_over_lin(p.r, p.w), []),
     "not dpp": lambda p: (
         cp.sum_squares(p.A @ cp.multiply(p.v, p.x) - cp.exp(p.b) * p.w)

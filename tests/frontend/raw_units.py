@@ -21,6 +21,15 @@ def symmetric(v):
     return cp.bmat([[cp.sum(v[::4]), v[1], v[2]], [v[1], -v[0], v[3]], [v[2], v[3], -v[2]]])
 
 
+def definite(v):
+    return cp.atoms.affine.wraps.symmetric_wrap(5 * np.eye(3) + symmetric(v))
+
+
+def beyond_trace(v, slope):
+    """It cancels a matrix function's slope at zero, and grows along the entries that that omits."""
+    return slope * cp.trace(symmetric(v)) + cp.norm1(v) / 4
+
+
 # Each is convex, least near zero, and grows in every direction.
 FAMILIES = {
     "absolute": cp.norm1,
@@ -45,6 +54,13 @@ FAMILIES = {
     "rotated_cone": lambda v: cp.quad_over_lin(v[1:], 5 + v[0]) + cp.abs(v[0]),
     "semidefinite": lambda v: cp.lambda_max(symmetric(v)) + cp.norm1(v) / 4,
     "nuclear": lambda v: cp.normNuc(pairs(v[:8])) + cp.norm1(v) / 10,
+    "spectral": lambda v: cp.sigma_max(pairs(v[:8])) + cp.norm1(v) / 10,
+    "eigenvalues": lambda v: cp.lambda_sum_largest(symmetric(v), 2) + cp.norm1(v) / 2,
+    "log_det": lambda v: 5 * (3 * np.log(5) - cp.log_det(definite(v))) + beyond_trace(v, 1),
+    "trace_inverse": lambda v: 25 * cp.tr_inv(definite(v)) - 15 + beyond_trace(v, 1),
+    "matrix_entropy": lambda v: (
+        -cp.von_neumann_entr(definite(v)) - 15 * np.log(5) + beyond_trace(v, -1 - np.log(5))
+    ),
 }
 HYPERBOLA = purecd_model.atom(sympy.sqrt(1 + T**2), T)
 BASIC = ("absolute", "squares", "huber", "norm2")

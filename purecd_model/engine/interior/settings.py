@@ -24,7 +24,7 @@ CORRECTOR_WORK_SHARE = 0.2
 # Semidefinite cones.
 
 # A cone of a lower order keeps its block of Newton's matrix, which costs less than its calls do.
-LEAST_LARGE_ORDER = 8
+LEAST_LARGE_ORDER = 6
 # A cone moves to the other side if that leaves it under this share of its neighbours.
 TURNED_NEIGHBOURS_SHARE = 0.7
 # With more neighbours than this for each of its nodes, its block is the smaller matrix.
@@ -33,6 +33,8 @@ MOST_NEIGHBOURS_PER_NODE = 1.25
 MOST_SPLIT_DENSITY = 0.4
 # and the search for them ends at one that has this share of its order.
 LARGEST_CLIQUE_SHARE = 0.5
+# Laying out a clique costs these modelled nanoseconds for each step of a usual solve.
+CLIQUE_LAYOUT_WORK = 3e4
 # Cliques take a few more steps, so a step on them must cost under this share of one on the whole.
 SPLIT_WORK_SHARE = 0.7
 

@@ -146,7 +146,7 @@ def form(s: Schur, size: int, diagonal: Floats) -> bool:
 
 @routine
 def _add(s: Schur, cone: int, first: int, last: int, other: int) -> None:
-    """Add the `totals`, which are the inner products of these links with a link that is no earlier."""
+    """Add the `totals`, the inner products of these links with one that is no earlier."""
     triangle = at(s.reduced.values, s.kept_count + s.offsets[cone])
     rank, sign = s.ranks[other], s.signs[s.neighbours[other]]
     for link in range(first, min(last, other)):

@@ -64,10 +64,9 @@ def _tree(order: int, used: Array) -> list[Clique] | None:
 @cache
 def _clique_work(own: int, shared: int) -> float:
     """Of a step. A clique has the ties to its parent, and about as many to its children."""
-    order, ties = own + shared, shared * (shared + 1) // 2
-    is_small = order < settings.LEAST_LARGE_ORDER
-    factor = block_work(order * (order + 1) // 2) if is_small else block_work(2 * ties + own)
-    return decomposition_work(order) + factor + block_work(2 * ties)
+    ties = shared * (shared + 1) // 2
+    factor = block_work(2 * ties + own) + block_work(2 * ties)
+    return settings.CLIQUE_LAYOUT_WORK + decomposition_work(own + shared) + factor
 
 
 def _pieces(nodes: Array, tree: list[Clique], first_copy: int) -> tuple[list[Array], Array]:
