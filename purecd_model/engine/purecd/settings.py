@@ -199,3 +199,75 @@ RESCALING_FIRST_EPOCHS = 100
 RESCALING_STRAY_ERROR = 3.0
 # The work grows by this factor between two rescalings, which bounds what starting again loses.
 RESCALING_WORK_GROWTH = 2.0
+
+# Blocks. An iteration takes all rows, and a sweep is those between two of Anderson's steps.
+
+# An iteration moves this many times as far as its map says. Anything below 2 converges.
+RELAXATION = 1.7
+# A sweep does this many times the work of Anderson's step, so that this stays a small part.
+SWEEP_TO_MIX_WORK = 4.0
+# Longer sweeps would leave Anderson too few points between two restarts.
+LONGEST_SWEEP = 10
+# Anderson mixes so many points. More gain little, and each is read twice in every step.
+ANDERSON_DEPTH = 8
+# A mix is dropped if its residual is this many times the last one.
+ANDERSON_RISE = 1.0
+# This share of the trace is added to the Gram matrix, since the changes may be nearly dependent.
+ANDERSON_RIDGE = 1e-7
+# Neither a restart nor a check comes after fewer iterations, which would show only noise.
+SHORTEST_RUN = 8
+# A restart is due once the residual has fallen to this share of the last restart's,
+BLOCK_DECAY = 0.02
+# or once the run since then is this share of all iterations.
+BLOCK_RESTART_SHARE = 0.2
+# A weight moves this far toward the ratio of the distances, on a log scale.
+WEIGHT_EXPONENT = 0.5
+# While x drifts, that ratio is moved by up to this factor toward the side whose error lags.
+MOST_LAG = 50.0
+# A smooth loss's sigma is at most this over the curvature of its conjugate.
+MOST_SIGMA_TIMES_CURVATURE = 1.0
+# Each block keeps this share of some column's 1 / tau, so that one at rest can soon move again.
+LEAST_BLOCK_SHARE = 0.01
+# A residual that has grown by this factor since the restart shows that the steps are too long.
+UNSTABLE_RISE = 1e3
+# They are then shortened by this factor,
+UNSTABLE_SHORTENING = 0.8
+# down to this share of their length. No estimate of a norm is further off.
+SHORTEST_STEP_LENGTH = 0.3
+# Checks are the root of this, times the iterations so far, times a check's worth of them, apart.
+CHECK_SPACING = 3.0
+# An error that fell by less than this factor over the last half of the iterations has a slow tail.
+SLOW_TAIL_FALL = 30.0
+# Before so many iterations, the error is slow only because the weights are still settling.
+SLOW_TAIL_EPOCHS = 300
+# In such a tail, x drifts along a valley if the rows have under this share of the columns' error.
+DRIFTING_LAG = 0.2
+
+# Entropies under marginals. The heat is the entropy's weight, and a sweep steps on each block once.
+
+# Weights that agree to this share differ only by rounding.
+SAME_HEAT = 1e-14
+# At the first heat, the largest cost is this many times the heat.
+FIRST_EXPONENT = 100.0
+# Each stage of the cooling lowers the heat by this factor,
+COOLING = 4.0
+# after at most so many sweeps,
+STAGE_SWEEPS = 20
+# or once they change the sums by only this share.
+STAGE_ERROR = 1e-2
+# The first check at the last heat comes once they change the sums by this share.
+FIRST_SWEEP_ERROR = 1e-4
+# The logarithms of x stay in this range, so that its products neither overflow nor underflow.
+EXPONENT_RANGE = (-500.0, 300.0)
+# x is worked out afresh once the logarithm of a row's factor is this large.
+STALE_EXPONENT = 50.0
+# A marginal of zero would need an infinite y, so it is met to this share of the largest one.
+EMPTY_MARGINAL = 1e-20
+# A warm start is used if its y gives an x whose sum is within this factor of its own.
+ALIKE_MASS = 1e3
+# The steps are given up if the error has not halved in so many sweeps, and in half of all.
+PATIENT_SWEEPS = 500
+# An LP is cooled until this share of sifting's first set would hold most of its plan.
+WARM_PLAN_SHARE = 0.25
+# Where costs tie, that never comes, so the heat falls by no more than this factor.
+MOST_COOLING = 1e6

@@ -29,7 +29,7 @@ def finest(settings: Settings) -> float:
 class Aim:
     def __init__(self, settings: Settings):
         self._eps = settings.eps
-        self.error = finest(settings)
+        self.error = self._finest = finest(settings)
         """For the method's own estimate."""
         self._reached_at: float | None = None
         self._last_found = math.inf
@@ -42,6 +42,11 @@ class Aim:
     def note(self, estimate: float, work: float) -> None:
         if self._reached_at is None and estimate <= self._eps:
             self._reached_at = work
+
+    def expect(self, slow_tail: bool, work: float) -> None:
+        """An error that falls only as a low power of the work will not bring more digits."""
+        if self._reached_at is None:
+            self.error = self._eps if slow_tail and work > LEAST_ALLOWANCE else self._finest
 
     def gives_up(self, work: float, work_to_go: float) -> bool:
         """While it is finishing: whether the rest costs too much. It then aims at eps for good."""
