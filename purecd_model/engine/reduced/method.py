@@ -32,7 +32,8 @@ def may_reduce(form: SaddleForm) -> bool:
     """Whether most rows are constraints or have straight pieces. On smooth losses every row stays
     in play, and PURE-CD gains its last digits as quickly as its first."""
     is_straight = form.h.plain & (form.h.table[:, CURVATURE] == 0)
-    return form.matrix.is_explicit and 2 * int(is_straight.sum()) > form.h.size
+    can_be_written = form.matrix.is_explicit or form.matrix.has_short_columns
+    return can_be_written and 2 * int(is_straight.sum()) > form.h.size
 
 
 class Widened(Iterate):
