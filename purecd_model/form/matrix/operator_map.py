@@ -110,10 +110,9 @@ class OperatorMap(LinearMap):
 
     def has_only_signs(self) -> bool:
         """Each operator may have one scale of its own."""
-        return not self.rest.entries and all(
-            p.operator.has_only_signs() and isinstance(p.rows.scale * p.columns.scale, float)
-            for p in self.placements
-        )
+        scales = [side.scale for p in self.placements for side in (p.rows, p.columns)]
+        has_signs = all(placement.operator.has_only_signs() for placement in self.placements)
+        return has_signs and not self.rest.entries and all(isinstance(s, float) for s in scales)
 
     def take_rows(self, rows: Lines) -> LinearMap:
         height = self.shape[0]
