@@ -1,7 +1,7 @@
 """Rows, bounds and costs that are rounding beside the rest of their own constant.
 
 These were computed before we saw them, so their terms are gone and only their look is left. Each
-rule asks for much, since taking real data as zero is a wrong answer. docs/modeling.md states them.
+rule asks for much, since taking real data as zero is a wrong answer. docs/reading.md states them.
 """
 
 import numpy as np
