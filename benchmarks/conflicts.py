@@ -67,10 +67,13 @@ def can_hold(report: purecd_model.Report, without: int | None = None) -> bool:
 
 
 def verdict(report: purecd_model.Report, samples: int) -> str:
-    if can_hold(report):
-        return "FEASIBLE"
     places = np.random.default_rng(0).permutation(sum(map(len, report.conflict_rows)))[:samples]
-    return "confirmed" if all(can_hold(report, place) for place in places) else "REDUCIBLE"
+    try:
+        if can_hold(report):
+            return "FEASIBLE"
+        return "confirmed" if all(can_hold(report, place) for place in places) else "REDUCIBLE"
+    except (ValueError, cp.SolverError):  # CVXPY's two ways to say that HiGHS gave no status
+        return "left open by HiGHS"
 
 
 def by_highs(problem: cp.Problem, time_limit: float) -> tuple[str, float]:

@@ -2,13 +2,14 @@
 
 import itertools
 import pickle
+from dataclasses import replace
 
 import cvxpy as cp
 import numpy as np
 import pytest
 
 import purecd_model
-from benchmarks.conflicts import can_hold, supply_network
+from benchmarks.conflicts import by_highs, can_hold, diagnosed, supply_network, verdict
 from purecd_model.engine.conflicts.deletion import deletion_filter
 from purecd_model.engine.simplex.tableau import Tableau
 from purecd_model.frontend.recover import diagnosis
@@ -96,6 +97,17 @@ def test_a_network(mistake):
     assert_irreducible(report)
     assert "hours[0, 0] <= " in report.reason
     assert report.reason.startswith("demand[15, 2] >= 1000000 is out") == (mistake == "typo")
+
+
+def test_the_benchmark_agrees_with_highs_and_can_tell_a_wrong_conflict():
+    problem = supply_network(2, 8, 3, "typo")
+    report, _ = diagnosed(problem)
+    assert verdict(report, 5) == "confirmed"
+    assert by_highs(problem, np.inf)[0] == str(sum(map(len, report.conflict_rows)))
+    hours, balances, demands = report.conflict_rows
+    assert verdict(replace(report, conflict_rows=(hours[1:], balances, demands)), 0) == "FEASIBLE"
+    wider = replace(report, conflict_rows=(hours, balances, tuple(range(48))))
+    assert verdict(wider, 5) == "REDUCIBLE"
 
 
 @pytest.mark.parametrize("spelling", ["vectors", "loops", "bounds", "file"])

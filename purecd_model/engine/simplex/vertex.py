@@ -31,7 +31,10 @@ class Vertex(NamedTuple):
 def optimal_vertex(
     form: SaddleForm, start: Point, task: Task, deadline: Deadline, of_prices_only: bool = False
 ) -> Vertex:
-    """A vertex near an optimal point. It passes the task's check, or `Breakdown` is raised."""
+    """A vertex near an optimal point. It passes the task's check, or `Breakdown` is raised.
+
+    With `of_prices_only`, a column that has a choice may stay between its bounds.
+    """
     to_basis = optimal_basis if of_prices_only else cross_over
     lp, z, prices = standard_lp(form, start)
     optimality = Optimality(form, task)

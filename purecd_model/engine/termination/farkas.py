@@ -2,10 +2,12 @@
 
 import numpy as np
 import scipy.linalg
+import scipy.sparse as sp
+from scipy.linalg.blas import dger
 from scipy.sparse.linalg import lsqr
 
 from purecd_atoms.compiled import Array
-from purecd_model.form.matrix import NOTHING, LinearMap
+from purecd_model.form.matrix import NOTHING
 from purecd_model.form.saddle import SaddleForm
 
 # A projection that takes more flops is iterative.
@@ -18,7 +20,7 @@ MOST_ROWS_WALKED = 500
 WALK_WORK = 2e8
 # A multiplier, or its change, that is a smaller share of its terms is rounding.
 LEAST_RATE = 1e-9
-# So is a singular value of the columns that must cancel, below this share of the largest.
+# So is a pivot of the columns that must cancel, below this share of the largest.
 BALANCE_ROUNDING = 1e-11
 
 
@@ -72,13 +74,11 @@ def to_extreme_ray(form: SaddleForm, y: Array, slope: Array) -> Array:
     if work > WALK_WORK or not form.g.plain[held].all():
         return y
     balances = part.take_columns(level).to_dense().T * y[rows] / sizes[level, None]
-    moves = scipy.linalg.null_space(np.vstack([balances, np.ones(len(rows))]), BALANCE_ROUNDING)
+    moves = _null_space(np.vstack([balances, np.ones(len(rows))]))
     if not moves.size:
         return y
     # Times the rows' shares, these give the bounds' multipliers, and the proof's value.
-    bounds = (
-        part.take_columns(held).T.scaled(-np.sign(slope[held]) / sizes[held], y[rows]).by_rows()
-    )
+    bounds = part.take_columns(held).T.scaled(-np.sign(slope[held]) / sizes[held], y[rows]).to_csr()
     extents = form.g.support(slope)[1][held] * sizes[held] / np.abs(slope[held])
     values = form.h.support(y)[1][rows] + extents @ bounds
     shares = _walk(moves, bounds, values)
@@ -87,22 +87,36 @@ def to_extreme_ray(form: SaddleForm, y: Array, slope: Array) -> Array:
     return y
 
 
-def _walk(moves: Array, bounds: LinearMap, values: Array) -> Array:
-    """From shares of one, along the columns of `moves`, until no direction is left."""
+def _null_space(matrix: Array) -> Array:
+    """A basis, in columns, by a pivoted QR. That takes a fraction of an SVD's time."""
+    R, order = scipy.linalg.qr(matrix, mode="r", pivoting=True, check_finite=False)
+    rank = np.count_nonzero(np.abs(R.diagonal()) > BALANCE_ROUNDING * abs(R[0, 0]))
+    basis = np.zeros((len(order), len(order) - rank), order="F")
+    basis[order[:rank]] = -scipy.linalg.solve_triangular(R[:rank, :rank], R[:rank, rank:])
+    basis[order[rank:]] = np.eye(len(order) - rank)
+    return basis
+
+
+def _walk(moves: Array, bounds: sp.csr_array, values: Array) -> Array:
+    """From shares of one, along the columns of `moves`, which it uses up."""
     count = len(values)
-    multipliers = np.concatenate([np.ones(count), bounds @ np.ones(count)])
+    signed = sp.vstack([sp.eye_array(count), bounds], format="csr")
+    multipliers = signed @ np.ones(count)
     while moves.shape[1]:
         gains = -(values @ moves)
         move = moves @ gains if gains.any() else moves[:, 0]
-        move = move / np.abs(move).max()
-        rates = np.concatenate([move, bounds @ move])
+        rates = signed @ (move / np.abs(move).max())
         falling = np.flatnonzero(rates < -LEAST_RATE)
         if not falling.size:
             break
         steps = multipliers[falling] / -rates[falling]
         gone = falling[steps.argmin()]
         multipliers = np.maximum(multipliers + steps.min() * rates, 0.0)
-        own = moves[gone] if gone < count else bounds.sample(np.array([gone - count]))[0] @ moves
+        # One direction is spent on keeping that multiplier at zero along the others.
+        entries = slice(signed.indptr[gone], signed.indptr[gone + 1])
+        own = signed.data[entries] @ moves[signed.indices[entries]]
         pivot = np.abs(own).argmax()
-        moves = np.delete(moves - np.outer(moves[:, pivot], own / own[pivot]), pivot, 1)
+        moves = dger(-1 / own[pivot], moves[:, pivot].copy(), own, a=moves, overwrite_a=True)
+        moves[:, pivot] = moves[:, -1]
+        moves = moves[:, :-1]
     return multipliers[:count]

@@ -34,6 +34,8 @@ ERROR_MARGIN = 10
 LEAST_ERROR = 1e-14
 # and that of any other at least this, since its changes of zero are only small.
 ITERATIVE_ERROR = 1e-7
+# Pivots finish an LP's solve that stopped at a smaller error. Their point gets the full check.
+NEAR_A_BASIS = 1e-2
 # So many entries are named between two looks at the time limit.
 NAMED_AT_ONCE = 20_000
 
@@ -176,11 +178,12 @@ def _least(model: Model, task: Task) -> tuple[str, Array, float]:
     settings = replace(task.settings, exact=True)
     task = replace(task, settings=settings, row_sizes=model.assembly.row_sizes)
     found = solved(model.form, task)
-    if found.status == "optimal" and is_lp(model):
+    is_near = found.status in ("optimal", "user_limit") and found.check.error <= NEAR_A_BASIS
+    if is_near and is_lp(model):
         deadline = Deadline.of(task)
         with contextlib.suppress(Breakdown, OutOfTime):
             basic = optimal_vertex(model.form, found.point, task, deadline, of_prices_only=True)
-            return found.status, basic.point.x, basic.residuals.primal
+            return "optimal", basic.point.x, basic.residuals.primal
     return found.status, found.point.x, max(found.check.error, ITERATIVE_ERROR)
 
 
