@@ -10,7 +10,7 @@ from purecd_model.form.outcome import Point
 from purecd_model.form.scaling.part import Part
 from purecd_model.form.scaling.scaled import ScaledForm
 
-from ..termination.residuals import Inclusion, Residuals, measure
+from ..termination.residuals import Inclusion, Residuals, combine, sums
 
 
 class Candidate:
@@ -85,12 +85,22 @@ class Candidate:
     @cached_property
     def estimate(self) -> Residuals:
         """Of the residuals on the user's form, with typical sizes in place of exact ones."""
+        return combine(self.sums, self.form.constant, 0.0)
+
+    @cached_property
+    def sums(self) -> tuple[tuple[float, ...], ...]:
+        """Those behind the estimate, for g and for h."""
         form = self.form
-        rows, columns = form.l1_norms
-        typical_x = self.lengths[0] / math.sqrt(max(len(self.x), 1))
-        typical_y = self.lengths[1] / math.sqrt(max(len(self.y), 1))
-        primal = Inclusion(form.g, self.x, -self.ATy, columns * typical_y)
-        dual = Inclusion(form.h_star, self.y, self.Ax, rows * typical_x)
+        rows, columns = self.sizes()
+        primal = Inclusion(form.g, self.x, -self.ATy, columns)
+        dual = Inclusion(form.h_star, self.y, self.Ax, rows)
         if form.dualized:
             primal, dual = dual, primal
-        return measure(primal, dual._replace(cap=form.caps), form.constant, self.eps)
+        return sums(primal, dual._replace(cap=form.caps), self.eps)
+
+    def sizes(self) -> tuple[Array, Array]:
+        """Of the terms of Ax and of A'y, if x and y had typical entries."""
+        rows, columns = self.form.l1_norms
+        typical_x = self.lengths[0] / math.sqrt(max(len(self.x), 1))
+        typical_y = self.lengths[1] / math.sqrt(max(len(self.y), 1))
+        return rows * typical_x, columns * typical_y
