@@ -145,6 +145,7 @@ def test_the_mended_limit_is_rounded_to_the_side_that_holds():
 def test_an_unusual_limit_that_explains_little_is_not_blamed():
     x = cp.Variable(4, "x")
     assert "out of line" not in report_of([x <= [1, 9, 9, 9], cp.sum(x) >= 500]).reason
+    assert "out of line" not in report_of([x <= [1, 1e30, 1e30, 1e30], 2 * x[0] >= 5]).reason
 
 
 def test_entries_go_by_their_labels():
@@ -174,6 +175,8 @@ def test_an_l1_ball_is_linear():
     report = report_of([cp.norm1(x) <= 10, x >= np.arange(30) / 10])
     assert len(report.conflict_rows[1]) < 8
     assert_irreducible(report)
+    elsewhere = [x[0] + x[1] >= 3, x <= 1]
+    assert report_of([cp.norm1(x) <= 10, *elsewhere]).conflict == tuple(elsewhere)
 
 
 def test_a_conflict_with_a_cone_is_cut_down_entry_by_entry():

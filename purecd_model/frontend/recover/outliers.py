@@ -6,6 +6,7 @@ from collections.abc import Hashable
 import numpy as np
 
 from purecd_atoms.compiled import Array
+from purecd_model.form.stand_ins import INFINITE_LIMIT
 
 from ..canon.constraints import Record
 from ..names import all_entry_names, is_from_file
@@ -45,7 +46,7 @@ class WrittenLimits:
         self.excess = np.zeros(members.count)
         """How far a limit is above those of its kind, or minus how far below, from 0 to 2. It is
         zero unless the limit is out of line."""
-        known = np.flatnonzero(np.isfinite(self.values))
+        known = np.flatnonzero(np.abs(self.values) < INFINITE_LIMIT)
         known = known[np.argsort(self.kinds[known], kind="stable")]
         for kind in np.split(known, 1 + np.flatnonzero(np.diff(self.kinds[known]))):
             self.excess[kind] = _excess(self.values[kind])
@@ -53,7 +54,7 @@ class WrittenLimits:
     def usual_range(self, member: int) -> tuple[float, float]:
         """That of the limits of its kind that are not out of line."""
         is_usual = (self.kinds == self.kinds[member]) & (self.excess == 0)
-        usual = self.values[is_usual & np.isfinite(self.values)]
+        usual = self.values[is_usual & (np.abs(self.values) < INFINITE_LIMIT)]
         return float(usual.min()), float(usual.max())
 
     def _kind(self, key: Hashable) -> int:
@@ -79,9 +80,8 @@ class WrittenLimits:
                 length = members.row_lengths[record.limits[0].start] if record.limits else 0
                 alike = _stem(constraint.label) if constraint.label else length
                 self.kinds[own] = self._kind((alike, way, record.equal))
-        is_sign = (
-            (limits.slot >= 0) & (limits.slot < members.model.own_columns) & (limits.scale < 0)
-        )
+        is_bound = (limits.slot >= 0) & (limits.slot < members.model.own_columns)
+        is_sign = is_bound & (limits.scale < 0)
         self.is_structure[members.of_row[is_sign | limits.equal]] = True
         self.is_structure &= self.values == 0
 
