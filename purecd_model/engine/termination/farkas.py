@@ -90,7 +90,7 @@ def to_extreme_ray(form: SaddleForm, y: Array, slope: Array) -> Array:
 def _null_space(matrix: Array) -> Array:
     """A basis, in columns, by a pivoted QR. That takes a fraction of an SVD's time."""
     R, order = scipy.linalg.qr(matrix, mode="r", pivoting=True, check_finite=False)
-    rank = np.count_nonzero(np.abs(R.diagonal()) > BALANCE_ROUNDING * abs(R[0, 0]))
+    rank = int(np.count_nonzero(np.abs(R.diagonal()) > BALANCE_ROUNDING * abs(R[0, 0])))
     basis = np.zeros((len(order), len(order) - rank), order="F")
     basis[order[:rank]] = -scipy.linalg.solve_triangular(R[:rank, :rank], R[:rank, rank:])
     basis[order[rank:]] = np.eye(len(order) - rank)
