@@ -19,6 +19,9 @@ ALWAYS_READ_LENGTH = 64
 LENGTH_PER_MISSED_READ = 8
 # Elements overlap, so a count of edges gives up once it has met each edge this many times.
 MOST_VISITS_PER_EDGE = 4
+# The first node of a degree is often the last pivot's neighbour, and so short a column would mostly
+# wait for its result. Up to this degree the second goes, so that a chain is eaten from both ends.
+MOST_ALTERNATING_DEGREE = 2
 
 # The rows of the table `wide`, of 64-bit integers, which has a column for each node.
 LIST_START = 0  # where its list begins in the pool
@@ -142,8 +145,13 @@ def eliminate(
         while head[least] < 0:
             least += 1
         pivot = head[least]
-        head[least] = after[pivot]
-        before[after[pivot]] = -1
+        if least <= MOST_ALTERNATING_DEGREE and after[pivot] >= 0:
+            pivot = after[pivot]
+        before[after[pivot]] = before[pivot]
+        if before[pivot] >= 0:
+            after[before[pivot]] = after[pivot]
+        else:
+            head[least] = after[pivot]
 
         # The pivot becomes an element that holds all its neighbours and absorbs its elements.
         width = weight[pivot] + 0
