@@ -1,5 +1,6 @@
 """The interior point's steps as iterates of the loop."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cached_property
@@ -18,6 +19,11 @@ from ..termination.optimality import Optimality
 from ..termination.residuals import Residuals
 from . import settings, steps
 from .steps import InteriorPlan, Step, Walk
+
+# How far a point may move onto corners, as a share of the usual distance.
+USUAL_REACH = 1.0
+# That can take a small value for zero. A move this short still finds the zeros that are no accident.
+SHORT_REACH = 1e-3
 
 
 class Given(Iterate):
@@ -39,10 +45,9 @@ class InteriorIterate(Iterate):
     method, event = "interior_point", "polish"
     self_judged = improving = True
 
-    def __init__(
-        self, step: Step, optimality: Optimality, conclusive: bool, interior: bool = False
-    ):
-        self.step, self._optimality, self._interior = step, optimality, interior
+    def __init__(self, step: Step, optimality: Optimality, conclusive: bool, reach: float):
+        """With no `reach`, the point stays in the interior."""
+        self.step, self._optimality, self._reach = step, optimality, reach
         self.conclusive, self._form = conclusive, optimality.presolved.form
         self.diverging = bool(
             step.infeasible or step.unbounded or step.number >= settings.LATE_STEP
@@ -51,7 +56,13 @@ class InteriorIterate(Iterate):
         self.residuals = Residuals(*step[:5], size, size, size)
 
     def point(self) -> Point:
-        return self.step.point() if self._interior or not self.conclusive else self._on_corners
+        return self._on_corners if self._reach else self.step.point()
+
+    def check(self) -> float:
+        """Make the full check, and return its error."""
+        optimality = self._optimality
+        self.checked = Checked(*optimality.check(optimality.restore(self.point())), self.method)
+        return self.checked.residuals.worst
 
     def direction(self, slow_descent: bool) -> Direction | None:
         infeasible, unbounded = bool(self.step.infeasible), bool(self.step.unbounded)
@@ -64,7 +75,7 @@ class InteriorIterate(Iterate):
     @cached_property
     def _on_corners(self) -> Point:
         A = self._optimality.presolved_operator
-        return on_corners(self._form, A, self.step.point(), self.step.gap)
+        return on_corners(self._form, A, self.step.point(), self._reach**2 * self.step.gap)
 
 
 class Memory:
@@ -97,6 +108,7 @@ class InteriorPoint:
         self.optimality, self._progress = optimality, progress
         self._plan, self._given = plan, given
         self._best: Step | None = None
+        self._error_on_corners = math.inf  # at the last check
 
     def useful_point(self) -> Point | None:
         best = self._best
@@ -116,10 +128,15 @@ class InteriorPoint:
         except MemoryError:  # PURE-CD needs far less
             return
         while step := self._next_to_see(walk):
-            yield from self._iterates(step)
+            if step.conclusive:
+                with progress.timing("checks"):
+                    iterate = self._checked(step, walk.has_ended)
+                yield iterate
+            else:
+                yield InteriorIterate(step, optimality, conclusive=False, reach=0.0)
         if walk.best is None or (walk.has_diverged and walk.best.error > optimality.eps):
             return
-        last = InteriorIterate(walk.best, optimality, conclusive=True, interior=True)
+        last = InteriorIterate(walk.best, optimality, conclusive=True, reach=0.0)
         last.improving = False
         self._best = walk.best
         yield last
@@ -157,10 +174,23 @@ class InteriorPoint:
             for epochs, row in enumerate(unseen, progress.epochs + 1)
         ]
 
-    def _iterates(self, step: Step) -> Iterator[Iterate]:
+    def _checked(self, step: Step, is_last: bool) -> InteriorIterate:
+        """The step on its corners, unless that move spoils it and a shorter one, or none, does not.
+
+        A move that only costs digits is forgiven for as long as each step halves its error.
+        """
         optimality, eps = self.optimality, self.optimality.eps
-        iterate = InteriorIterate(step, optimality, bool(step.conclusive))
-        yield iterate
-        failed = iterate.checked is not None and iterate.checked.residuals.worst > eps
-        if failed and step.error <= eps:  # the move onto corners may be the cause
-            yield InteriorIterate(step, optimality, conclusive=True, interior=True)
+        best = InteriorIterate(step, optimality, conclusive=True, reach=USUAL_REACH)
+        error, before = best.check(), self._error_on_corners
+        self._error_on_corners = error
+        fine = INTERIOR_DIGITS * eps
+        is_lasting = is_last or error > settings.SLOWING * before
+        allowed = fine if is_lasting and step.error <= fine else eps
+        for reach in (SHORT_REACH, 0.0):
+            if not step.error <= allowed < error:
+                break
+            other = InteriorIterate(step, optimality, conclusive=True, reach=reach)
+            found = other.check()
+            if found <= max(allowed, settings.SLOWING * error):
+                best, error = other, found
+        return best

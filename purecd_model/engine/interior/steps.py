@@ -126,6 +126,10 @@ class Walk:
         self._reraise()
 
     @property
+    def has_ended(self) -> bool:
+        return bool(self._path.has_ended)
+
+    @property
     def has_diverged(self) -> bool:
         return bool(self._path.has_diverged)
 
