@@ -1,6 +1,6 @@
 """The result at one point of a sweep."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -10,6 +10,40 @@ from purecd_model.frontend import internals as cvx
 from purecd_model.report.report import Report
 
 Item: TypeAlias = cp.Expression | cp.Constraint | cp.Minimize | cp.Maximize
+
+
+class PointValues(Mapping[int, Any]):
+    """What a point knows, by CVXPY's id. It copies nothing, and is pickled as a dict."""
+
+    __slots__ = ("_found", "_setting", "_shared", "_swept")
+
+    def __init__(
+        self,
+        swept: dict[int, int],
+        setting: tuple[Any, ...],
+        found: Mapping[int, Any],
+        shared: dict[int, Any],
+    ):
+        """`swept` has each swept Parameter's place in the `setting`. `shared` has what holds for
+        all points, and None for whatever a solve may find."""
+        self._swept, self._setting, self._found, self._shared = swept, setting, found, shared
+
+    def __getitem__(self, key: int) -> Any:
+        if key in self._swept:
+            return self._setting[self._swept[key]]
+        return self._found[key] if key in self._found else self._shared[key]
+
+    def __contains__(self, key: object) -> bool:
+        return key in self._shared or key in self._swept
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self._shared | self._swept)
+
+    def __len__(self) -> int:
+        return len(self._shared | self._swept)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (dict(self),)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +63,7 @@ class SweepPoint:
     """None after an error."""
     error: str | None = None
     """What went wrong, if the status is "error"."""
-    _values: dict[int, Any] = field(default_factory=dict, repr=False)
+    _values: Mapping[int, Any] = field(default_factory=dict, repr=False)
     name: Hashable = None
     """None unless the sweep's points were given names."""
 

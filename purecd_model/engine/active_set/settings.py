@@ -5,6 +5,8 @@
 SOLVED_RESIDUAL = 1e-14
 # Rounding may keep it from there, so it also ends below this once the residual no longer halves.
 STAGNANT_RESIDUAL = 1e-12
+# A member of a batch goes on to this, where the check needs no second look at small terms.
+SHARP_RESIDUAL = 3e-14
 # A point or a residual this many times the first shows an active set that no point can have.
 IMPOSSIBLE_RESIDUAL = 1e3
 # Steps with no line search may cycle, so they may change the active set only so many times.
@@ -41,8 +43,6 @@ MOST_BOOST = 1e4
 MOST_ENTRIES_WHOLE = 50_000
 # So is one whose factor takes more modelled nanoseconds, since calls from Python then cost little.
 MOST_WORK_WHOLE = 3e5
-# A whole factor that takes less work is not worth sparing where few columns are in play.
-LEAST_WORK_SPARED = 2e4
 # With more entries than this, the copies of the columns in play would take too much memory.
 MOST_ENTRIES = 2e7
 
@@ -54,11 +54,17 @@ RAY_NOISE = 1e-10
 MOST_RAY_FAILURES = 3
 
 # Near an answer, each quadratic model of the cones and smooth terms doubles the digits.
-MOST_MODELS = 10
+MOST_MODELS = 15
+# Up to this many models, a cone that goes slack is not yet left out.
+EARLY_MODELS = 3
 # Their residual at the end is this many times eps.
 MODEL_ACCURACY = 1e-3
+# A batch goes on to this residual while it halves, so that differences of answers have digits.
+BATCH_MODEL_RESIDUAL = 1e-12
 # Where a prox does not move at all, its model is stiff, but its curvature stays finite.
 LEAST_PROX_DERIVATIVE = 1e-10
+# For a derivative it is stiffer, since a loss may rest on a tiny entry, such as a probability.
+LEAST_PROX_DERIVATIVE_IN_RESPONSE = 1e-60
 
 # A response to a change is refined at most this many times,
 MOST_REFINEMENTS = 8
@@ -72,6 +78,8 @@ NEARLY_CHANGING = 1e-7
 # Snapping takes this many times the natural step, to reach a corner whose multiplier vanishes too.
 SNAPPING_STEP = 10
 
+# The modelled nanoseconds that a step spends on each coordinate, beside the factor.
+NODE_WORK = 30.0
 # The work of the calls from Python that make one step in play, however small the form.
 CALLS_WORK = 3e4
 
@@ -79,3 +87,6 @@ CALLS_WORK = 3e4
 LEAST_SLOPE = 1e-20
 # A corner that is farther off is not rounded, since the square of its distance would overflow.
 FARTHEST_CORNER = 1e150
+
+# The steps of a member of a batch, for the estimate of its work.
+USUAL_STEPS = 8

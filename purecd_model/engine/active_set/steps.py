@@ -3,7 +3,7 @@
 import numpy as np
 
 from purecd_atoms.piecewise import LOWER, UPPER
-from purecd_model.runtime.routines import routine
+from purecd_model.runtime.routines import optional_routine, routine
 
 from . import settings
 from .equations import (
@@ -43,6 +43,27 @@ def follow(z: State) -> bool:
     for i in range(0 if solved else z.size):
         z.pieces[i] = UNKNOWN
     return solved
+
+
+@optional_routine
+def sharpen(z: State) -> None:
+    """Take an answer of the rounded steps on to rounding, if its active set allows."""
+    if z.residual > settings.SHARP_RESIDUAL * z.scale and _sharp(z):
+        settle(z)
+        z.at_answer = True
+
+
+@optional_routine
+def forget(z: State) -> None:
+    """From here on, no bit of an answer depends on what was solved before."""
+    z.balance, z.boost, z.failures, z.pause = 0.0, 1.0, 0, 0
+    z.factored = z.at_answer = z.by_few = False
+    if z.system:
+        z.system.boost = 0.0
+    if z.few:
+        z.few.count = z.few.finished = 0
+        for j in range(z.columns):
+            z.few.pivots[j] = 0.0
 
 
 @routine
