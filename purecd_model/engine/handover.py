@@ -91,7 +91,7 @@ class Handover:
         if self._is_small and (plan := self.within(PURECD_SETUP)):
             return plan
         budget = first_budget(self.form)
-        if not self._is_small and (plan := self.within(min(budget, PENALTIES_SETUP))):
+        if plan := self.within(min(budget, PENALTIES_SETUP)):
             return plan
         if (work := purecd.work_of_penalties(budget)) is not None:
             budget = work

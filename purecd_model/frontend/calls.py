@@ -13,13 +13,15 @@ from purecd_model.runtime.threads import single_threaded_blas
 from . import gradients
 from . import internals as cvx
 from .bisection import asking, solve_quasiconvex
-from .canon.integers import Integers
+from .canon.integers import Integers, in_force
 from .errors import warn_the_caller
 from .options import CVXPY_ARGUMENTS, check_options, enforce_on_limit, without_cvxpys
 from .parametric.mapper import is_small
 from .recover.reporting import FRAGILE, count_compiling
 from .session import Reading, session_for, session_of
 from .solver import CITATION, PURECD
+
+AS_IT_IS = nullcontext()
 
 
 def solve(problem: cp.Problem, solver: "str | PURECD", *args: Any, **kwargs: Any) -> Any:
@@ -31,12 +33,12 @@ def solve(problem: cp.Problem, solver: "str | PURECD", *args: Any, **kwargs: Any
     given = configured | passed
     _check_request(problem, given)
     integers = Integers.of(problem, given.get("integers"), bool(given.get("gp")))
-    with integers.applied():
+    with AS_IT_IS if integers is in_force() else integers.applied():
         if given.get("qcp") and not problem.is_dcp():
             _store(problem, solve_quasiconvex(problem, configured, passed), fragile=False)
         else:
             # A first solve quiets BLAS once for all of its stages.
-            with nullcontext() if session_of(problem) else single_threaded_blas():
+            with AS_IT_IS if session_of(problem) else single_threaded_blas():
                 _solve_convex(problem, given, started)
     integers.put_back(problem)
     report = problem.solver_stats.extra_stats
@@ -99,7 +101,7 @@ def _solve_convex(problem: cp.Problem, given: dict[str, Any], started: float) ->
     reading = Reading(problem, model, clock() - started)
     is_mapped = model is not None and model.inputs is not None
     calls_no_blas = model is not None and is_mapped and is_small(model)  # outside of the engine
-    with nullcontext() if calls_no_blas else single_threaded_blas():
+    with AS_IT_IS if calls_no_blas else single_threaded_blas():
         solution = session.solve(reading, options, warm, verbose)
     enforce_on_limit(solution.attr[cp.settings.EXTRA_STATS], options)
     _store(problem, solution, solution.attr[FRAGILE])
@@ -115,5 +117,5 @@ def _store(problem: cp.Problem, solution: cvx.Solution, fragile: bool) -> None:
         with np.errstate(all="ignore"):
             cvx.store(problem, solution)
     # CVXPY gets NaN for an objective that is a rounding error outside its domain.
-    if fragile or problem.value is None or not math.isfinite(problem.value):
+    if fragile or (value := problem.value) is None or not math.isfinite(value):
         cvx.store(problem, solution, solution.attr[cp.settings.EXTRA_STATS].objective)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import cvxpy as cp
@@ -204,9 +204,7 @@ class Session:
     def _updated_solver(self, form: SaddleForm, warm: bool) -> "Solver":
         """After a cold start, nothing depends on what came before."""
         if self.solver is None or not warm:
-            with compiling:
-                from purecd_model.engine.solver import Solver
-            self.solver = Solver(form)
+            self.solver = _solver_class()(form)
         self.solver.update(form)
         return self.solver
 
@@ -217,6 +215,14 @@ class Session:
         if self.last.model.inputs is not None:
             return not self.mapper.is_current(self.last.model)
         return self.last.model is not self.model or bool(self.memory.changes())
+
+
+@cache
+@compiling
+def _solver_class() -> type["Solver"]:
+    from purecd_model.engine.solver import Solver
+
+    return Solver
 
 
 def _require_declared_signs(problem: cp.Problem) -> None:

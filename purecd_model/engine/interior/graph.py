@@ -56,4 +56,5 @@ class Graph:
         return stretched if is_ray else stretched + self.offset
 
     def as_sparse(self) -> "Graph":
-        return replace(self, coupling=self.coupling.without_panel())
+        coupling = self.coupling
+        return self if coupling.panel is None else replace(self, coupling=coupling.without_panel())

@@ -19,6 +19,9 @@ from .direction import Directions
 from .model import Model
 from .residuals import Residuals, measure
 
+# A logarithm costs many multiplications, so it is taken only of a product that nears underflow.
+LEAST_PRODUCT = 1e-280
+
 
 @routine
 def estimate(
@@ -102,11 +105,14 @@ def estimate(
 def _typical(numbers: Floats, size: int) -> float:
     """The geometric mean of those that are neither rounding nor a stand-in for infinity."""
     largest = logs = count = 0.0
+    product = 1.0
     for i in range(size):
         if largest < numbers[i] < settings.LARGEST_TYPICAL_NUMBER:
             largest = numbers[i]
     for i in range(size):
         if settings.LEAST_TYPICAL_SHARE * largest < numbers[i] <= largest:
-            logs += math.log(numbers[i])
+            product *= numbers[i] / largest
             count += 1
-    return math.exp(logs / count) if count > 0 else 0.0
+            if product < LEAST_PRODUCT:
+                logs, product = logs + math.log(product), 1.0
+    return largest * math.exp((logs + math.log(product)) / count) if count > 0 else 0.0

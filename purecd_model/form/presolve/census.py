@@ -20,26 +20,32 @@ EQUALITY = 0
 INEQUALITY = 1
 LOSS = 2
 
+NO_PATTERN = np.zeros(0, np.int32)
+
 
 def little_to_remove(form: SaddleForm) -> bool:
     """False also if any line is empty or has no interior, which only presolve treats exactly."""
     A = form.matrix.explicit()
     height, width = form.shape
     if isinstance(A, np.ndarray):
-        arrays = np.arange(height + 1) * width, np.zeros(0, np.int64), A.ravel()
+        arrays = NO_PATTERN, NO_PATTERN, A.ravel()
     else:
         A = A.tocsr()
-        arrays = A.indptr.astype(np.int64), A.indices.astype(np.int64), A.data
+        arrays = (
+            A.indptr.astype(np.int32, copy=False),
+            A.indices.astype(np.int32, copy=False),
+            A.data,
+        )
     counts = np.zeros((3, width), np.int64)
     found = _candidates(*arrays, form.g.table, form.h.table, form.h.plain, counts)
     return bool(0 <= found <= REPAYING_SHARE * (height + width))
 
 
-@kernel("in i8[], in i8[], in f8[], in f8[][], in f8[][], in ?[], i8[][]")
+@kernel("in i4[], in i4[], in f8[], in f8[][], in f8[][], in ?[], i8[][]")
 def _candidates(
     indptr: Array, indices: Array, data: Array, g: Array, h: Array, plain: Array, counts: Array
 ) -> int:
-    """The lines that a first round might remove, or DEGENERATE. A dense A has no `indices`."""
+    """The lines that a first round might remove, or DEGENERATE. A dense A has only `data`."""
     found = 0
     for i in range(len(h)):
         lower, upper = h[i, LOWER], h[i, UPPER]
@@ -47,8 +53,9 @@ def _candidates(
         kind = EQUALITY if lower == upper else INEQUALITY if is_bounded else LOSS
         count = 0
         least = most = 0.0
-        for p in range(indptr[i], indptr[i + 1]):
-            j = indices[p] if len(indices) else p - indptr[i]
+        first = indptr[i] if len(indptr) else i * len(g)
+        for p in range(first, indptr[i + 1] if len(indptr) else first + len(g)):
+            j = indices[p] if len(indptr) else p - first
             a = data[p]
             if a != 0:
                 low, high = a * g[j, LOWER], a * g[j, UPPER]

@@ -29,8 +29,10 @@ class Later(Undo):
         x[self.columns[inner.columns]], y[self.rows[inner.rows]] = point
 
 
-def chained(first: Presolved, second: Presolved) -> Presolved:
-    """`second` was made from the form that `first` left."""
+def chained(first: Presolved, second: Presolved | None) -> Presolved:
+    """`second` was made from the form that `first` left. None stands for no change."""
+    if second is None:
+        return first
     if first.form is first.original:
         return second
     if second.form is second.original and second.clash is None:

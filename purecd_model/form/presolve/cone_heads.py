@@ -43,7 +43,7 @@ class ConeHeads(Undo):
         x[self.columns] = (np.linalg.norm(r, axis=1) - cones.shift[:, 0]) / self.rate
 
 
-def cone_heads(form: SaddleForm) -> Presolved:
+def cone_heads(form: SaddleForm) -> Presolved | None:
     table = form.h.table
     groups: list[Group] = []
     steps: list[ConeHeads] = []
@@ -59,7 +59,7 @@ def cone_heads(form: SaddleForm) -> Presolved:
         groups += _folded(step, table)
         steps.append(step)
     if not steps:
-        return Presolved.unchanged(form)
+        return None
     rows, columns = np.ones(form.h.size, bool), np.ones(form.g.size, bool)
     for step in steps:
         rows[step.cones.index[:, 0]] = columns[step.columns] = False

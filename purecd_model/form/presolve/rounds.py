@@ -56,7 +56,7 @@ def presolve(
     With `thrifty`, a small form keeps a few such lines, which the interior point hardly notices.
     Tall least squares then shrink to their factor, which may be too hard for PURE-CD alone.
     """
-    done = cone_heads(form)
+    done = cone_heads(form) or Presolved.unchanged(form)
     done = chained(done, implied_by_totals(done.form))
     done = chained(done, _in_rounds(done.form, out_of_time, thrifty))
     if done.clash is not None:
@@ -65,13 +65,15 @@ def presolve(
     return chained(done, tall_squares(done.form, out_of_time)) if thrifty else done
 
 
-def _in_rounds(form: SaddleForm, out_of_time: Callable[[], bool], thrifty: bool) -> Presolved:
+def _in_rounds(
+    form: SaddleForm, out_of_time: Callable[[], bool], thrifty: bool
+) -> Presolved | None:
     if out_of_time():
-        return Presolved.unchanged(form)
+        return None
     if thrifty and 0 < form.matrix.entries <= ALWAYS_TRIED_ENTRIES and little_to_remove(form):
-        return Presolved.unchanged(form)
+        return None
     if not promising(form):
-        return trim(form) if form.matrix.is_full else Presolved.unchanged(form)
+        return trim(form) if form.matrix.is_full else None
     reducer = Reducer(form)
     last_run: dict[Step, int] = {}
 

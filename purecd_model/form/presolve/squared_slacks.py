@@ -42,21 +42,21 @@ def squared_hinges(size: int) -> Separable:
     return Separable(piecewise.table(1.0, lower=0.0, size=size)).conjugate()
 
 
-def squared_slacks(form: SaddleForm) -> Presolved:
+def squared_slacks(form: SaddleForm) -> Presolved | None:
     A, g, h = form.matrix, form.g.table, form.h.table
     m, n = form.shape
     if A.is_full or not A.is_explicit:
-        return Presolved.unchanged(form)
+        return None
     too_few = LEAST_SLACK_SHARE * m
     squares = ((g[:, CURVATURE] > 0) & (g[:, LEFT] == 0) & (g[:, RIGHT] == 0)).nonzero()[0]
     if len(squares) <= too_few:
-        return Presolved.unchanged(form)
+        return None
     walls = one_sided(h) & form.h.plain
     if np.count_nonzero(walls) <= too_few:
-        return Presolved.unchanged(form)
+        return None
     squares = squares[A.column_counts()[squares] == 1]
     if len(squares) <= too_few:
-        return Presolved.unchanged(form)
+        return None
     found = Entries.of(A.take_columns(squares))
     found = found.where(walls[found.line])
     found = found.last_of_each_line()
@@ -66,7 +66,7 @@ def squared_slacks(form: SaddleForm) -> Presolved:
     far = np.where(side * found.value < 0, own[:, UPPER], own[:, LOWER])
     fits = np.isinf(far) & (own[:, LOWER] <= own[:, KINK]) & (own[:, KINK] <= own[:, UPPER])
     if np.count_nonzero(fits) <= too_few:
-        return Presolved.unchanged(form)
+        return None
     found, side, own = found.where(fits), side[fits], own[fits]
     rows, gone, a = found
     edge = np.where(side > 0, h[rows, UPPER], h[rows, LOWER]) - a * own[:, KINK]

@@ -64,20 +64,20 @@ class TallSquares(Undo):
         y[self.squares[: len(self.short)]] = self.short @ x - self.short_targets
 
 
-def tall_squares(form: SaddleForm, out_of_time: Callable[[], bool]) -> Presolved:
+def tall_squares(form: SaddleForm, out_of_time: Callable[[], bool]) -> Presolved | None:
     A, h = form.matrix, form.h.table
     m, n = form.shape
     if not A.is_full or A.entries < FEWEST_FACTORED_ENTRIES or n > MOST_FACTORED_COLUMNS:
-        return Presolved.unchanged(form)
+        return None
     is_square = (h[:, CURVATURE] > 0) & (h[:, LEFT] == h[:, RIGHT]) & ~is_bounded(h)
     squares, others = is_square.nonzero()[0], (~is_square).nonzero()[0]
     if LEAST_SHORTENING * (2 * n + len(others)) > m:
-        return Presolved.unchanged(form)
+        return None
     weights = np.where(is_square, h[:, CURVATURE], 0.0)
     gram = _gram(A, weights, out_of_time)
     factors = None if gram is None else _factor_and_inverse(gram)
     if factors is None or 2 * len(factors[0]) + len(others) < 2 * n:
-        return Presolved.unchanged(form)
+        return None
     R, inverse = factors
 
     offsets = np.divide(h[:, LEFT], weights, out=np.zeros(m), where=is_square)
@@ -88,12 +88,12 @@ def tall_squares(form: SaddleForm, out_of_time: Callable[[], bool]) -> Presolved
         residuals = A.products(least, NOTHING)[0] - targets
     at_least = weights * residuals
     if (weights * targets) @ targets > MOST_CANCELLATION**2 * (at_least @ residuals):
-        return Presolved.unchanged(form)
+        return None
     short = np.vstack([R, R]) / np.sqrt(2)
     miss = np.sqrt(at_least @ residuals / len(short))
     short_targets = short @ least + np.repeat([miss, -miss], len(R))
     if not np.isfinite(short_targets).all():
-        return Presolved.unchanged(form)
+        return None
 
     losses = Separable(piecewise.table(1.0, kink=short_targets))
     constant = form.constant + h[squares, LEVEL].sum() - offsets @ h[:, LEFT] / 2

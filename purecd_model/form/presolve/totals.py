@@ -24,20 +24,20 @@ FEWEST_PARTS = 4
 MOST_TOTALS = 8
 
 
-def implied_by_totals(form: SaddleForm) -> Presolved:
+def implied_by_totals(form: SaddleForm) -> Presolved | None:
     A, h = form.matrix, form.h.table
     lower, upper = h[:, LOWER], h[:, UPPER]
     equal = lower == upper
     if not A.is_explicit or not np.count_nonzero(equal):
-        return Presolved.unchanged(form)
+        return None
     if np.count_nonzero(np.isinf(lower) != np.isinf(upper)) < FEWEST_PARTS:
-        return Presolved.unchanged(form)
+        return None
     pairs = _of_two_entries(A, (form.h.plain & one_sided(h)).nonzero()[0])
     if len(pairs) < FEWEST_PARTS:
-        return Presolved.unchanged(form)
+        return None
     budgets = _long(A, equal.nonzero()[0])
     if not 0 < len(budgets) <= MOST_TOTALS:
-        return Presolved.unchanged(form)
+        return None
     found = Entries.of(A.take_rows(pairs))
     found = found.where(np.bincount(found.line)[found.line] == 2)  # a stored zero is no entry
     pairs = pairs[found.line[::2]]
@@ -54,7 +54,7 @@ def implied_by_totals(form: SaddleForm) -> Presolved:
             idle[others.line] |= (low >= h[others.line, LOWER]) & (high <= h[others.line, UPPER])
             tried.append((row, total))
     if not idle.any():
-        return Presolved.unchanged(form)
+        return None
     kept = np.ones(form.g.size, bool)
     steps = []
     for row, total in tried:

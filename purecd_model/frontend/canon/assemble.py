@@ -44,12 +44,7 @@ def assemble(builder: Builder, memory: Memory, variables: list[slice]) -> Assemb
     """`variables` are the columns of each of the user's variables."""
     kept = builder.needed[: builder.width].nonzero()[0]
     width = len(kept)
-    names = np.zeros(builder.width, np.intp)
-    names[kept] = np.arange(width)
-
-    def renamed(argument: Affine) -> Affine:
-        return argument.renamed(names) if argument.auxiliary else argument
-
+    renamed = _renaming(kept, builder.width)
     declared = _declared_bounds(builder, kept)
     limits = Limits.of(builder.limits)
     limit_rows, limit_arguments = place_single_columns(
@@ -85,7 +80,9 @@ def assemble(builder: Builder, memory: Memory, variables: list[slice]) -> Assemb
         term.slots = np.arange(start, start + term.argument.size)
         term.scale = scale
         start += term.argument.size
-    lower, upper = np.concatenate([declared, _unbounded(A.shape[0])], axis=1)
+    bounds = _unbounded(width + A.shape[0])
+    bounds[:, :width] = declared
+    lower, upper = bounds[0], bounds[1]
     setters = limits.tighten(lower, upper)
     h = _row_functions(row_terms, scale, lower[start:], upper[start:])
     cost = denoiser.cost(lower[:width], upper[:width], A, h)
@@ -94,16 +91,21 @@ def assemble(builder: Builder, memory: Memory, variables: list[slice]) -> Assemb
         for setter, end, bound in zip(setters, (LOWER, UPPER), (lower, upper), strict=True):
             setter[:width][g.table[:, end] != bound[:width]] = -1
 
-    sizes = np.full(A.shape[0], np.inf)
+    sizes = limits.row_sizes(A.shape)
     if row_terms:
         offsets = np.concatenate([term.argument.offset for term in row_terms])
         sizes[:term_rows] = (1 + np.abs(offsets)) / np.abs(scale)
-    if limit_rows.size:
-        rows = (limits.slot >= width).nonzero()[0]
-        own = limits.sizes[rows] / np.abs(limits.scale[rows])
-        np.minimum.at(sizes, limits.slot[rows] - width, own)
     constant = builder.constant + folder.constant
     return Assembly(A, g, h, constant, kept, cost, sizes, terms, row_terms, limits, setters)
+
+
+def _renaming(kept: Array, count: int) -> Callable[[Affine], Affine]:
+    """From the builder's columns, of which there are so many, to those that are kept."""
+    if not len(kept) or kept[-1] == len(kept) - 1:
+        return lambda argument: argument
+    names = np.zeros(count, np.intp)
+    names[kept] = np.arange(len(kept))
+    return lambda argument: argument.renamed(names) if argument.auxiliary else argument
 
 
 def _declared_bounds(builder: Builder, kept: Array) -> Array:
@@ -163,14 +165,14 @@ def _fold(
 
 def _common_scale(arguments: list[Affine], row_terms: list[Term]) -> Scale:
     """If all of A's parts have one scale, leave it to h, so that the data is not multiplied."""
-    if len(arguments) != 1 or all(isinstance(part, Pick) for part in arguments[0].parts):
+    if len(arguments) != 1 or {type(part) for part in arguments[0].parts} <= {Pick}:
         return 1.0
     parts = cast(tuple[Part, ...], arguments[0].parts)
     scale = parts[0].scale
-    if any(np.count_nonzero(part.scale != scale) for part in parts[1:]):
+    if any([np.count_nonzero(part.scale != scale) for part in parts[1:]]):
         return 1.0
     if isinstance(scale, float):
-        can_take_it = 0 < abs(scale) < np.inf
+        can_take_it = 0 < abs(scale) < np.inf and scale != 1
     else:
         has_blocks = bool(row_terms) and row_terms[0].function.widest > 1
         can_take_it = not has_blocks and bool(scale.all() and np.isfinite(scale).all())

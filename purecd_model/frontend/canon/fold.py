@@ -38,14 +38,15 @@ def ranges(lower: Array, upper: Array) -> Array:
 def weighted(terms: list[Term], scale: Array | float) -> Separable:
     """The terms side by side, as functions of their arguments' linear parts over `scale`."""
     offset = np.concatenate([term.argument.offset for term in terms])
-    weights = [
-        np.full(term.argument.size, term.weight) if isinstance(term.weight, float) else term.weight
-        for term in terms
-    ]
     require_finite(terms, offset)
     function = Separable.stack([term.function for term in terms])
     function = function.compose(scale, offset)
-    weight = np.concatenate(weights)
+    if all([isinstance(term.weight, float) and term.weight == 1 for term in terms]):
+        return function
+    weight, start = np.empty(len(offset)), 0
+    for term in terms:
+        end = start + term.argument.size
+        weight[start:end], start = term.weight, end
     return weigh(function, weight) if np.count_nonzero(weight != 1) else function
 
 
@@ -130,18 +131,18 @@ class Folder:
     def add_group(self, term: Term, pick: Pick, lower: Array, upper: Array) -> bool:
         """Add another function, if its columns are free of terms and of bounds that matter."""
         columns = pick.columns
-        scale = np.broadcast_to(pick.scale, len(columns))
-        if term in self.refused or self.curved[columns].any() or not distinct(columns):
+        if term in self.refused or np.count_nonzero(self.curved[columns]) or not distinct(columns):
             return False
-        is_finite = np.isfinite(scale).all() and np.isfinite(term.argument.offset).all()
-        if not (is_finite and scale.all()):
+        _, scale = side_by_side([pick])
+        is_usable = np.isfinite(scale) & np.isfinite(term.argument.offset) & (scale != 0)
+        if np.count_nonzero(is_usable) < len(columns):
             return False
-        for group in term.function.groups:
+        for group in () if isinstance(pick.scale, float) else term.function.groups:
             common = scale[group.index[:, :1]]
             if (np.abs(scale[group.index] - common) > SAME_RATIO * np.abs(common)).any():
                 return False
         for sign, bound in ((-1.0, lower[columns]), (1.0, upper[columns])):
-            if np.isfinite(bound).any():
+            if np.count_nonzero(np.isfinite(bound)):
                 function = term.function.compose(scale, term.argument.offset)
                 if function.widest > 1 or not _implies(function, sign, bound):
                     return False
@@ -206,7 +207,7 @@ def _left_over(terms: list[Term], picks: list[Pick], joins: Array) -> list[Term]
 
 def _are_raw(sizes: Array, rows: int, function: Separable) -> bool:
     """`sizes` are the sums of the columns' magnitudes. An empty column suits any scale."""
-    for group in function.groups:
+    for group in function.groups if function.widest > 1 else ():
         blocks = sizes[group.index]
         least = blocks.min(axis=1, where=blocks > 0, initial=np.inf)
         if (blocks.max(axis=1) > UNEVEN_COLUMNS * least).any():

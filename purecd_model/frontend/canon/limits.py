@@ -21,9 +21,15 @@ BOUND_ROUNDING = 1e-12
 # An infinite side counts as this, so that the tolerance of its row stays finite.
 LARGEST_SIDE = 1e300
 
+NO_ROWS = np.zeros(0)
+
 
 def side_by_side(picks: list[Pick]) -> tuple[Array, Array]:
     """The columns and scales of many picks."""
+    if len(picks) == 1:
+        scale = np.empty(picks[0].size)
+        scale[:] = picks[0].scale
+        return picks[0].columns, scale
     columns = np.concatenate([pick.columns for pick in picks])
     numbers = [pick.scale for pick in picks if isinstance(pick.scale, float)]
     if len(numbers) == len(picks):
@@ -49,17 +55,17 @@ class Limits:
 
     @classmethod
     def of(cls, limits: list[Limit]) -> "Limits":
-        none = np.zeros(0)
         lengths = np.array([len(limit.side) for limit in limits], np.intp)
-        offset = np.concatenate([none] + [limit.argument.offset for limit in limits])
+        offset = np.concatenate([NO_ROWS] + [limit.argument.offset for limit in limits])
+        sizes = np.concatenate([NO_ROWS] + [limit.side for limit in limits])
         equal = np.array([limit.equal for limit in limits], bool).repeat(lengths)
-        sizes = 1 + np.abs(np.concatenate([none] + [limit.side for limit in limits]))
-        slot = np.full(len(offset), -1, np.int64)
-        rows = cls(limits, lengths, offset, equal, sizes, slot, np.ones(len(offset)))
-        finite = np.isfinite(offset)
-        if np.count_nonzero(finite) < len(offset):
+        count = len(offset)
+        rows = cls(
+            limits, lengths, offset, equal, sizes, np.empty(count, np.int64), np.empty(count)
+        )
+        if not _begin(offset, sizes, rows.slot, rows.scale):
             rows.require(~np.isnan(offset), "NaN")
-            can_be_met = np.where(equal, finite, offset < np.inf)
+            can_be_met = np.where(equal, np.isfinite(offset), offset < np.inf)
             rows.require(can_be_met, "an infinity that no point can meet")
         return rows
 
@@ -92,15 +98,40 @@ class Limits:
 
     def tighten(self, lower: Array, upper: Array) -> tuple[Array, Array]:
         """Tighten the slots' bounds. Returns the first row that sets each one, or -1."""
-        below, above = np.empty((2, len(lower)), np.int64)
+        below, above = np.empty(len(lower), np.int64), np.empty(len(lower), np.int64)
         _tighten(self.slot, self.scale, self.offset, self.equal, lower, upper, below, above)
         return below, above
+
+    def row_sizes(self, shape: tuple[int, int]) -> Array:
+        """For each row of A, the least size of a limit on it, in the row's own unit."""
+        sizes = np.empty(shape[0])
+        _least_sizes(self.slot, self.scale, self.sizes, shape[1], sizes)
+        return sizes
 
     def excess(self, slots: Array) -> Array:
         """The largest violation of each limit."""
         worst = np.empty(len(self.lengths))
         _excess(self.lengths, self.slot, self.scale, self.offset, self.equal, slots, worst)
         return worst
+
+
+@kernel("in f8[], f8[], i8[], f8[]")
+def _begin(offset: Array, sizes: Array, slot: Array, scale: Array) -> bool:
+    """`sizes` arrives holding the sides. Returns whether all offsets are finite."""
+    finite = True
+    for row in range(len(offset)):
+        sizes[row], slot[row], scale[row] = 1 + abs(sizes[row]), -1, 1.0
+        finite &= abs(offset[row]) < np.inf
+    return finite
+
+
+@kernel("in i8[], in f8[], in f8[], i8, f8[]")
+def _least_sizes(slot: Array, scale: Array, sizes: Array, width: int, least: Array) -> None:
+    for i in range(len(least)):
+        least[i] = np.inf
+    for row in range(len(slot)):
+        if slot[row] >= width:
+            least[slot[row] - width] = min(least[slot[row] - width], sizes[row] / abs(scale[row]))
 
 
 @kernel("in i8[], in i8[], in f8[], in f8[], in ?[], in f8[], f8[]")

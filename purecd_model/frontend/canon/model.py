@@ -149,11 +149,11 @@ def read_model(
     problem: cp.Problem, gp: bool, memory: Memory, earlier: Model | None = None
 ) -> Model:
     """Read a problem. `memory` and `earlier` hold what may be reused from the last reading."""
-    for parameter in problem.parameters():
+    variables, parameters = problem.variables(), problem.parameters()
+    for parameter in parameters:
         memory.parameter(parameter)
-    check_variables(problem.variables())
-    items = (*problem.variables(), *problem.parameters(), *problem.constraints)
-    cvx.skip_ids(max((item.id for item in items), default=0))
+    check_variables(variables)
+    cvx.skip_ids(max([0] + [item.id for item in (*variables, *parameters, *problem.constraints)]))
     if not gp:
         with contextlib.suppress(ComplexData):
             return _read(problem, problem, [], gp, memory, earlier)

@@ -7,6 +7,7 @@ import cvxpy as cp
 import numpy as np
 
 from purecd_atoms.compiled import Array
+from purecd_model.form.matrix.building.parts import Pick
 
 from .. import internals as cvx
 from ..errors import NotConvexError, check_time
@@ -144,17 +145,29 @@ def _keep_domain(use: Use, rule: Rule) -> None:
 
 
 def typical_sizes(reader: Reader) -> Array | None:
-    """For each column, the size that the constraints which read an atom suggest for it."""
+    """For each column of an atom, the size that the constraints which read it suggest for it."""
     limits = [limit.argument for limit in reader.builder.limits if limit.argument.auxiliary]
     if not limits:
         return None
     typical = np.zeros(reader.builder.width)
+    first_atom = min([atom.columns.start for atom in reader.atoms], default=0)
+    columns, sizes = [np.zeros(0, np.intp)], [np.zeros(0)]
     for argument in limits:
         for part in argument.parts:
-            if part.nonzeros <= MOST_NONZEROS_FOR_A_GUESS:
-                rows, columns, values = part.triplets(0)
-                size = np.abs(argument.offset[rows] / values) / np.bincount(rows)[rows]
-                np.maximum.at(typical, columns, np.where(np.isfinite(size), size, 0))
+            if (
+                part.columns.max(initial=-1) < first_atom
+                or part.nonzeros > MOST_NONZEROS_FOR_A_GUESS
+            ):
+                continue
+            if isinstance(part, Pick):
+                columns.append(part.columns)
+                sizes.append(argument.offset / part.scale)
+            else:
+                rows, own, values = part.triplets(0)
+                columns.append(own)
+                sizes.append(argument.offset[rows] / values / np.bincount(rows)[rows])
+    size = np.abs(np.concatenate(sizes))
+    np.maximum.at(typical, np.concatenate(columns), np.where(np.isfinite(size), size, 0))
     return typical
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from purecd_atoms.compiled import Array
+from purecd_atoms.compiled import Array, kernel
 from purecd_model.form.matrix import LinearMap
 from purecd_model.form.matrix.building.constants import SHARE_TO_FILL
 
@@ -65,6 +65,12 @@ def place_rows(
     """
     height, width = A.shape
     first = height - len(rows)
+    short = A.short_rows(first)
+    if not (short.size or empty.size) and _are_plain(
+        np.sort(np.abs(prints[first:])), limits.offset
+    ):
+        limits.slot[rows] = np.arange(width + first, width + height)
+        return A
     finite = np.isfinite(prints[first:])
     if np.count_nonzero(finite) < len(rows):
         limits.require(~np.isin(np.arange(len(limits.slot)), rows[~finite]), BAD_COEFFICIENT)
@@ -73,7 +79,6 @@ def place_rows(
     if empty.size:
         keep[first:] &= ~np.isin(rows, empty)
 
-    short = A.short_rows(first)
     if short.size:
         columns, values = _only_entries(A.take_rows(short))
         keep[short[(values == 0) & limits.hold_at_zero(rows[short - first])]] = False
@@ -96,6 +101,17 @@ def place_rows(
     limits.scale[rows[repeated - first]] *= signs
     A = A.take_rows(np.flatnonzero(keep))
     return A if 0 in A.shape else A.filled(SHARE_TO_FILL)
+
+
+@kernel("in f8[], in f8[]")
+def _are_plain(keys: Array, offset: Array) -> bool:
+    """Whether these sorted magnitudes of fingerprints are finite and apart, and no side is void."""
+    plain = keys[len(keys) - 1] < np.inf
+    for k in range(1, len(keys)):
+        plain &= keys[k] - keys[k - 1] > SAME_FINGERPRINT * keys[k]
+    for row in range(len(offset)):
+        plain &= offset[row] > -np.inf
+    return plain
 
 
 def _only_entries(short: LinearMap) -> tuple[Array, Array]:

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from purecd_atoms.compiled import Array
+from purecd_atoms.spectral.matrices import triangle
 from purecd_model.form.matrix.arrays import Matrix
 from purecd_model.form.matrix.building.constants import dense_floats
 from purecd_model.form.matrix.building.parts import Pick
@@ -33,7 +34,8 @@ class VariableLayout:
         """The value, as CVXPY's own solvers would give it."""
         variable = self.variable
         if self.plain:
-            return x[self.columns].reshape(variable.shape, order="F")
+            shape = variable.shape
+            return x[self.columns] if len(shape) == 1 else x[self.columns].reshape(shape, order="F")
         if variable.attributes["diag"]:
             return sp.diags_array(x[self.columns])
         return self.entries.at(x).reshape(variable.shape, order="F")
@@ -95,7 +97,7 @@ def lay_out(builder: Builder, variable: cp.Variable, auxiliary: bool) -> Variabl
     elif attributes["diag"]:
         free = mirror = np.diagonal(where, axis1=-2, axis2=-1).ravel()
     else:
-        i, j = np.triu_indices(shape[-1])
+        i, j, _ = triangle(shape[-1])
         free, mirror = where[..., i, j].ravel(), where[..., j, i].ravel()
     columns = builder.reserve(len(free))
     column = np.zeros(size, np.intp)
