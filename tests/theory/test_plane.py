@@ -100,14 +100,14 @@ def test_an_unbounded_model_has_an_arrow_that_stays_feasible(ax):
     (arrow,) = (text for text in ax.texts if hasattr(text, "xyann"))
     far = arrow.xyann + 1e3 * np.subtract(arrow.xy, arrow.xyann)
     assert (A @ far <= np.array([2, 4]) + 1e-3).all() and far.min() >= 0 and far.sum() > 100
-    assert not len(drawn(ax, "no central path"))
+    assert ax.viewLim.contains(*arrow.xy) and not len(drawn(ax, "no central path"))
 
 
 @pytest.mark.filterwarnings("error", "ignore:.* deprecated(,| -) use ")
 @pytest.mark.parametrize("near", [cp.sum(x) <= 2, cp.norm(x) <= 1])
 def test_an_infeasible_model_shows_the_constraints_that_clash(near, ax):
     rows = [near.set_label("near"), (cp.sum(x) >= 4).set_label("far")]
-    plot_path(cp.Problem(cp.Minimize(x[0]), rows), ax=ax).figure.draw_without_rendering()
+    plot_path(cp.Problem(cp.Minimize(x[0]), rows), "pdhg", ax=ax).figure.draw_without_rendering()
     assert {"near", "far"} <= {text.get_text() for text in ax.texts}
     assert not len(drawn(ax, "infeasible")) and "*" not in [n.get_marker() for n in ax.lines]
 
