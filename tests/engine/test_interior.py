@@ -15,6 +15,7 @@ from purecd_model.engine.method import Checked
 from purecd_model.engine.progress import Progress
 from purecd_model.engine.task import Task
 from purecd_model.engine.termination.optimality import Optimality
+from purecd_model.linalg.kkt.sparse import SparseOrdering
 
 
 def assert_solved(form, value, most_steps):
@@ -167,3 +168,49 @@ def test_max_epochs_ends_a_compiled_call_of_many_steps():
     with pytest.warns(UserWarning, match="inaccurate"):
         problem.solve(solver="PURECD", max_epochs=4)
     assert problem.status == "user_limit" and problem.solver_stats.num_iters == 4
+
+
+@pytest.mark.parametrize("seed", range(16, 40))
+def test_a_small_value_beside_large_ones_is_not_taken_for_zero(seed):
+    rng, x = np.random.default_rng(seed), cp.Variable(20, nonneg=True)
+    A = rng.standard_normal((8, 20))
+    best = np.concatenate([1e3 * rng.random(5), 1e-5 * rng.random(3), np.zeros(12)])
+    A[0, :5] = 0
+    cost, b = A.T @ rng.standard_normal(8) + (best == 0), A @ best
+    report_of(cp.Problem(cp.Minimize(cost @ x), [A @ x == b]))
+    assert (np.abs(A @ x.value - b) <= 2e-7 * (1 + np.abs(b))).all()
+
+
+@pytest.mark.parametrize("margin", [1e-1, 1e-2, 1e-3])
+@pytest.mark.parametrize("seed", range(4))
+def test_tau_moves_again_where_a_model_proves_barely_infeasible(seed, margin):
+    """The first steps are those toward an optimum, and may hold tau."""
+    rng, x = np.random.default_rng(seed), cp.Variable(30, nonneg=True)
+    A, best = rng.standard_normal((20, 30)), rng.random(30) * (np.arange(30) < 20)
+    cost = A.T @ rng.standard_normal(20) + (best == 0)
+    rules = [A @ x == A @ best, cost @ x <= cost @ best - margin * (1 + abs(cost @ best))]
+    problem = cp.Problem(cp.Minimize(cp.sum(x)), rules)
+    problem.solve(solver="PURECD", max_epochs=40)
+    assert problem.status == "infeasible"
+
+
+def test_a_capacity_that_thousands_of_hours_share_takes_few_steps():
+    rng, hours = np.random.default_rng(1), np.arange(4800)
+    demand = 900 + 250 * np.sin(hours * np.pi / 12) + 60 * rng.standard_normal(len(hours))
+    wind = np.convolve(rng.normal(0.35, 1, len(hours)), np.ones(24) / 24, "same").clip(0, 1)
+    built, gas = cp.Variable(2, nonneg=True), cp.Variable(len(hours), nonneg=True)
+    cost = np.array([1.1e5, 7e4]) @ built + 160 * cp.sum(gas)
+    rules = [wind * built[0] + gas >= demand, gas <= built[1]]
+    report = report_of(problem := cp.Problem(cp.Minimize(cost), rules))
+    assert report.method == "interior_point" and report.epochs <= 25
+    assert report.objective == pytest.approx(problem.solve(solver="CLARABEL"), rel=1e-7)
+
+
+def test_many_cones_on_a_few_columns_get_a_sparse_factor():
+    rng, x = np.random.default_rng(0), cp.Variable(9)
+    rules = [cp.norm(rng.standard_normal((9, 9)) @ x) <= 1 + x[k % 9] for k in range(25)]
+    problem = cp.Problem(cp.Minimize(rng.standard_normal(9) @ x), rules)
+    form = purecd_model.canonicalize(problem)
+    assert form.matrix.is_full
+    assert isinstance(steps.plan(form, np.inf, np.inf)._ordering, SparseOrdering)
+    assert report_of(problem).objective == pytest.approx(problem.solve(solver="CLARABEL"), 1e-6)

@@ -10,7 +10,7 @@ from scipy.sparse.linalg import splu
 
 from benchmarks import matrices
 from purecd_model.linalg import ordering
-from purecd_model.linalg.graph import graph_of
+from purecd_model.linalg.graph import graph_of, upper_triangle
 from purecd_model.linalg.ldl import analyze
 
 
@@ -139,3 +139,25 @@ def test_stale_lists_lose_no_edge(seed, monkeypatch):
     K = with_hubs(seed)
     order = ordering.minimum_degree(graph_of(*pattern(K)), inf, inf)
     assert totals[-1] == heights(K, order).sum() - len(order) / 2  # it counts half the diagonal
+
+
+@pytest.mark.parametrize("in_order", [True, False])
+@pytest.mark.parametrize("count", [0, 1, 200])
+def test_the_triangle_of_edges_that_may_repeat(count, in_order):
+    rng = np.random.default_rng(count)
+    second = rng.integers(1, 20, count, np.int32)
+    first = rng.integers(0, second, dtype=np.int32)
+    if in_order:
+        first, second = (end[np.lexsort((first, second))] for end in (first, second))
+    whole = np.eye(22)
+    whole[first, second] = 1
+    indptr, indices, places = upper_triangle(first, second, 22)
+    assert all(map(np.array_equal, (indptr, indices), pattern(sp.csc_array(whole))))
+    assert np.array_equal(indices[places], first)
+    assert np.array_equal(indptr.searchsorted(places, "right") - 1, second)
+
+
+def test_a_chain_is_eliminated_from_both_ends_with_no_fill():
+    plan = analyze(*pattern(sp.diags_array([1.0, 1.0], offsets=[0, 1], shape=(100, 100))))
+    assert plan.entries == 199
+    assert (np.abs(np.diff(plan.order[:90])) > 1).all()

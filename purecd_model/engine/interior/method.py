@@ -17,12 +17,13 @@ from ..termination.criteria import EXTRA_DIGITS, INTERIOR_DIGITS
 from ..termination.decision import EARLY_CHECKS
 from ..termination.optimality import Optimality
 from ..termination.residuals import Residuals
+from ..termination.waiting import MOST_WAITS
 from . import settings, steps
 from .steps import InteriorPlan, Step, Walk
 
 # How far a point may move onto corners, as a share of the usual distance.
 USUAL_REACH = 1.0
-# That can take a small value for zero. A move this short still finds the zeros that are no accident.
+# That can take a small value for zero. A move this short still finds most of the true zeros.
 SHORT_REACH = 1e-3
 
 
@@ -108,7 +109,8 @@ class InteriorPoint:
         self.optimality, self._progress = optimality, progress
         self._plan, self._given = plan, given
         self._best: Step | None = None
-        self._error_on_corners = math.inf  # at the last check
+        self._halved_error = math.inf  # at the last check that halved it
+        self._idle_checks = 0  # since then
 
     def useful_point(self) -> Point | None:
         best = self._best
@@ -177,15 +179,15 @@ class InteriorPoint:
     def _checked(self, step: Step, is_last: bool) -> InteriorIterate:
         """The step on its corners, unless that move spoils it and a shorter one, or none, does not.
 
-        A move that only costs digits is forgiven for as long as each step halves its error.
+        A move that only costs digits is forgiven while a later step may yet put that right.
         """
         optimality, eps = self.optimality, self.optimality.eps
         best = InteriorIterate(step, optimality, conclusive=True, reach=USUAL_REACH)
-        error, before = best.check(), self._error_on_corners
-        self._error_on_corners = error
-        fine = INTERIOR_DIGITS * eps
-        is_lasting = is_last or error > settings.SLOWING * before
-        allowed = fine if is_lasting and step.error <= fine else eps
+        error = best.check()
+        is_idle = error > settings.SLOWING * self._halved_error
+        is_lasting = is_last or (is_idle and self._idle_checks + 1 >= MOST_WAITS)
+        has_digits = step.error <= INTERIOR_DIGITS * eps
+        allowed = EXTRA_DIGITS * eps if is_lasting and has_digits else eps
         for reach in (SHORT_REACH, 0.0):
             if not step.error <= allowed < error:
                 break
@@ -193,4 +195,7 @@ class InteriorPoint:
             found = other.check()
             if found <= max(allowed, settings.SLOWING * error):
                 best, error = other, found
+        self._idle_checks += 1
+        if error <= settings.SLOWING * self._halved_error:
+            self._halved_error, self._idle_checks = error, 0
         return best
