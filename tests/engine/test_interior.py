@@ -207,9 +207,9 @@ def test_a_capacity_that_thousands_of_hours_share_takes_few_steps():
 
 
 def test_many_cones_on_a_few_columns_get_a_sparse_factor():
-    rng, x = np.random.default_rng(0), cp.Variable(9)
-    rules = [cp.norm(rng.standard_normal((9, 9)) @ x) <= 1 + x[k % 9] for k in range(25)]
-    problem = cp.Problem(cp.Minimize(rng.standard_normal(9) @ x), rules)
+    rng, x = np.random.default_rng(0), cp.Variable(12)
+    rules = [cp.norm(rng.standard_normal((12, 12)) @ x) <= 1 + x[k % 12] for k in range(18)]
+    problem = cp.Problem(cp.Minimize(rng.standard_normal(12) @ x), rules)
     form = purecd_model.canonicalize(problem)
     assert form.matrix.is_full
     assert isinstance(steps.plan(form, np.inf, np.inf)._ordering, SparseOrdering)

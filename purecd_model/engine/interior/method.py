@@ -122,11 +122,14 @@ class InteriorPoint:
         progress, optimality, work = self._progress, self.optimality, self._plan.step_work
         more = next((digits for most, digits in settings.MORE_DIGITS if work < most), 1.0)
         target = min(EXTRA_DIGITS * more, INTERIOR_DIGITS) * optimality.eps
+        # Slow steps often end in quick ones, which brief steps can afford to wait for.
+        is_patient = self._plan.is_brief and optimality.task.settings.exact
+        enough = optimality.eps * (INTERIOR_DIGITS if is_patient else 1.0)
         if self._most_steps() < 1:
             return
         try:
             with progress.timing("polish"):
-                walk = Walk(self._plan, progress.out_of_time, target, optimality.eps)
+                walk = Walk(self._plan, progress.out_of_time, target, enough)
         except MemoryError:  # PURE-CD needs far less
             return
         while step := self._next_to_see(walk):
