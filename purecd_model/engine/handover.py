@@ -91,7 +91,7 @@ class Handover:
         if self._is_small and (plan := self.within(PURECD_SETUP)):
             return plan
         budget = first_budget(self.form)
-        if not self._is_small and (plan := self.within(min(budget, PENALTIES_SETUP))):
+        if plan := self.within(min(budget, PENALTIES_SETUP)):
             return plan
         if (work := purecd.work_of_penalties(budget)) is not None:
             budget = work
@@ -130,7 +130,7 @@ class Handover:
         if A.is_full:
             return DENSE_FLOP * long * short**2
         if not A.is_explicit:  # reading its lines would write it out
-            return costs.SPARSE_FLOP * A.entries * A.line_length / 2
+            return costs.SPARSE_FLOP * A.entries * A.line_length / 2 + DENSE_FLOP * A.factor_flops
         if A.entries <= SHORT_ROW * long:
             return 0.0
         pairs = min(_pairs(lengths, long) for lengths in (A.row_counts(), A.column_counts()))

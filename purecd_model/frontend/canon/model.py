@@ -25,6 +25,7 @@ from .constraints import Record, add_constraint, origin_of
 from .dropped import Dropped
 from .held import held_constraints
 from .integers import Integers, in_force
+from .kept import settle_operators
 from .nearly_real import without_imaginary_noise
 from .owners import placements, row_owners
 from .parameters import Memory
@@ -149,11 +150,11 @@ def read_model(
     problem: cp.Problem, gp: bool, memory: Memory, earlier: Model | None = None
 ) -> Model:
     """Read a problem. `memory` and `earlier` hold what may be reused from the last reading."""
-    for parameter in problem.parameters():
+    variables, parameters = problem.variables(), problem.parameters()
+    for parameter in parameters:
         memory.parameter(parameter)
-    check_variables(problem.variables())
-    items = (*problem.variables(), *problem.parameters(), *problem.constraints)
-    cvx.skip_ids(max((item.id for item in items), default=0))
+    check_variables(variables)
+    cvx.skip_ids(max([0] + [item.id for item in (*variables, *parameters, *problem.constraints)]))
     if not gp:
         with contextlib.suppress(ComplexData):
             return _read(problem, problem, [], gp, memory, earlier)
@@ -190,6 +191,7 @@ def _read(
         ):
             objective, records = _read_trees(reader, problem, origins, is_checked=bool(rewrites))
             expanded = resolve(reader)
+            settle_operators(builder, bool(memory.values))
             shared = share(builder, records)
             memory.noisy = bool(builder.dropped.places)
             layouts = list(reader.layouts.values())
