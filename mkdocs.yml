@@ -43,6 +43,7 @@ plugins:
 nav:
   - Getting started: index.md
   - Guide:
+      - From tables to a plan: planning.md
       - LPs and QPs: modeling.md
       - Reading a report: report.md
       - Slow or infeasible solves: troubleshooting.md
