@@ -68,6 +68,17 @@ def in_doubt(form: SaddleForm, now: Lines, earlier: Lines) -> Lines:
     )
 
 
+def is_degenerate(form: SaddleForm, margin: Lines) -> bool:
+    """Whether one side has far more unknowns than the other has lines in play. They are then not
+    unique, and the reduced form would choose them with no regard for the held lines."""
+    columns, rows = (np.count_nonzero(side <= 0) for side in margin)
+    most_columns, most_rows = settings.MOST_DEGENERACY * rows, settings.MOST_DEGENERACY * columns
+    return bool(
+        _unknowns(form.g, margin.columns) > most_columns
+        or _unknowns(form.h.conjugate(), margin.rows) > most_rows
+    )
+
+
 def _reach(now: Array, earlier: Array) -> int:
     """The lines now in play were all among so many of the least firm at the earlier point. The
     rest of the way is shorter than that was, so as many should hold those of the optimum."""

@@ -25,7 +25,7 @@ from ..progress import Progress
 from ..task import Task
 from ..termination.optimality import Optimality
 from . import settings
-from .margins import Lines, Reduction, in_doubt, least_firm, margins
+from .margins import Lines, Reduction, in_doubt, is_degenerate, least_firm, margins
 
 
 def may_reduce(form: SaddleForm) -> bool:
@@ -107,8 +107,10 @@ class Reduced:
 
     def _find(self) -> Point | None:
         form, A = self._form, self.optimality.presolved_operator
-        near, kept = self._now.point, in_doubt(form, self._now.margins, self._earlier.margins)
         self._progress.spend(self._look_work)
+        if is_degenerate(form, self._now.margins):
+            return None
+        near, kept = self._now.point, in_doubt(form, self._now.margins, self._earlier.margins)
         for _ in range(settings.MOST_SOLVES):
             if self._progress.limit(self.next_passes):
                 return None

@@ -8,7 +8,9 @@ EARLIER_ERROR_FACTOR = 3.0
 MARGIN_ROUNDING = 1e-9
 # So many lines of each side are kept beyond those in doubt, since a few more cost next to nothing.
 SPARE_LINES = 30
-# The form is reduced only if that leaves at most this share of its entries.
+# A form is not reduced if one side has this many unknowns for each of the other's lines in play.
+MOST_DEGENERACY = 2.0
+# Nor is it if that would leave more than this share of its entries.
 MOST_KEPT_SHARE = 0.5
 # A look at the margins of two points, and the copy that follows, cost about so many passes,
 PASSES_PER_LOOK = 6
