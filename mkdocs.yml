@@ -21,6 +21,7 @@ validation:
       - Solving again: resolving.md
       - Sweeps: sweeps.md
       - Derivatives: derivatives.md
+      - Pictures, signals and transport: operators.md
       - Risk limits and nested losses: risk-limits.md
       - Portfolio libraries: libraries.md
       - Matrix models: matrices.md

@@ -69,6 +69,11 @@ COMMANDS = {
         "models over time and networks, beside interior-point and simplex solvers",
         "--only --solvers --size --seconds --options --json --picture",
     ),
+    "operators": (
+        compare.run_operators,
+        "pictures, signals and transports, beside SCS and Clarabel",
+        "--only --solvers --size --seconds --options --json --picture",
+    ),
     "spectral": (
         compare.run_spectral,
         "semidefinite programs and functions of matrices, beside SCS and Clarabel",
@@ -104,6 +109,7 @@ COMMANDS = {
 }
 DEFAULTS: dict[str, dict[str, Any]] = {
     "planning": {"solvers": [OURS, *EXACT_SOLVERS]},
+    "operators": {"solvers": [OURS, "SCS", "CLARABEL"], "seconds": 20.0},
     "spectral": {"solvers": [OURS, "SCS", "CLARABEL"]},
     "small": {"solvers": [OURS, *EXACT_SOLVERS, "QOCO"]},
     "loops": {"solvers": [OURS, "CLARABEL", "OSQP", "PIQP"]},

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import cvxpy as cp
 
-from . import planning, profiles, public, small, spectral, tables
+from . import operators, planning, profiles, public, small, spectral, tables
 from .answers import EXACT_SOLVERS, reference, verdict
 from .isolate import in_fresh_process
 from .problems import FAMILIES
@@ -37,6 +37,10 @@ def run(args: Namespace) -> str:
 
 def run_planning(args: Namespace) -> str:
     return _run(args, {name: name for name in planning.FAMILIES})
+
+
+def run_operators(args: Namespace) -> str:
+    return _run(args, {name: name for name in operators.FAMILIES})
 
 
 def run_spectral(args: Namespace) -> str:

@@ -1,11 +1,12 @@
-"""How time and peak memory grow when a planning model gets ten times the horizon."""
+"""How time and peak memory grow when a planning model gets ten times the horizon, or one with
+operators, which is run only by name, ten times its size."""
 
 from argparse import Namespace
 from typing import Any
 
 import cvxpy as cp
 
-from . import planning, problems
+from . import operators, planning, problems
 from .answers import TOLERANCE, measure
 from .compare import chosen, installed
 from .isolate import (
@@ -67,7 +68,8 @@ def cells(short: Outcome, long: Outcome) -> list[str]:
 def run(args: Namespace) -> str:
     need_peak_memory()
     rows, solvers = [], installed(args.solvers)
-    for name in chosen(args.only, list(planning.FAMILIES)):
+    names = [*planning.FAMILIES, *(operators.FAMILIES if args.only else ())]
+    for name in chosen(args.only, names):
         for solver in solvers:
             runs = (_attempt(solver, name, times * args.size, args) for times in (1, 10))
             rows.append([name, solver, *cells(*runs)])

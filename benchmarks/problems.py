@@ -9,7 +9,7 @@ from numpy.random import Generator
 from purecd_atoms.compiled import Array
 from purecd_model.form.matrix import Matrix
 
-from . import data, planning, small, spectral
+from . import data, operators, planning, small, spectral
 
 Family = Callable[[Generator, float], cp.Problem]
 
@@ -182,5 +182,6 @@ FAMILIES: dict[str, Family] = {
 
 def generate(name: str, size: float) -> cp.Problem:
     families = FAMILIES | planning.FAMILIES | small.FAMILIES | spectral.FAMILIES
+    families |= operators.FAMILIES
     family = {**families, "scalar_loop": scalar_loop}[name]
     return family(np.random.default_rng(0), size)

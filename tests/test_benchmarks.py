@@ -8,7 +8,7 @@ import pytest
 import scipy.io
 import scipy.sparse as sp
 
-from benchmarks import factor, growth, loops, planning, problems, public, small, spectral
+from benchmarks import factor, growth, loops, operators, planning, problems, public, small, spectral
 from benchmarks.__main__ import main
 from benchmarks.answers import Answer, measure, reference, verdict
 
@@ -88,6 +88,7 @@ def test_a_planning_model_has_an_optimum_and_grows_with_its_size(name):
 
 def test_no_two_generated_problems_share_a_name():
     names = [*problems.FAMILIES, *planning.FAMILIES, *small.FAMILIES, *spectral.FAMILIES]
+    names += operators.FAMILIES
     assert len(set(names)) == len(names)
 
 
@@ -95,6 +96,12 @@ def test_no_two_generated_problems_share_a_name():
 def test_a_small_model_is_solved_as_clarabel_solves_it(name):
     theirs, ours = (problems.generate(name, 1).solve(solver) for solver in ("CLARABEL", "PURECD"))
     assert np.isfinite(theirs) and ours == pytest.approx(theirs, rel=1e-4)
+
+
+@pytest.mark.parametrize("name", operators.FAMILIES)
+def test_a_model_with_operators_has_an_optimum(name):
+    problem = problems.generate(name, 0.005)
+    assert problem.solve(solver="PURECD") == pytest.approx(problem.solve(solver="CLARABEL"), rel=1e-5)
 
 
 @pytest.mark.parametrize("name", spectral.FAMILIES)

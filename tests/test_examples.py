@@ -52,6 +52,11 @@ def graph_recovery(it):
     assert np.abs(slack).max() < 0.22 + 1e-5
 
 
+def deblurring(it):
+    assert it.problem.status == "optimal"
+    assert np.linalg.norm(it.image.value - it.clean) < np.linalg.norm(it.seen - it.clean) / 2
+
+
 def shadow_prices(it):
     assert_allclose(it.prices, [1, 1.5, 0], atol=1e-4)  # by hand, from the two products made
     assert it.profits[10] - it.profits[9] == pytest.approx(it.prices[0], abs=1e-3)
@@ -104,7 +109,7 @@ def complexity(it):
 
 OLD_PARSER = "ignore:.* deprecated(,| -) use "  # the oldest Matplotlib, under a newer pyparsing
 CHECKS = [
-    graph_recovery,
+    graph_recovery, deblurring,
     svm, lasso, least_absolute_deviations, matrix_game, total_variation, shadow_prices, portfolio,
     capacity, tuning, consensus, expected_gap, theorems, complexity,
 ]  # fmt: skip
