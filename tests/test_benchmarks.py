@@ -101,7 +101,9 @@ def test_a_small_model_is_solved_as_clarabel_solves_it(name):
 @pytest.mark.parametrize("name", operators.FAMILIES)
 def test_a_model_with_operators_has_an_optimum(name):
     problem = problems.generate(name, 0.005)
-    assert problem.solve(solver="PURECD") == pytest.approx(problem.solve(solver="CLARABEL"), rel=1e-5)
+    assert problem.solve(solver="PURECD") == pytest.approx(
+        problem.solve(solver="CLARABEL"), rel=1e-5
+    )
 
 
 @pytest.mark.parametrize("name", spectral.FAMILIES)

@@ -151,7 +151,7 @@ def test_an_operator_is_solved_without_writing_it_out(model, never_written):
 
 def test_the_interior_point_takes_over_a_blur_that_is_hard_to_undo():
     _, seen, x = signal()
-    misfit = cp.convolve(np.exp(-np.linspace(-3, 3, 40) ** 2), x) - seen
+    misfit = cp.convolve(np.exp(-(np.linspace(-3, 3, 40) ** 2)), x) - seen
     problem = cp.Problem(cp.Minimize(cp.norm1(misfit) + 1e-3 * cp.norm1(x)))
     assert purecd_model.canonicalize(problem).matrix.is_in_blocks
     assert agrees_with_clarabel(problem).method == "interior_point"

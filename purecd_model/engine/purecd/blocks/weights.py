@@ -43,8 +43,10 @@ class Weights:
         dx, dy = self._lengths(Point(point.x - anchor.x, point.y - anchor.y))
         moved_x = dx > settings.DISTANCE_ROUNDING * x_length
         moved_y = dy > settings.DISTANCE_ROUNDING * y_length
-        bias = np.clip(lag, 1 / settings.MOST_LAG, settings.MOST_LAG)
-        ratio = bias * dy / np.where(moved_x, dx, 1.0) / self.values
+        ratio = dy / np.where(moved_x, dx, 1.0) / self.values
+        if lag < settings.DRIFTING_LAG:  # no distance may then hold the weights up
+            ratio /= ratio.max(where=moved_x, initial=1.0)
+        ratio *= np.clip(lag, 1 / settings.MOST_LAG, settings.MOST_LAG)
         ratio = np.clip(ratio, 1 / settings.MOST_STEP_RATIO, settings.MOST_STEP_RATIO)
         one_sided = settings.ONE_SIDED_STEP_CHANGE ** (1.0 * moved_y - moved_x)
         change = np.where(moved_x & moved_y, ratio**settings.WEIGHT_EXPONENT, one_sided)

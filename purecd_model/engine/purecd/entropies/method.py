@@ -73,7 +73,8 @@ class EntropyMethod:
     def advance(self) -> Iterator[Iterate]:
         steps, progress = self._steps, self._progress
         most = min(
-            max(self._sweeps, settings.FIRST_CHECK_SWEEPS), settings.LONGEST_SILENCE / steps.sweep_work
+            max(self._sweeps, settings.FIRST_CHECK_SWEEPS),
+            settings.LONGEST_SILENCE / steps.sweep_work,
         )
         with progress.timing("epochs"):
             for _ in range(math.ceil(most)):
