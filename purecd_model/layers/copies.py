@@ -2,7 +2,7 @@
 
 For the dual of `left <= right`, the copy has `left <= right + slack` and `slack == 0`. These have
 the same multiplier, and the gradient of a multiplier is the response to a shift of its limit. So
-one way serves all kinds of constraint.
+one way serves all kinds of constraint. A geometric program is copied in its logarithms.
 """
 
 from collections.abc import Sequence
@@ -11,20 +11,36 @@ from typing import NamedTuple
 
 import cvxpy as cp
 
+from purecd_model.frontend import internals as cvx
 from purecd_model.frontend.rewriting import bottom_up, loosened, rebuilt, sides
+
+
+class Source(NamedTuple):
+    """Where a Parameter of the copy gets its value."""
+
+    argument: int
+    is_logarithm: bool = False
 
 
 class Output(NamedTuple):
     variable: cp.Variable
     pin: cp.Constraint | None = None
     """If there is one, it fixes the variable, and the output is its dual value."""
+    is_logarithm: bool = False
+    """Whether the variable is the output's logarithm."""
+
+
+class Model(NamedTuple):
+    problem: cp.Problem
+    parameters: list[cp.Parameter]
 
 
 class Copy(NamedTuple):
-    problem: cp.Problem
-    as_written: cp.Problem
-    """The same without slacks, for an error to speak of."""
-    parameters: list[cp.Parameter]
+    solved: Model
+    """It is convex, and has the slacks."""
+    as_written: Model
+    """For an error to speak of."""
+    sources: list[Source]
     outputs: list[Output]
 
 
@@ -38,35 +54,46 @@ def own_copy(
     copied: dict[int, object] = {}
     for node in bottom_up([problem.objective, *problem.constraints]):  # so that none goes deep
         deepcopy(node, copied)
-    objective, constraints, twins, parameters = deepcopy(
+    objective, constraints, variables, parameters = deepcopy(
         (problem.objective, problem.constraints, variables, parameters), copied
     )
-    as_written = cp.Problem(objective, constraints)
-    wanted, outputs = {id(twin) for twin in twins}, dict[int, Output]()
-    with_slacks, pins = {}, []
-    for constraint in constraints:
-        if id(constraint) not in with_slacks and wanted & set(map(id, constraint.dual_variables)):
-            with_slacks[id(constraint)], slacks = _with_slacks(constraint, gp)
-            for dual, slack in zip(constraint.dual_variables, slacks, strict=True):
-                pins.append(slack == (1 if gp else 0))
-                outputs[id(dual)] = Output(slack, pins[-1])
-    distinct = {id(each): with_slacks.get(id(each), each) for each in constraints}
+    as_written = convex = cp.Problem(objective, constraints)
+    sources = {parameter.id: Source(k) for k, parameter in enumerate(parameters)}
+    outputs = {variable.id: Output(variable) for variable in as_written.variables()}
+    origins = {constraint.id: constraint.id for constraint in constraints}
+    if gp:
+        (rewrite,) = cvx.reductions(as_written, gp)
+        convex, inverse = rewrite.apply(as_written)
+        origins, by_id = cvx.constraint_origins(inverse), {v.id: v for v in convex.variables()}
+        for old, (new,) in rewrite.param_id_map.items():
+            sources[new] = Source(sources[old].argument, is_logarithm=True)
+        for old, (new,) in rewrite.var_id_map.items():
+            outputs[old] = Output(by_id.get(new), is_logarithm=True)
+    wanted = {variable.id for variable in variables}
+    duals = {constraint.id: constraint.dual_variables for constraint in constraints}
+    kept, pins = [], []
+    for constraint in {each.id: each for each in convex.constraints}.values():
+        own = [dual.id for dual in duals.get(origins.get(constraint.id), ())]
+        if wanted.intersection(own):
+            constraint, slacks = _with_slacks(constraint)
+            for dual, slack in zip(own, slacks, strict=True):
+                pins.append(slack == 0)
+                outputs[dual] = Output(slack, pins[-1])
+        kept.append(constraint)
+    convex = cp.Problem(convex.objective, [*kept, *pins]) if pins else convex
     return Copy(
-        cp.Problem(objective, [*distinct.values(), *pins]) if pins else as_written,
-        as_written,
-        list(parameters),
-        [outputs.get(id(twin), Output(twin)) for twin in twins],
+        Model(convex, convex.parameters()),
+        Model(as_written, list(parameters)),
+        [sources[parameter.id] for parameter in convex.parameters()],
+        [outputs[variable.id] for variable in variables],
     )
 
 
-def _with_slacks(constraint: cp.Constraint, gp: bool) -> tuple[cp.Constraint, list[cp.Variable]]:
+def _with_slacks(constraint: cp.Constraint) -> tuple[cp.Constraint, list[cp.Variable]]:
     """The constraint with a slack for each of its dual variables, and those slacks."""
-    parts = sides(constraint)
-    if parts is None:  # a cone, which has a dual variable for each argument
-        slacks = [cp.Variable(arg.shape) for arg in constraint.args]
-        args = [arg + slack for arg, slack in zip(constraint.args, slacks, strict=True)]
-        return rebuilt(constraint, args), slacks
-    slack = cp.Variable(constraint.shape, pos=gp)
-    if gp:
-        return type(constraint)(parts.left, cp.multiply(parts.right, slack)), [slack]
-    return loosened(constraint, slack), [slack]
+    if sides(constraint) is not None:
+        slack = cp.Variable(constraint.shape)
+        return loosened(constraint, slack), [slack]
+    slacks = [cp.Variable(arg.shape) for arg in constraint.args]  # a cone has one dual for each
+    args = [arg + slack for arg, slack in zip(constraint.args, slacks, strict=True)]
+    return rebuilt(constraint, args), slacks

@@ -1,13 +1,13 @@
 """Solving and differentiating a member by itself, as `problem.solve` and `problem.backward` do."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
 from purecd_atoms.compiled import Array
-from purecd_model.form.matrix.arrays import Matrix, as_dense
+from purecd_model.form.matrix.arrays import as_dense
 from purecd_model.frontend import internals as cvx
 from purecd_model.frontend.derivatives.solution_map import SolutionMap
 from purecd_model.frontend.last import Last
@@ -15,20 +15,12 @@ from purecd_model.frontend.session import session_of
 from purecd_model.report.report import Report
 from purecd_model.runtime.threads import single_threaded_blas
 
-from .copies import Copy
+from .copies import Copy, Model
 
 
-class Answer(NamedTuple):
-    """What a member's derivatives need."""
-
-    last: Last
-    variables: list[tuple[cp.Variable, Matrix]]
-    """With their values, which the rewrites of a geometric model read."""
-
-
-def assign(copy: Copy, values: list[Array]) -> None:
+def assign(model: Model, values: list[Array]) -> None:
     """They have been checked. CVXPY would refuse the rounding of a matrix in single precision."""
-    for parameter, value in zip(copy.parameters, values, strict=True):
+    for parameter, value in zip(model.parameters, values, strict=True):
         if (places := parameter.sparse_idx) is not None:
             value = sp.coo_array((value[places], places), parameter.shape)
         cvx.store_value(parameter, value)
@@ -39,34 +31,32 @@ def solve(problem: cp.Problem, options: dict[str, Any], warm: bool) -> Report:
     return problem.solver_stats.extra_stats
 
 
-def last_answer(copy: Copy) -> tuple[Answer, list[Array]]:
-    """Of a solve that ended at a point, with the layer's outputs."""
-    session = session_of(copy.problem)
+def last_answer(copy: Copy) -> tuple[Last, list[Array]]:
+    """Of a solve that ended at a point, with the outputs."""
+    session = session_of(copy.solved.problem)
     assert session is not None and session.last is not None
-    variables = [(variable, cvx.stored_value(variable)) for variable in copy.problem.variables()]
     outputs = [
         as_dense(cvx.stored_value(variable)) if pin is None else pin.dual_value
-        for variable, pin in copy.outputs
+        for variable, pin, _ in copy.outputs
     ]
-    return Answer(session.last, variables), outputs
+    return session.last, outputs
 
 
 @single_threaded_blas()
 @np.errstate(all="ignore")
-def backward(copy: Copy, answer: Answer, weights: list[Array]) -> list[Array]:
+def backward(copy: Copy, answer: Last, weights: list[Array]) -> list[Array]:
     """The gradient in each Parameter, which has its value, from those in the outputs."""
-    for variable, value in answer.variables:
-        cvx.store_value(variable, value)
-    solution_map = SolutionMap(copy.problem, answer.last)
-    gradients = [np.zeros(parameter.shape) for parameter in copy.parameters]
+    problem, parameters = copy.solved
+    solution_map = SolutionMap(problem, answer)
+    gradients = [np.zeros(parameter.shape) for parameter in parameters]
     for of_duals in (False, True):
-        for variable in copy.problem.variables():
+        for variable in problem.variables():
             variable.gradient = np.zeros(variable.shape)
-        for (variable, pin), weight in zip(copy.outputs, weights, strict=True):
+        for (variable, pin, _), weight in zip(copy.outputs, weights, strict=True):
             if (pin is not None) == of_duals:
                 variable.gradient += -weight if of_duals else weight
-        if any(variable.gradient.any() for variable, _ in copy.outputs):
+        if any(output.variable.gradient.any() for output in copy.outputs):
             solution_map.backward(as_shifts=of_duals)
-            for gradient, parameter in zip(gradients, copy.parameters, strict=True):
+            for gradient, parameter in zip(gradients, parameters, strict=True):
                 gradient += parameter.gradient
     return gradients

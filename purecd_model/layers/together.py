@@ -16,11 +16,11 @@ class Readout:
         layouts = {layout.variable.id: layout for layout in batch.model.layouts}
         A = batch.model.form.matrix.to_csr()  # a slack's column is the same for all members
         height, width = A.shape
-        self._shapes = [variable.shape for variable, _ in outputs]
+        self._shapes = [output.variable.shape for output in outputs]
         self._of_points, self._of_pushes = [], []
         self.shifted = np.zeros(width, bool)
         """The columns of the slacks."""
-        for variable, pin in outputs:
+        for variable, pin, _ in outputs:
             (pick,) = layouts[variable.id].entries.parts
             rows, columns, scales = pick.triplets(0)
             in_c_order = np.arange(variable.size).reshape(variable.shape).ravel("F")

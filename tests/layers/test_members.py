@@ -57,13 +57,13 @@ def test_gradients_agree_with_differences(model, options):
     outputs, backward = call(layer, *values, **options)
     weights = [rng.normal(size=output.shape) for output in outputs]
     for number, gradient in enumerate(backward(*weights)):
-        change, losses = (1e-2 if case.gp else 1e-4) * rng.normal(size=gradient.shape), []
+        change, losses = 1e-4 * rng.normal(size=gradient.shape), []
         for sign in (1, -1):
             moved = [v + sign * change if k == number else v for k, v in enumerate(values)]
             losses.append(sum(map(np.vdot, weights, call(layer, *moved)[0])))
         slope = (losses[0] - losses[1]) / 2
         assert np.vdot(gradient, change) == pytest.approx(
-            slope, rel=2e-3, abs=3e-7 if case.gp else 2e-8
+            slope, rel=2e-3, abs=2e-8
         )
 
 
@@ -196,7 +196,7 @@ def test_a_limit_raises_unless_its_point_is_asked_for():
 
 def test_a_warm_start_takes_fewer_steps_to_the_same_answers():
     case = models.ridge_lp(np.random.default_rng(0), 20)
-    layer, given = Layer(*case.arguments), {"gp": False}
+    layer, given = Layer(*case.arguments), {}
     values = [v.reshape(-1, *p.shape) for p, v in case.values.items()]
     cold, warm = (layer.solve(values, (20,), given, flag) for flag in (False, True))
     assert_allclose(warm.outputs, cold.outputs, atol=1e-9)

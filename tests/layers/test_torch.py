@@ -33,7 +33,7 @@ def test_gradcheck(model):
 def test_a_geometric_program_passes_gradcheck():
     case = models.geometric(np.random.default_rng(0), 1)
     layer = CvxpyLayer(*case.arguments, gp=True)
-    assert torch.autograd.gradcheck(layer, tensors(case), eps=1e-3, atol=1e-3)
+    assert torch.autograd.gradcheck(layer, tensors(case))
 
 
 @pytest.mark.parametrize("dtype", [torch.float32, torch.bfloat16])

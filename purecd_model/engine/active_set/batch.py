@@ -45,7 +45,7 @@ class BatchSolver:
     def like(cls, form: SaddleForm, most_work: float) -> "BatchSolver | None":
         """For forms like this one, whose matrix is sparse. None if the method cannot take them,
         or if a factor would take over `most_work`."""
-        if 0 in form.shape or not can_model(form):
+        if not (form.g.size and can_model(form, any_family=True)):
             return None
         if form.h.groups:
             models = QuadraticModels(form.matrix.to_csr(), form.h.groups, most_work)

@@ -20,29 +20,39 @@ from purecd_model.form.outcome import Point
 from purecd_model.form.saddle import SaddleForm
 
 from . import settings
+from .blocks import BlockModels
 from .members import DONE, FAILED, FROM_OWN_POINT, LEFT_OUT, Members
 from .models import cone_models, smooth_models
 from .newton import SemismoothNewton
+from .pieces import UNKNOWN
 
 
-def can_model(form: SaddleForm) -> bool:
-    """Whether all that is not piecewise is a second-order cone or a smooth function of a row,
-    and the matrix is small and sparse."""
+def can_model(form: SaddleForm, any_family: bool = False) -> bool:
+    """Whether the matrix is small and sparse, and all that is not piecewise is in h.
+
+    Short of `any_family`, that must be second-order cones and smooth functions of one row. The
+    models of other blocks are worth their calls from Python only in a batch.
+    """
     A = form.matrix
     if form.g.groups or A.held_csr() is None or A.entries > settings.MOST_ENTRIES_WHOLE:
         return False
-    return all(
-        group.family.primal.interval is not None
-        or (
-            _is_cone(group)
-            and not np.count_nonzero(group.scale - 1) + np.count_nonzero(group.slope)
-        )
-        for group in form.h.groups
-    )
+    blocks = [group.index for group in form.h.groups if _is_block(group)]
+    entries = sum(index.size * index.shape[1] for index in blocks)
+    return entries <= (settings.MOST_ENTRIES_WHOLE if any_family else 0)
+
+
+def _is_smooth(group: Group) -> bool:
+    return group.family.primal.interval is not None
 
 
 def _is_cone(group: Group) -> bool:
-    return group.family.primal.cone == "second_order" and group.index.shape[1] > 1
+    if group.family.primal.cone != "second_order" or group.index.shape[1] == 1:
+        return False
+    return not np.count_nonzero(group.scale - 1) + np.count_nonzero(group.slope)
+
+
+def _is_block(group: Group) -> bool:
+    return not (_is_smooth(group) or _is_cone(group))
 
 
 class Accuracy(NamedTuple):
@@ -53,13 +63,14 @@ class Accuracy(NamedTuple):
 
 
 class QuadraticModels:
-    """Their matrix has a column for each row of a cone, a or p, and a row u'p = 0 for each cone."""
+    """Their matrix has a column for each row of a cone, a or p, and a row u'p = 0 for each cone.
+    After those it has a column for each row of any other block."""
 
     def __init__(
         self, A: SparseArray, groups: tuple[Group, ...], most_work: float = settings.MOST_WORK_WHOLE
     ):
         """The groups are those of h."""
-        cones, smooth = [g for g in groups if _is_cone(g)], [g for g in groups if not _is_cone(g)]
+        cones, smooth = list(filter(_is_cone, groups)), list(filter(_is_smooth, groups))
         self._groups, self.steps = groups, 0
         self._last: tuple[Array, Array] | None = None
         """The x of the last single answer, and the pieces of its model."""
@@ -73,7 +84,11 @@ class QuadraticModels:
         self._function = Separable.stack([_alone(group) for group in smooth]) if smooth else None
         self._repeated: dict[int, Separable] = {}
         self._width = width + len(self._rows)
-        self._x, self._added = slice(0, width), slice(width, self._width)
+        self._x, self._of_cones = slice(0, width), slice(width, self._width)
+        self._blocks = []
+        for group in filter(_is_block, groups):
+            self._blocks.append(BlockModels(group, self._width))
+            self._width += group.index.size
         self._y = slice(self._width, self._width + height)
         self._table = piecewise.table(size=self._width + height + len(sizes))
         self._table[self._y.stop :, LOWER : UPPER + 1] = 0.0
@@ -104,10 +119,11 @@ class QuadraticModels:
             (self._rows[tails], width + self._starts[cone[tails]]),  # -u
             (height + cone[tails], width + tails),  # u
             (self._rows, width + members),  # -1
+            *(block.pattern() for block in self._blocks),
         )
         rows, columns = map(np.concatenate, zip(*entries, strict=True))
         order = np.lexsort((columns, rows))
-        self._places = np.split(order.argsort(), np.cumsum([A.nnz, len(tails), len(tails)]))
+        self._places = np.split(order.argsort(), np.cumsum([len(own) for own, _ in entries]))
         indptr = rows[order].searchsorted(np.arange(height + len(sizes) + 1))
         arrays = np.full(len(order), -1.0), columns[order], indptr
         return sp.csr_array(arrays, shape=(height + len(sizes), self._width))
@@ -136,7 +152,7 @@ class QuadraticModels:
         h = tables[:, self._y]
         h[:, self._rows, LOWER] = h[:, self._rows, UPPER] = -forms.curves.shift[:, self._rows]
         h[:, self._heads, UPPER] = np.inf
-        matrices = count if self._rows.size else len(forms.entries)
+        matrices = count if self._width > width else len(forms.entries)
         entries = np.repeat(self._matrix.data[None], matrices, axis=0)
         entries[:, self._places[0]] = forms.entries
         extended = np.zeros(tables.shape[:2])
@@ -155,7 +171,7 @@ class QuadraticModels:
         stage, before = members.stage, np.full(members.count, np.inf)
         is_going = stage != LEFT_OUT
         for count in range(settings.MOST_MODELS + 1):
-            residuals = self._fit(forms, members, settings.LEAST_PROX_DERIVATIVE, count)
+            residuals = self._fit(forms, members, count, False)
             if count:
                 # Once it no longer halves, or the models run out, what is needed is enough.
                 is_last = count == settings.MOST_MODELS
@@ -171,12 +187,12 @@ class QuadraticModels:
     def respond_each(self, forms: Forms, members: Members, pushes: Array, shifted: Array) -> None:
         """At an answer, the models have the slopes and the curvatures of the forms."""
         assert self.newton is not None
-        self._fit(forms, members, settings.LEAST_PROX_DERIVATIVE_IN_RESPONSE, 0)
-        added = len(self._rows)
+        self._fit(forms, members, 0, True)
+        added = self._width - self._x.stop
         pushes, shifted = np.pad(pushes, ((0, 0), (0, added))), np.pad(shifted, (0, added))
         self.newton.respond_each(members, pushes, shifted, 0.0)
 
-    def _fit(self, forms: Forms, members: Members, least: float, earlier: int) -> Array:
+    def _fit(self, forms: Forms, members: Members, earlier: int, at_answer: bool) -> Array:
         """Take the models at the points, after `earlier` others. Returns the residuals."""
         assert forms.curves is not None
         count, width = members.count, self._x.stop
@@ -190,12 +206,18 @@ class QuadraticModels:
             axes = axes[:, self._tails]
             members.entries[:, self._places[1]], members.entries[:, self._places[2]] = -axes, axes
             if not earlier:
-                members.points[:, self._added] = lengths
+                members.points[:, self._of_cones] = lengths
         if self._function is not None:
             if count not in self._repeated:
                 self._repeated = {count: self._function.repeated(count)}
             terms = self._repeated[count], self._smooth_rows, forms.curves
+            least = settings.LEAST_RATE_AT_ANSWER if at_answer else settings.LEAST_PROX_DERIVATIVE
             residuals += smooth_models(*terms, Ax, y, least, self._y.start, members.tables)
+        for block, places in zip(self._blocks, self._places[4:], strict=False):
+            tables = members.tables, members.tables[:, self._y]
+            members.entries[:, places], own = block.fit(forms.curves, Ax, y, not at_answer, *tables)
+            residuals += own
+            members.points[:, block.columns], members.pieces[:, block.columns] = 0.0, UNKNOWN
         return residuals
 
 

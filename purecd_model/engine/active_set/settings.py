@@ -64,7 +64,11 @@ BATCH_MODEL_RESIDUAL = 1e-12
 # Where a prox does not move at all, its model is stiff, but its curvature stays finite.
 LEAST_PROX_DERIVATIVE = 1e-10
 # For a derivative it is stiffer, since a loss may rest on a tiny entry, such as a probability.
-LEAST_PROX_DERIVATIVE_IN_RESPONSE = 1e-60
+LEAST_RATE_AT_ANSWER = 1e-60
+# The eigenvalues of a block's Jacobian are kept from 0 and 1 by this many times the residual,
+DAMPING = 0.1
+# and by no more than this.
+MOST_DAMPING = 0.1
 
 # A response to a change is refined at most this many times,
 MOST_REFINEMENTS = 8

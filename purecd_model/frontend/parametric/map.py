@@ -16,10 +16,12 @@ from purecd_model.form.outcome import Response, Solution
 from purecd_model.report.form import ModelForm
 
 from ..canon.assemble import Assembly
+from ..canon.constraints import Record
 from ..canon.limits import Limits
 from ..canon.model import Model
 from ..canon.parameters import Memory
 from ..names import is_from_file
+from ..recover import answer
 from . import adjoint, filling
 from .bulk import with_bulk
 from .inputs import Inputs
@@ -55,9 +57,8 @@ class ParameterMap:
         """`model` is an ordinary reading of the problem's `private` copy. Raises `Unmappable`."""
         constraints = model.problem.constraints
         require(len({constraint.id for constraint in constraints}) == len(constraints))
-        for constraint in constraints:  # their recovery reads the coefficients
-            square = constraint.ndim > 1 and constraint.shape[-1] == constraint.shape[-2] > 1
-            require(not is_from_file(constraint) and (not square or type(constraint) is cp.PSD))
+        require(not any(map(is_from_file, constraints)))  # their recovery reads the coefficients
+        require(not any(_has_mirrored_inputs(model, record) for record in model.records))
         self._template = own = template(private, Memory(factors=memory.factors), model)
         self.inputs = Inputs(own.inputs, own.roots, private.parameters(), not own.model.literal)
         stored = len(own.indices)
@@ -217,3 +218,13 @@ class ParameterMap:
             group.compose(np.ones(len(members)), rows[1][members]).times(rows[2][members[:, 0]])
             for group, members in self._template.groups
         )
+
+
+def _has_mirrored_inputs(model: Model, record: Record) -> bool:
+    """Whether a constraint's entries ij and ji are the same only by its Parameters' values. They
+    share their multiplier in halves, which a template could not tell."""
+    constraint = record.constraint
+    if constraint.ndim < 2 or not constraint.parameters():
+        return False
+    dual = np.arange(constraint.size, dtype=float).reshape(constraint.shape)
+    return answer.symmetrized(model, record, dual, False) is not dual

@@ -115,6 +115,8 @@ class ParametricReader(Reader):
             return self._product(node, varies.index(True), operands[varies.index(False)])
         if kind is cvx.QuadForm and varies[1]:
             return self._squares_of_root(node, as_dense(operands[1]))
+        if kind in (cp.rel_entr, cp.kl_div):
+            return self._divergence(node, varies[1])
         require(kind in (cvx.AddExpression, cp.maximum, cp.minimum, *cvx.JOINS))
         pairs = zip(node.args, operands, varies, strict=True)
         return super()._apply(node, [self._input(c) if own else a for c, a, own in pairs])
@@ -127,6 +129,14 @@ class ParametricReader(Reader):
         require(root is not None)
         self.roots.append(Root(cp.Parameter(matrix.shape, value=root), node.args[1], sign))
         return self.affine(cp.sum_squares(self.roots[-1].stand_in @ x)).times(sign)
+
+    def _divergence(self, node: cp.Expression, to_input: bool) -> Affine:
+        """p log(p / q), with an input for p or else for q, as an entropy or a logarithm."""
+        p, q = node.args
+        require(p.shape == q.shape and (p if to_input else q).is_affine())
+        require(to_input or p.is_nonneg())
+        spelled = -cp.entr(p) - cp.multiply(p, cp.log(q))
+        return self.affine(spelled - p + q if type(node) is cp.kl_div else spelled)
 
     def _input(self, node: cp.Expression) -> Affine:
         if type(node) is cvx.Promote:

@@ -84,7 +84,7 @@ def duals(model: Model, slope: Array, multiplier: Array, ray: bool) -> dict[int,
             if not shape:
                 dual = float(dual[0])
             elif len(shape) > 1:
-                dual = _symmetrized(model, record, dual.reshape(shape, order="F"), ray)
+                dual = symmetrized(model, record, dual.reshape(shape, order="F"), ray)
         else:
             continue
         if (key := constraint.id) in result:  # it is listed twice
@@ -94,7 +94,7 @@ def duals(model: Model, slope: Array, multiplier: Array, ray: bool) -> dict[int,
     return result
 
 
-def _symmetrized(model: Model, record: Record, dual: Any, ray: bool) -> Any:
+def symmetrized(model: Model, record: Record, dual: Any, ray: bool) -> Any:
     """Where entries ij and ji are one constraint, any split of its multiplier is right.
 
     Users expect halves. The imaginary part of a Hermitian equality mirrors with a change of sign.
