@@ -130,6 +130,42 @@ def geometric(rng, count=2):
     return Case(problem, values, [x, y, area.dual_variables[0]], gp=True)
 
 
+def divergence(rng, count=MEMBERS):
+    x, prior, cost = cp.Variable(4), cp.Parameter(4, pos=True), cp.Parameter(4)
+    problem = cp.Problem(cp.Minimize(cp.sum(cp.kl_div(x, prior)) + cost @ x), [cp.sum(x) == 1])
+    return Case(problem, {prior: rng.uniform(0.1, 1, (count, 4)), cost: rng.normal(size=4)}, [x])
+
+
+def other_blocks(rng, count=MEMBERS):
+    x, b, weight = cp.Variable(3), cp.Parameter(3), cp.Parameter(nonneg=True)
+    cost = weight * cp.log_sum_exp(2 * x + b) + cp.sum_squares(x - b)
+    values = {b: 2 * rng.normal(size=(count, 3)), weight: np.array(0.5)}
+    return Case(cp.Problem(cp.Minimize(cost), [cp.pnorm(x, 3) <= 1]), values, [x])
+
+
+def assignment(rng, count=MEMBERS):
+    X, scores = cp.Variable((3, 3)), cp.Parameter((3, 3))
+    limits = [X >= 0, cp.sum(X, axis=0) == 1, cp.sum(X, axis=1) == 1]
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(X - scores)), limits)
+    return Case(problem, {scores: 0.3 * rng.normal(size=(count, 3, 3))}, [X])
+
+
+def threshold(rng, count=MEMBERS):
+    """Its form has no rows."""
+    x, b, weight = cp.Variable(4), cp.Parameter(4), cp.Parameter(nonneg=True)
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(x - b) + weight * cp.norm1(x)), [x <= 1])
+    return Case(problem, {b: rng.normal(size=(count, 4)), weight: np.array(0.6)}, [x])
+
+
+def sized_huber(rng, count=MEMBERS):
+    """The parameter map does not take a Parameter that is an atom's setting."""
+    w, y, width = cp.Variable(2), cp.Parameter(5), cp.Parameter(nonneg=True)
+    cost = cp.sum(cp.huber(rng.normal(size=(5, 2)) @ w - y, width)) + cp.sum_squares(w)
+    values = {y: 2 * rng.normal(size=(count, 5)), width: np.array(0.8)}
+    return Case(cp.Problem(cp.Minimize(cost)), values, [w])
+
+
 REQUIRED = [ridge_lp, qp, cone, entropy]
 BATCHED = [*REQUIRED, not_dpp, quadratic_form, matrices, flow, robust_fit, second_order_duals]
-ONE_BY_ONE = [semidefinite, geometric]
+BATCHED += [semidefinite, divergence, other_blocks, assignment, threshold]
+ALL = [*BATCHED, geometric, sized_huber]

@@ -1,11 +1,14 @@
 """Many forms that differ only in their numbers. Each array has a first axis for the members."""
 
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from purecd_atoms import Separable
 from purecd_atoms.compiled import Array, kernel
+from purecd_atoms.family import Group
 
 from .saddle import SaddleForm
 
@@ -15,23 +18,13 @@ class Curves(NamedTuple):
 
     weight: Array
     scale: Array
-    """It has one row, for all members."""
     shift: Array
     slope: Array
 
-    @classmethod
-    def of(cls, h: Separable) -> "Curves":
-        """For one member."""
-        weight, scale, shift, slope = fields = np.zeros((4, h.size))
-        for group in h.groups:
-            rows = group.index
-            weight[rows], scale[rows] = group.weight[:, None], group.scale[:, None]
-            shift[rows], slope[rows] = group.shift, group.slope
-        return cls(*fields[:, None])
 
-
-class Forms(NamedTuple):
-    """A point of each is a row (x, y)."""
+@dataclass(frozen=True, eq=False)
+class Forms:
+    """A point of each is a row (x, y). Each g is piecewise."""
 
     indptr: Array
     indices: Array
@@ -41,8 +34,8 @@ class Forms(NamedTuple):
     tables: Array
     """That of g above that of h."""
     constants: Array
-    curves: Curves | None
-    """None if they are piecewise. g always is."""
+    groups: tuple[Group, ...]
+    """Those of `h`."""
 
     @classmethod
     def of(cls, form: SaddleForm) -> "Forms":
@@ -50,8 +43,23 @@ class Forms(NamedTuple):
         A, h = form.matrix.to_csr(), form.h
         indptr, indices = (np.asarray(each, np.int32) for each in (A.indptr, A.indices))
         tables, constants = np.concatenate([form.g.table, h.table])[None], np.array([form.constant])
-        curves = Curves.of(h) if h.groups else None
-        return cls(indptr, indices, A.data[None], tables, constants, curves)
+        return cls(indptr, indices, A.data[None], tables, constants, h.groups)
+
+    @property
+    def h(self) -> Separable:
+        """Each member's, one after another."""
+        tables = self.tables[:, self.shape[1] :]
+        return Separable(np.ascontiguousarray(tables).reshape(-1, tables.shape[2]), self.groups)
+
+    @cached_property
+    def curves(self) -> Curves:
+        count, height = len(self.tables), self.shape[0]
+        weight, scale, shift, slope = fields = np.zeros((4, count * height))
+        for group in self.groups:
+            rows = group.index
+            weight[rows], scale[rows] = group.weight[:, None], group.scale[:, None]
+            shift[rows], slope[rows] = group.shift, group.slope
+        return Curves(*fields.reshape(4, count, height))
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -34,7 +34,7 @@ def call(layer, *values, warm=False, **options):
 
 
 @pytest.mark.filterwarnings("ignore:.*not DPP", "ignore:Solution may be inaccurate")
-@pytest.mark.parametrize("model", models.BATCHED + models.ONE_BY_ONE)
+@pytest.mark.parametrize("model", models.ALL)
 def test_outputs_are_clarabels(model):
     case = model(np.random.default_rng(0))
     outputs, _ = call(Layer(*case.arguments, gp=case.gp), *case.values.values())
@@ -49,7 +49,7 @@ def test_outputs_are_clarabels(model):
 
 @pytest.mark.filterwarnings("ignore:.*only just active")  # as the flow's prices may seem
 @pytest.mark.parametrize("options", [{}, {"callback": lambda report: None}], ids=["batch", "alone"])
-@pytest.mark.parametrize("model", models.BATCHED + models.ONE_BY_ONE)
+@pytest.mark.parametrize("model", models.ALL)
 def test_gradients_agree_with_differences(model, options):
     rng = np.random.default_rng(1)
     case = model(rng)
@@ -62,17 +62,15 @@ def test_gradients_agree_with_differences(model, options):
             moved = [v + sign * change if k == number else v for k, v in enumerate(values)]
             losses.append(sum(map(np.vdot, weights, call(layer, *moved)[0])))
         slope = (losses[0] - losses[1]) / 2
-        assert np.vdot(gradient, change) == pytest.approx(
-            slope, rel=2e-3, abs=2e-8
-        )
+        assert np.vdot(gradient, change) == pytest.approx(slope, rel=2e-3, abs=2e-8)
 
 
-@pytest.mark.parametrize("model", models.BATCHED)
+@pytest.mark.parametrize("model", [*models.BATCHED, models.geometric])
 def test_the_batch_serves_every_member_and_threads_change_no_bit(model, monkeypatch):
     monkeypatch.setattr(batch, "LEAST_RUN_WORK", 0)
     rng = np.random.default_rng(2)
     case = model(rng, 33)
-    layer, values = Layer(*case.arguments), list(case.values.values())
+    layer, values = Layer(*case.arguments, gp=case.gp), list(case.values.values())
     outputs, backward = call(layer, *values, threads=1)
     monkeypatch.delattr(one_by_one, "solve")
     monkeypatch.delattr(one_by_one, "backward")

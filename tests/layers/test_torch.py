@@ -56,7 +56,7 @@ def test_a_batch_may_be_missing_single_or_empty(shape):
     torch.testing.assert_close(target.grad, torch.ones(shape))
 
 
-@pytest.mark.parametrize("model", [models.qp, models.semidefinite, models.geometric])
+@pytest.mark.parametrize("model", [models.qp, models.sized_huber, models.geometric])
 def test_several_calls_may_come_before_one_backward_pass(model):
     cases = [model(np.random.default_rng(seed)) for seed in range(2)]
     layer = CvxpyLayer(*cases[0].arguments, gp=cases[0].gp)

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from purecd_atoms import Separable, piecewise
-from purecd_atoms.compiled import Array
+from purecd_atoms.compiled import Array, kernel
 from purecd_atoms.family import Group
 from purecd_atoms.piecewise import LOWER, UPPER
 from purecd_model.form.batch import Forms
@@ -145,7 +145,6 @@ class QuadraticModels:
 
     def members(self, forms: Forms, points: Array, stage: Array) -> Members:
         """The models' forms, with all that does not depend on the points."""
-        assert forms.curves is not None
         count, width = len(points), self._x.stop
         tables = np.repeat(self._table[None], count, axis=0)
         tables[:, self._x], tables[:, self._y] = forms.tables[:, :width], forms.tables[:, width:]
@@ -168,21 +167,13 @@ class QuadraticModels:
     ) -> None:
         """As `SemismoothNewton.solve_each`, for members that start from their own points."""
         assert self.newton is not None
-        stage, before = members.stage, np.full(members.count, np.inf)
-        is_going = stage != LEFT_OUT
+        is_going, before = members.stage != LEFT_OUT, np.full(members.count, np.inf)
         for count in range(settings.MOST_MODELS + 1):
             residuals = self._fit(forms, members, count, False)
-            if count:
-                # Once it no longer halves, or the models run out, what is needed is enough.
-                is_last = count == settings.MOST_MODELS
-                enough = np.where(is_last or residuals > before / 2, *accuracy)
-                is_going &= (stage == DONE) & ~(residuals <= enough)
-            stage[is_going] = FAILED
-            is_going &= residuals < np.inf
-            if count == settings.MOST_MODELS or not np.count_nonzero(is_going):
+            if not _go_on(count, *accuracy, residuals, before, is_going, members.stage):
                 return
-            stage[is_going], before = FROM_OWN_POINT, residuals
             self.newton.solve_each(members, most_steps)
+            before = residuals
 
     def respond_each(self, forms: Forms, members: Members, pushes: Array, shifted: Array) -> None:
         """At an answer, the models have the slopes and the curvatures of the forms."""
@@ -194,17 +185,16 @@ class QuadraticModels:
 
     def _fit(self, forms: Forms, members: Members, earlier: int, at_answer: bool) -> Array:
         """Take the models at the points, after `earlier` others. Returns the residuals."""
-        assert forms.curves is not None
         count, width = members.count, self._x.stop
-        Ax = np.ascontiguousarray(forms.slots(self.points(members))[0][:, width:])
-        y, residuals = np.ascontiguousarray(members.points[:, self._y]), np.zeros(count)
+        Ax, y = np.empty((2, count, forms.shape[0]))
+        _at_rows(forms.indptr, forms.indices, forms.entries, members.points, self._y.start, Ax, y)
+        residuals = np.zeros(count)
         if self._rows.size:
             axes, lengths = np.zeros((2, count, len(self._rows)))
             t, tables = Ax + forms.curves.shift, members.tables
             cones, is_early = (self._starts, self._rows), earlier <= settings.EARLY_MODELS
             cone_models(*cones, t, y, is_early, width, tables, axes, lengths, residuals)
-            axes = axes[:, self._tails]
-            members.entries[:, self._places[1]], members.entries[:, self._places[2]] = -axes, axes
+            _write_axes(axes, self._tails, self._places[1], self._places[2], members.entries)
             if not earlier:
                 members.points[:, self._of_cones] = lengths
         if self._function is not None:
@@ -219,6 +209,52 @@ class QuadraticModels:
             residuals += own
             members.points[:, block.columns], members.pieces[:, block.columns] = 0.0, UNKNOWN
         return residuals
+
+
+@kernel("in i4[], in i4[], in f8[][], in f8[][], i8, f8[][], f8[][]")
+def _at_rows(
+    indptr: Array, indices: Array, entries: Array, points: Array, first: int, Ax: Array, y: Array
+) -> None:
+    """From the models' points, whose y begins at the `first` place."""
+    for k in range(len(points)):
+        data = entries[min(k, len(entries) - 1)]
+        for i in range(len(indptr) - 1):
+            total = 0.0
+            for p in range(indptr[i], indptr[i + 1]):
+                total += data[p] * points[k, indices[p]]
+            Ax[k, i], y[k, i] = total, points[k, first + i]
+
+
+@kernel("in f8[][], in i8[], in i8[], in i8[], f8[][]")
+def _write_axes(axes: Array, tails: Array, of_a: Array, of_p: Array, entries: Array) -> None:
+    """Each cone's -u to the places in its column a, and u to those in its row u'p."""
+    for k in range(len(axes)):
+        for p in range(len(tails)):
+            entries[k, of_a[p]], entries[k, of_p[p]] = -axes[k, tails[p]], axes[k, tails[p]]
+
+
+@kernel("i8, f8, f8, in f8[], in f8[], ?[], i8[]")
+def _go_on(
+    models: int,
+    needed: float,
+    wanted: float,
+    residuals: Array,
+    before: Array,
+    is_going: Array,
+    stage: Array,
+) -> bool:
+    """After so many `models` were solved: mark the members that need another, if any do."""
+    is_last, any_going = models == settings.MOST_MODELS, False
+    for k in range(len(stage)):
+        # Once the residual no longer halves, or the models run out, what is needed is enough.
+        enough = needed if is_last or residuals[k] > before[k] / 2 else wanted
+        if models > 0 and (stage[k] != DONE or residuals[k] <= enough):
+            is_going[k] = False
+        if is_going[k]:
+            is_going[k] = residuals[k] < np.inf and not is_last
+            stage[k] = FROM_OWN_POINT if is_going[k] else FAILED
+        any_going |= is_going[k]
+    return any_going
 
 
 def _alone(group: Group) -> Separable:

@@ -57,8 +57,8 @@ def _prox_points(
         size = force = 0.0
         for p in range(len(rows)):
             i, own = rows[p], k * len(rows) + p
-            t[own] = scale[0, i] * Ax[k, i] + shift[k, i]
-            v[own] = (y[k, i] - slope[k, i]) / scale[0, i]
+            t[own] = scale[k, i] * Ax[k, i] + shift[k, i]
+            v[own] = (y[k, i] - slope[k, i]) / scale[k, i]
             size, force = size + t[own] ** 2, force + v[own] ** 2
         step[k] = np.sqrt((size if size else 1.0) / (force if force else 1.0))
         for p in range(len(rows)):
@@ -90,9 +90,9 @@ def _parabolas(
         h, size, miss = tables[k][first_row:], 0.0, 0.0
         for p in range(len(rows)):
             i, own = rows[p], k * len(rows) + p
-            h[i, KINK] = (near[own] - shift[k, i]) / scale[0, i]
-            h[i, CURVATURE] = (1 / clip(rate[own], least, 1.0) - 1) / step[k] * scale[0, i] ** 2
-            h[i, LEFT] = h[i, RIGHT] = (v[own] - near[own]) / step[k] * scale[0, i] + slope[k, i]
+            h[i, KINK] = (near[own] - shift[k, i]) / scale[k, i]
+            h[i, CURVATURE] = (1 / clip(rate[own], least, 1.0) - 1) / step[k] * scale[k, i] ** 2
+            h[i, LEFT] = h[i, RIGHT] = (v[own] - near[own]) / step[k] * scale[k, i] + slope[k, i]
             size, miss = size + t[own] ** 2, miss + (near[own] - t[own]) ** 2
         residuals[k] = np.sqrt(miss / (size if size else 1.0))
 

@@ -125,15 +125,22 @@ def _side(side: Inclusion, negligible: float) -> tuple[float, ...]:
     cap = NOTHING if cap is None else cap
     if not f.groups:
         return _sums(f.table, f.plain, t, s, NOTHING, NOTHING, NOTHING, size, cap, negligible)
-    nearest, conjugate = f.evaluate_conjugate(s)
+    nearest, conjugate = sized_by_blocks(side)
+    values = f.evaluate(t)[1] if values is None else values
+    return _sums(f.table, f.plain, t, s, nearest, values, conjugate, size, cap, negligible)
+
+
+def sized_by_blocks(side: Inclusion) -> tuple[Array, Array]:
+    """The nearest slopes and the conjugate there. It raises the `size` of each block's entries."""
+    f, size = side.f, side.size
+    nearest, conjugate = f.evaluate_conjugate(side.slope)
     for group in f.groups:
         if group.index.shape[1] > 1:
             # A projection spreads a miss over its block, so each entry counts as no smaller than
             # the point that it reaches. The other entries' terms may be in any unit, and do not.
             reached = np.maximum(np.abs(group.slope), np.abs(nearest[group.index]))
             size[group.index] = np.maximum(size[group.index], reached.max(axis=1, keepdims=True))
-    values = f.evaluate(t)[1] if values is None else values
-    return _sums(f.table, f.plain, t, s, nearest, values, conjugate, size, cap, negligible)
+    return nearest, conjugate
 
 
 @kernel("in f8[][], in ?[], in f8[], in f8[], in f8[], in f8[], in f8[], in f8[], in f8[], f8")

@@ -31,7 +31,7 @@ from ..options import check_options, without_cvxpys
 from ..recover import answer, evaluation, reporting
 from ..session import session_of
 from .many_inputs import ManyInputs, Values
-from .map import ParameterMap
+from .map import Filled, ParameterMap
 from .mapper import limited
 
 Result = TypeVar("Result")
@@ -71,7 +71,7 @@ class Answers:
     """(x, y) in the parameter map's form."""
     is_optimal: Array
     objectives: Array
-    """Those of the form, for the members that have no entry in `solutions`."""
+    """What is minimized, for the members that have no entry in `solutions`."""
     steps: Array
     solutions: dict[int, tuple[Model, Solution]] = field(default_factory=dict)
     """Of the optimal members that have had more than the batch's own check."""
@@ -89,9 +89,9 @@ class Batch:
     ):
         """`model` is any that the map has given."""
         self._map, self._solvers = mapping, [solver]
+        self._has_offset = lru_cache(2)(_has_offset)
         self._inputs = ManyInputs(mapping.inputs, parameters)
         self.model, self.is_curved = model, solver.is_curved
-        self._has_offset = lru_cache(1)(_has_offset)
 
     @classmethod
     def after(
@@ -133,7 +133,7 @@ class Batch:
         if starts is not None or not self.is_curved:  # a quadratic model needs multipliers
             left = self._attempt(answers, left, np.zeros(size) if starts is None else starts)
         tries = MOST_FAILED_STARTS
-        while len(left) > 1 and tries:
+        while len(left) and tries:
             if not self._by_any_method(answers, left[0]):
                 left, tries = left[1:], tries - 1
                 continue
@@ -185,7 +185,10 @@ class Batch:
             return answers.solutions[member]
         with np.errstate(all="ignore"):
             found = self._judged(answers, member, answers.points[member].copy())
-        assert found is not None, "the batch's check is the stricter one"
+        if found is None:  # the full check's sums may differ in their last bits
+            model = self._model(answers, member)
+            assert model is not None
+            return model, Solver(model.form).solve(_task(model, answers.settings))
         return found
 
     @single_threaded_blas()
@@ -231,15 +234,19 @@ class Batch:
         points, is_solved, answers.steps[run] = solver.solve(
             forms, own_starts, filled.valid, settings
         )
-        if self.model.literal and not self.is_curved:
-            has_offset = partial(self._may_have_offset, filled.inputs[0], len(forms.entries) == 1)
-            passes, answers.objectives[run] = check_each(
-                forms, points, filled.caps, is_solved, settings.eps, has_offset
-            )
-            answers.points[run[passes]], answers.is_optimal[run[passes]] = points[passes], True
-            for member in run[passes].tolist() if answers.solutions else ():
-                answers.solutions.pop(member, None)
-            is_solved &= ~passes
+        has_offset = partial(self._member_has_offset, filled)
+        passes, objectives, sizes = check_each(
+            forms, points, filled.caps, is_solved, settings.eps, has_offset
+        )
+        for k in () if self.model.literal else np.flatnonzero(passes).tolist():
+            true = self._verified(filled.inputs[k], points[k], objectives[k], sizes[k], settings)
+            passes[k], objectives[k] = math.isfinite(true), true
+        done = run[passes]
+        answers.points[done], answers.objectives[done] = points[passes], objectives[passes]
+        answers.is_optimal[done] = True
+        for member in done.tolist() if answers.solutions else ():
+            answers.solutions.pop(member, None)
+        is_solved &= ~passes
         return run[is_solved], points[is_solved]
 
     @np.errstate(all="ignore")
@@ -282,9 +289,23 @@ class Batch:
         inputs, valid = self._inputs.read(answers.values, answers.others, np.array([member]))
         return self._map.model_at(inputs[0]) if valid[0] else None
 
-    def _may_have_offset(self, inputs: Array, is_shared: bool) -> bool:
-        model = self._map.model_at(inputs) if is_shared else None
-        return model is None or self._has_offset(model.form.matrix)
+    def _member_has_offset(self, filled: Filled, member: int) -> bool:
+        A = self._map.matrix(filled, member)
+        is_usual = A.same_as(self.model.form.matrix)
+        return self._has_offset(self.model.form.matrix) if is_usual else _has_offset(A)
+
+    def _verified(
+        self, inputs: Array, point: Array, claimed: float, size: float, settings: Settings
+    ) -> float:
+        """The user's own objective at a point that has passed on its form. NaN unless it passes on
+        the user's model too."""
+        model = self._map.bare_model(inputs)
+        x, y = point[: model.form.g.size], point[model.form.g.size :]
+        allowed = settings.eps * size
+        if not evaluation.worst_error(model, settings.eps, Point(x, y), claimed, allowed) <= 1:
+            return math.nan
+        true = evaluation.objective(model, evaluation.with_auxiliaries(model, x))
+        return true if true >= claimed - allowed else math.nan
 
     def _judged(self, answers: Answers, member: int, point: Array) -> tuple[Model, Solution] | None:
         model = self._model(answers, member)

@@ -1,5 +1,7 @@
 """`ParameterMap`: a model that is read once, and then follows from its Parameters."""
 
+from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import cvxpy as cp
@@ -8,7 +10,7 @@ import numpy as np
 from purecd_atoms import Separable
 from purecd_atoms.compiled import Array
 from purecd_atoms.family import Group
-from purecd_model.form.batch import Curves, Forms
+from purecd_model.form.batch import Forms
 from purecd_model.form.matrix import LinearMap, SparseArray
 from purecd_model.form.matrix.arrays import compressed
 from purecd_model.form.matrix.building.constants import row_sizes
@@ -28,6 +30,9 @@ from .inputs import Inputs
 from .numbers import Numbers
 from .reader import require
 from .template import template
+
+# The groups are kept, repeated for each member, for so many lengths of a run.
+MOST_RUN_LENGTHS = 4
 
 
 class Filled(NamedTuple):
@@ -65,7 +70,9 @@ class ParameterMap:
         self._entries, self._others = map(Numbers.of, (own.numbers[:stored], own.numbers[stored:]))
         self._last: tuple[bytes, Model, Filled] | None = None
         self._last_matrix: tuple[bytes, LinearMap, Matrices] | None = None
-        self._curves = Curves.of(Separable(own.model.form.h.table, tuple(dict(own.groups))))
+        h = Separable(own.model.form.h.table, tuple(group for group, _ in own.groups))
+        self._bare_form = replace(own.model.form, constant=0.0)
+        self._repeated_h = lru_cache(MOST_RUN_LENGTHS)(h.repeated)
         self._grouped = np.concatenate([np.zeros(0, int), *(r.ravel() for _, r in own.groups)])
         """The rows of the template that are not piecewise."""
         if own.bulk:
@@ -91,6 +98,14 @@ class ParameterMap:
         found = self._one(inputs)
         return found[0] if found else None
 
+    def bare_model(self, inputs: Array) -> Model:
+        """One that can evaluate the user's expressions, and has none of its form's numbers."""
+        blank = self._template.model
+        return blank.with_numbers(self._bare_form, blank.assembly, inputs)
+
+    def matrix(self, filled: Filled, member: int) -> LinearMap:
+        return LinearMap.of(self._listed(filled.entries[member % len(filled.entries)]))
+
     def fill(self, inputs: Array, valid: Array) -> Filled:
         """For a batch. `valid` marks the members whose inputs are in order."""
         read = inputs[:, self._entries.reads]
@@ -102,17 +117,9 @@ class ParameterMap:
         return self._fill(inputs, matrices, valid)
 
     def forms(self, filled: Filled) -> Forms:
-        own, curves = self._template, None
-        if own.groups:
-            count, (height, width), base = len(own.slots), own.model.form.shape, self._curves
-            offsets, weights = np.zeros((2, len(filled.inputs), height))
-            rows = own.slots[self._grouped] - width
-            offsets[:, rows] = filled.numbers[:, count + self._grouped]
-            weights[:, rows] = filled.numbers[:, 2 * count + self._grouped]
-            shifts = base.shift + base.scale * offsets
-            curves = Curves(base.weight * weights, base.scale, shifts, base.slope * weights)
-        constants = filled.numbers[:, -1].copy()
-        return Forms(own.indptr, own.indices, filled.entries, filled.tables, constants, curves)
+        own, constants = self._template, filled.numbers[:, -1].copy()
+        groups = self._groups(filled.numbers) if own.groups else ()
+        return Forms(own.indptr, own.indices, filled.entries, filled.tables, constants, groups)
 
     def has_adjoint(self, model: Model) -> bool:
         """Whether it is the last model that `apply` gave, and no input is a matrix's root."""
@@ -200,7 +207,7 @@ class ParameterMap:
         return Assembly(
             A=A,
             g=Separable(table[:width]),
-            h=Separable(table[width:], self._groups(rows) if own.groups else ()),
+            h=Separable(table[width:], self._groups(filled.numbers) if own.groups else ()),
             constant=float(numbers[-1]),
             kept=blank.kept,
             cost=numbers[-1 - width : -1],
@@ -212,12 +219,15 @@ class ParameterMap:
         )
 
     @np.errstate(all="ignore")
-    def _groups(self, rows: Array) -> tuple[Group, ...]:
-        """Those of h."""
-        return tuple(
-            group.compose(np.ones(len(members)), rows[1][members]).times(rows[2][members[:, 0]])
-            for group, members in self._template.groups
-        )
+    def _groups(self, numbers: Array) -> tuple[Group, ...]:
+        """Those of each member's h, one after another."""
+        count, groups = len(self._template.slots), []
+        repeated = self._repeated_h(len(numbers)).groups
+        for group, (_, rows) in zip(repeated, self._template.groups, strict=True):
+            offsets = numbers[:, count + rows].reshape(group.index.shape)
+            weights = numbers[:, 2 * count + rows[:, 0]].ravel()
+            groups.append(group.compose(np.ones(len(weights)), offsets).times(weights))
+        return tuple(groups)
 
 
 def _has_mirrored_inputs(model: Model, record: Record) -> bool:
