@@ -49,6 +49,7 @@ nav:
       - Vertices, sensitivity and the dual: sensitivity.md
       - Integer models: integers.md
       - Derivatives: derivatives.md
+      - Layers for PyTorch and JAX: layers.md
       - From SCS, OSQP or Clarabel: moving.md
       - Model files and the command line: files.md
       - Sweeps: sweeps.md

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from . import (
+    batches,
     compare,
     factor,
     front_end,
@@ -92,6 +93,8 @@ COMMANDS = {
     "reading": (reading.run, "reading a model file, against highspy alone", "--size --folder"),
     "sensitivity": (sensitivity.run, "the whole table, against the solve", "--only --size"),
     "sweeps": (sweeps.run, "a sweep on two Dask workers against one", "--size"),
+    "batch": (batches.small_qps, "a sweep of small QPs against a loop of re-solves", "--size"),
+    "layers": (batches.layers, "a training step, beside cvxpylayers with Moreau", "--only --size"),
     "derivatives": (_main_of("derivatives"), "a solve and backward, against diffcp", ""),
     "epoch": (_main_of("epoch"), "an epoch against SciPy and BLAS products", ""),
     "schedules": (_main_of("schedules"), "an epoch of each schedule, in adaptive epochs", ""),

@@ -134,4 +134,4 @@ def test_the_quickstart_trains_a_good_classifier(run):
 
 def test_no_example_is_left_out():
     scripts = {path.stem for path in (ROOT / "examples").glob("*.py")}
-    assert scripts == {"quickstart", *(check.__name__ for check in CHECKS)}
+    assert scripts == {"quickstart", "portfolio_layer", *(check.__name__ for check in CHECKS)}

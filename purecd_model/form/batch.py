@@ -67,6 +67,19 @@ class Forms:
         height = len(self.indptr) - 1
         return height, self.tables.shape[1] - height
 
+    def terms_above_zero(self) -> tuple[Array, Array, Array]:
+        """The smooth terms of one column that keep it off zero, as an entropy does: their members,
+        their rows, and the places of their entries."""
+        count, height = len(self.tables), self.shape[0]
+        found = np.zeros(count * height, bool)
+        for group in self.groups:
+            side = group.family.primal
+            if side.interval is not None and not side.has_corners:
+                ends_at_zero = side.interval(group.params)[0] == 0
+                found[group.index[:, 0]] = ends_at_zero & (group.shift[:, 0] == 0)
+        members, rows = np.nonzero(found.reshape(count, height) & (np.diff(self.indptr) == 1))
+        return members, rows, self.indptr[rows]
+
     def slots(self, points: Array) -> tuple[Array, Array]:
         """The values (x, Ax) and the slopes (-A'y, y) of each member."""
         values, slopes = np.empty(points.shape), np.empty(points.shape)

@@ -83,8 +83,25 @@ def test_the_batch_serves_every_member_and_threads_change_no_bit(model, monkeypa
             assert_array_equal(again, before)
 
 
-def test_a_loss_may_rest_on_a_tiny_probability():
-    x, scores = cp.Variable(4), cp.Parameter(4)
+def test_arcs_without_flow_are_held_whatever_their_prices():
+    """Between two nodes that no flow meets, the prices may leave a cycle of arcs with no force."""
+    rng, side = np.random.default_rng(0), 6
+    nodes = np.arange(side * side).reshape(side, side)
+    tails, heads = np.append(nodes[:-1], nodes[:, :-1]), np.append(nodes[1:], nodes[:, 1:])
+    incidence = np.eye(side * side)[:, tails] - np.eye(side * side)[:, heads]
+    x, lengths = cp.Variable(len(tails), nonneg=True), cp.Parameter(len(tails))
+    supply = np.eye(side * side)[0] - np.eye(side * side)[-1]
+    cost = cp.Minimize(lengths @ x + 0.3 * cp.sum_squares(x))
+    layer = Layer(cp.Problem(cost, [incidence @ x == supply]), [lengths], [x])
+    values, change, weights = rng.uniform(1, 2, (3, 200, len(tails)))
+    slopes = (call(layer, values)[1](weights)[0] * change).sum(axis=1)
+    high, low = (call(layer, values + step * change)[0][0] for step in (1e-7, -1e-7))
+    assert_allclose(slopes, ((high - low) * weights).sum(axis=1) / 2e-7, atol=1e-4)
+
+
+@pytest.mark.parametrize("nonneg", [False, True])
+def test_a_loss_may_rest_on_a_tiny_probability(nonneg):
+    x, scores = cp.Variable(4, nonneg=nonneg), cp.Parameter(4)
     problem = cp.Problem(cp.Maximize(scores @ x + cp.sum(cp.entr(x))), [cp.sum(x) == 1])
     values = np.array([[0, 1, 2, -gap] for gap in (1, 8, 15, 25, 35, 45)], float)
     (found,), backward = call(Layer(problem, [scores], [x]), values)
@@ -219,7 +236,7 @@ def test_a_sum_that_was_built_in_a_loop_can_be_copied():
     assert_allclose(call(layer, [1, 2])[0][0], [1, 2])
 
 
-@pytest.mark.parametrize("model", [models.ridge_lp, models.entropy])
+@pytest.mark.parametrize("model", [models.ridge_lp, models.cone])
 def test_memory_stays_flat(model):
     rng = np.random.default_rng(0)
     layer, sizes = Layer(*model(rng).arguments), []

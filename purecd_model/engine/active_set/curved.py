@@ -148,6 +148,8 @@ class QuadraticModels:
         count, width = len(points), self._x.stop
         tables = np.repeat(self._table[None], count, axis=0)
         tables[:, self._x], tables[:, self._y] = forms.tables[:, :width], forms.tables[:, width:]
+        if self._function is not None and np.count_nonzero(tables[:, self._x, LOWER] == 0):
+            _drop_idle_bounds(forms, tables)
         h = tables[:, self._y]
         h[:, self._rows, LOWER] = h[:, self._rows, UPPER] = -forms.curves.shift[:, self._rows]
         h[:, self._heads, UPPER] = np.inf
@@ -255,6 +257,16 @@ def _go_on(
             stage[k] = FROM_OWN_POINT if is_going[k] else FAILED
         any_going |= is_going[k]
     return any_going
+
+
+def _drop_idle_bounds(forms: Forms, tables: Array) -> None:
+    """Such as x >= 0 beside an entropy of x. Where x is tiny, a model would let that bound take the
+    force that tells how tiny."""
+    members, rows, places = forms.terms_above_zero()
+    signs = forms.entries[members % len(forms.entries), places] * forms.curves.scale[members, rows]
+    columns = forms.indices[places]
+    is_idle = (tables[members, columns, LOWER] == 0) & (signs > 0)
+    tables[members[is_idle], columns[is_idle], LOWER] = -np.inf
 
 
 def _alone(group: Group) -> Separable:

@@ -3,14 +3,15 @@
 import numpy as np
 
 from purecd_atoms.compiled import Array
-from purecd_atoms.piecewise import LEVEL
+from purecd_atoms.piecewise import LEVEL, prox
 from purecd_model.linalg.pointers import at
 from purecd_model.runtime.routines import optional_routine, routine
 from purecd_model.runtime.structs import Floats, Longs, Struct, struct
 
 from .equations import aim_sharp, factor, linearize, load_entries, multiply, weigh
-from .pieces import UNKNOWN, piece_at
+from .pieces import UNKNOWN, is_corner, piece_at
 from .response import respond
+from .settings import CORNER_ROUNDING
 from .state import State
 from .steps import follow, sharpen
 
@@ -75,8 +76,8 @@ def follow_each(members: Members, z: State, most_steps: int, sharpens: bool) -> 
 def respond_each(members: Members, z: State, pushes: Floats, shifted: Longs, aim: float) -> None:
     """Replace each answer by its response to that member's push, as `response.respond` does.
 
-    A coordinate that is about to change its piece keeps it. A singular system is no obstacle as
-    long as it has a solution, as when multipliers are not unique.
+    A coordinate on a corner is held there even if that takes no force, since other multipliers may
+    give it one. A singular system is no obstacle as long as it has a solution.
     """
     has_matrix = False
     for k in range(members.count):
@@ -90,7 +91,10 @@ def respond_each(members: Members, z: State, pushes: Floats, shifted: Longs, aim
         weigh(z)
         linearize(z, 0.0)
         for i in range(z.size):
-            z.pieces[i] = piece_at(z.near[i], z.f, i)
+            step, reach = z.balance * z.unit[i] ** 2, CORNER_ROUNDING * z.scale * z.unit[i]
+            below = piece_at(prox(z.t[i] + step * z.s[i] - reach, step, z.f, i), z.f, i)
+            above = piece_at(prox(z.t[i] + step * z.s[i] + reach, step, z.f, i), z.f, i)
+            z.pieces[i] = below if is_corner(below) else above
         aim_sharp(z)
         factor(z)
         solved = respond(z, at(pushes, k * z.columns), shifted, aim)

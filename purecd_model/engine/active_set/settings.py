@@ -78,6 +78,8 @@ RESPONSE_RESIDUAL = 1e-10
 SINGULAR_ERROR = 1e-6
 # A coordinate this near to another piece, relative to the point, may be about to change piece.
 NEARLY_CHANGING = 1e-7
+# For the derivatives of a batch, one that is this near to a corner is on it.
+CORNER_ROUNDING = 1e-10
 
 # Snapping takes this many times the natural step, to reach a corner whose multiplier vanishes too.
 SNAPPING_STEP = 10

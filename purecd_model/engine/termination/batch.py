@@ -95,16 +95,7 @@ def _check_curved(
 
 def _find_tails(forms: Forms, h: Separable, points: Array) -> None:
     """The move of `tails`, for each term of one tiny column whose domain ends at zero."""
-    height, width = forms.shape
-    ends_at_zero = np.zeros(h.size, bool)
-    for group in h.groups:
-        side = group.family.primal
-        if side.interval is not None and not side.has_corners:
-            ends_at_zero[group.index[:, 0]] = (side.interval(group.params)[0] == 0) & (
-                group.shift[:, 0] == 0
-            )
-    members, rows = np.nonzero(ends_at_zero.reshape(-1, height) & (np.diff(forms.indptr) == 1))
-    places = forms.indptr[rows]
+    (height, width), (members, rows, places) = forms.shape, forms.terms_above_zero()
     columns, largest = forms.indices[places], np.abs(points[:, :width]).max(axis=1)[members]
     is_tiny = np.abs(points[members, columns]) < TAIL_SHARE * largest
     if not is_tiny.any():

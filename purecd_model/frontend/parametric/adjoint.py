@@ -5,6 +5,8 @@ A term's force is its weighted slope, and a limit's is its multiplier. The gradi
 is the change of the Lagrangian's, along the response.
 """
 
+import numpy as np
+
 from purecd_atoms.compiled import Array, inline, kernel
 from purecd_atoms.piecewise import CURVATURE, KINK, LEFT, LOWER, RIGHT, UPPER, subdifferential
 
@@ -86,7 +88,11 @@ def _term_at(functions: Array, row: int, product: float, offset: float) -> tuple
 
 @inline
 def _holder(f: Array, setters: Array, i: int, t: float, s: float) -> int:
-    """The limit that holds slot i at t with the slope s, or -1."""
+    """The limit that holds slot i, if that is held near t with the slope s. -1 for none."""
+    to_lower, to_upper = t - f[i, LOWER], f[i, UPPER] - t
+    to_kink = abs(t - f[i, KINK]) if f[i, LEFT] < f[i, RIGHT] else np.inf
+    if min(to_lower, to_upper) <= to_kink:  # it may be a rounding error off its corner
+        t = f[i, LOWER] if to_lower <= to_upper else f[i, UPPER]
     below = setters[0, i] if t == f[i, LOWER] else -1
     above = setters[1, i] if t == f[i, UPPER] else -1
     least, most, bend = subdifferential(t, 0.0, False, f, i)
