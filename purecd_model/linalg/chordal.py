@@ -12,8 +12,8 @@ import numpy as np
 
 from purecd_atoms.compiled import Array
 
-# A completion is shifted by at least this share of the diagonal, to stay definite in rounding.
-LEAST_SHIFT = 1e-15
+# A matrix whose eigenvalues are all over this share of the largest is definite despite rounding.
+DEFINITE_MARGIN = 4e-15
 
 
 class Clique(NamedTuple):
@@ -35,7 +35,8 @@ def cliques(
 ) -> list[Clique] | None:
     """Of a chordal pattern that holds these entries. None if one would be over the `largest` size.
 
-    A clique joins its parent if that lowers the sum of `work(own, shared)`, for its two counts.
+    `work(own, shared)` is a clique's, from its two counts. It joins its parent if it holds all of
+    that, or if that lowers the work for each own vertex of both.
     """
     eliminated = _eliminated(order, rows, columns, largest)
     if eliminated is None:
@@ -45,10 +46,10 @@ def cliques(
     shared = dict(eliminated)
     parents = {v: min(later, key=turn.__getitem__) for v, later in eliminated if later}
     for vertex, parent in parents.items():
-        size, above = len(own[vertex]), (len(own[parent]), len(shared[parent]))
-        is_within = len(shared[vertex]) == sum(above)
-        apart = work(size, len(shared[vertex])) + work(*above)
-        if is_within or work(size + above[0], above[1]) <= apart:
+        below, above = ((len(own[each]), len(shared[each])) for each in (vertex, parent))
+        joined = below[0] + above[0], above[1]
+        least_rate = min(work(*counts) / counts[0] for counts in (below, above))
+        if below[1] == sum(above) or work(*joined) / joined[0] <= least_rate:
             own[parent] += own.pop(vertex)
     heads = list(reversed(own))
     holder = {vertex: number for number, head in enumerate(heads) for vertex in own[head]}
@@ -84,16 +85,19 @@ def _eliminated(
 
 
 def completed(matrix: Array, tree: list[Clique]) -> Array:
-    """With the entries outside the cliques filled in, for the largest determinant. Those inside
-    keep their values, and the result is no further from semidefinite than the worst clique is."""
+    """With the entries outside the cliques filled in, for the largest determinant.
+
+    If a clique's submatrix falls short of being definite, the diagonal is first raised by that.
+    """
     sequence = np.array([vertex for clique in tree for vertex in clique.own])
     place = sequence.argsort()
-    roots = np.sqrt(np.abs(matrix.diagonal()[sequence]))
-    roots = np.where(roots > 0, roots, 1.0)
-    units = np.outer(roots, roots)
-    X = matrix[np.ix_(sequence, sequence)] / units
-    shift = _shortfall(X, [place[clique.vertices] for clique in tree]) * np.eye(len(X))
-    X += shift
+    X = matrix[np.ix_(sequence, sequence)]
+    members = [place[clique.vertices] for clique in tree]
+    shift = 0.0
+    for size in {len(vertices) for vertices in members}:
+        alike = np.array([vertices for vertices in members if len(vertices) == size])
+        shift = max(shift, shortfall(X[alike[:, :, None], alike[:, None, :]]))
+    X[np.diag_indices(len(X))] += shift
     done = 0
     for clique in tree:
         own, shared = slice(done, done + len(clique.own)), place[clique.shared]
@@ -102,14 +106,11 @@ def completed(matrix: Array, tree: list[Clique]) -> Array:
         X[own, shared] = known
         X[:done, own] = X[own, :done].T
         done = own.stop
-    return ((X - shift) * units)[np.ix_(place, place)]
+    return X[np.ix_(place, place)]
 
 
-def _shortfall(X: Array, members: list[Array]) -> float:
-    """A multiple of the identity that makes every clique's submatrix definite."""
-    least = 0.0
-    for size in {len(vertices) for vertices in members}:
-        alike = np.array([vertices for vertices in members if len(vertices) == size])
-        values = np.linalg.eigvalsh(X[alike[:, :, None], alike[:, None, :]])
-        least = min(least, values.min() - size * LEAST_SHIFT)
-    return -2 * least
+def shortfall(matrices: Array) -> float:
+    """A multiple of the identity that makes each of them definite, with a little to spare."""
+    values = np.linalg.eigvalsh(matrices)
+    margins = DEFINITE_MARGIN * np.abs(values).max(axis=1) + np.finfo(float).tiny
+    return max(2 * float((margins - values[:, 0]).max()), 0.0)
