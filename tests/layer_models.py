@@ -130,6 +130,13 @@ def geometric(rng, count=2):
     return Case(problem, values, [x, y, area.dual_variables[0]], gp=True)
 
 
+def slack_cone(rng, count=MEMBERS):
+    """The logarithm keeps X inside its cone, whose multipliers are zero."""
+    X, S = cp.Variable((2, 2), PSD=True), cp.Parameter((2, 2))
+    problem = cp.Problem(cp.Minimize(cp.trace(S @ X) - cp.log_det(X)))
+    return Case(problem, {S: np.eye(2) + 0.1 * rng.normal(size=(count, 2, 2))}, [X])
+
+
 def divergence(rng, count=MEMBERS):
     x, prior, cost = cp.Variable(4), cp.Parameter(4, pos=True), cp.Parameter(4)
     problem = cp.Problem(cp.Minimize(cp.sum(cp.kl_div(x, prior)) + cost @ x), [cp.sum(x) == 1])
@@ -167,5 +174,5 @@ def sized_huber(rng, count=MEMBERS):
 
 REQUIRED = [ridge_lp, qp, cone, entropy]
 BATCHED = [*REQUIRED, not_dpp, quadratic_form, matrices, flow, robust_fit, second_order_duals]
-BATCHED += [semidefinite, divergence, other_blocks, assignment, threshold]
+BATCHED += [semidefinite, slack_cone, divergence, other_blocks, assignment, threshold]
 ALL = [*BATCHED, geometric, sized_huber]

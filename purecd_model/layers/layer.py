@@ -12,7 +12,8 @@ import numpy as np
 from purecd_atoms.compiled import Array
 from purecd_model.frontend.last import Last
 from purecd_model.frontend.options import Options, check_options, without_cvxpys
-from purecd_model.frontend.parametric.batch import Answers, Batch, suits_a_batch
+from purecd_model.frontend.parametric.answers import Answers
+from purecd_model.frontend.parametric.batch import MOST_SETUPS, Batch, suits_a_batch
 from purecd_model.frontend.parametric.many_inputs import Values, of_member
 from purecd_model.report.report import Report
 
@@ -84,6 +85,8 @@ class Layer:
 
     def options(self, solver_args: Mapping[str, Any] | None) -> dict[str, Any]:
         """For one call."""
+        if solver_args and "integers" in solver_args:
+            raise ValueError("Give the option integers when the layer is built, and not in a call.")
         return self._options | checks.own_options(None, solver_args)
 
     def solve(self, arguments: Values, batch: Shape, given: dict[str, Any], warm: bool) -> Solved:
@@ -135,18 +138,18 @@ class Layer:
         return list(map(checks.structured, self.parameters, gradients))
 
     def _solve_together(self, solved: Solved, given: dict[str, Any], warm: bool) -> list[int]:
-        """Returns the members that are left. The batch is set up by the first that is solved."""
-        count = math.prod(solved.batch)
-        if self._batch is None:
-            self._solve_alone(solved, 0, given)
-            batch = Batch.after(*self._copy.solved, MOST_FACTOR_WORK)
-            if batch is None:
-                return list(range(1, count))
-            self._readout = Readout(batch, self._copy.outputs)
-            self._batch, solved.alone = batch, {}
+        """Returns the members that are left."""
+        count, settings = math.prod(solved.batch), solved.options.settings
+        while self._batch is None and len(solved.alone) < min(count, MOST_SETUPS):
+            self._solve_alone(solved, len(solved.alone), given)
+            if batch := Batch.after(*self._copy.solved, MOST_FACTOR_WORK):
+                self._readout = Readout(batch, self._copy.outputs)
+                self._batch, solved.alone = batch, {}
+        if self._batch is None or not self._batch.can_keep_to(settings.time_limit):
+            return list(range(len(solved.alone), count))
         last = self._last_points
         starts = last if warm and last is not None and len(last) == count else None
-        settings, everyone = solved.options.settings, np.ones(count, bool)
+        everyone = np.ones(count, bool)
         answers = solved.together = self._batch.solve(solved.values, settings, everyone, starts)
         self._batch.finish(answers)
         solved.outputs, self._last_points = self._readout.outputs(answers.points), answers.points
@@ -173,8 +176,8 @@ class Layer:
         if not any(weight.any() for weight in weights):
             return
         if (answer := solved.alone.get(member)) is None:
-            assert self._batch is not None and solved.together is not None
-            model, solution = self._batch.solution(solved.together, member)
+            assert solved.together is not None
+            model, solution = solved.together.solution(member)
             answer = Last(model, solved.options, solution)
         if answer.solution.status != "optimal":
             name = checks.member_name(member, solved.batch)

@@ -47,7 +47,8 @@ def last_answer(copy: Copy) -> tuple[Last, list[Array]]:
 def backward(copy: Copy, answer: Last, weights: list[Array]) -> list[Array]:
     """The gradient in each Parameter, which has its value, from those in the outputs."""
     problem, parameters = copy.solved
-    solution_map = SolutionMap(problem, answer)
+    with answer.model.integers.applied():
+        solution_map = SolutionMap(problem, answer)
     gradients = [np.zeros(parameter.shape) for parameter in parameters]
     for of_duals in (False, True):
         for variable in problem.variables():

@@ -22,14 +22,14 @@ def solve_run(job: Job, settings: list[Setting]) -> Iterator[list[Outcome]]:
     """The outcomes in order, as they are found. After the first optimal point, the others are
     solved in batches if the model allows."""
     alone, done = OneByOne(job), 0
-    together, may_batch = None, True
+    together, optima = None, 0
     while done < len(settings):
         if together is None:
             outcome = alone.solve(settings[done])
             yield [outcome]
             done += 1
-            if may_batch and outcome.report and outcome.report.status == "optimal":
-                together, may_batch = _together(job, len(settings) - done), False
+            if outcome.report and outcome.report.status == "optimal":
+                together, optima = _together(job, len(settings) - done, optima), optima + 1
             continue
         part, ready = settings[done : done + together.length], list[Outcome]()
         for setting, found in zip(part, together.solve(part), strict=True):
@@ -41,12 +41,12 @@ def solve_run(job: Job, settings: list[Setting]) -> Iterator[list[Outcome]]:
         done += len(part)
 
 
-def _together(job: Job, points_left: int) -> "Together | None":
+def _together(job: Job, points_left: int, tries: int) -> "Together | None":
     if points_left < LEAST_BATCH:
         return None
     with compiling:
         from .together import Together
-    return Together.after(job)
+    return Together.after(job, tries)
 
 
 class OneByOne:

@@ -10,7 +10,8 @@ from purecd_atoms.compiled import Array
 from purecd_atoms.compiler.timing import clock
 from purecd_model.frontend.options import check_options, without_cvxpys
 from purecd_model.frontend.parametric.admission import admits
-from purecd_model.frontend.parametric.batch import Answers, Batch, suits_a_batch
+from purecd_model.frontend.parametric.answers import Answers
+from purecd_model.frontend.parametric.batch import MOST_SETUPS, Batch, suits_a_batch
 from purecd_model.report.deferred import complete, deferred
 from purecd_model.report.report import Report
 
@@ -34,11 +35,13 @@ class Together:
         """The points to solve at a time."""
 
     @classmethod
-    def after(cls, job: Job) -> "Together | None":
-        if not suits_a_batch(job.options):
+    def after(cls, job: Job, tries: int) -> "Together | None":
+        """After an optimal point, and so many `tries` at earlier ones."""
+        if tries >= MOST_SETUPS or not suits_a_batch(job.options):
             return None
         batch = Batch.after(job.problem, job.problem.parameters())
-        return cls(job, batch) if batch else None
+        time_limit = job.options.get("time_limit")
+        return cls(job, batch) if batch and batch.can_keep_to(time_limit) else None
 
     def solve(self, settings: list[Setting]) -> list[Outcome | None]:
         """None for a point that must be solved by itself."""
@@ -58,7 +61,7 @@ class Together:
             return outcomes
         self._start = answers.points[optimal[-1]]
         members = Members(self._job, self._batch, answers, (clock() - started) / len(settings))
-        objectives = self._batch.objectives(answers)
+        objectives = answers.objectives.tolist()
         for k in optimal:
             known = {"status": "optimal", "objective": objectives[k], "conflict": (), "broken": ()}
             member = Member(members, k)
@@ -88,7 +91,7 @@ class Members:
     """The answers of one batch."""
 
     def __init__(self, job: Job, batch: Batch, answers: Answers, seconds_each: float):
-        self._job, self._batch, self._answers, self._seconds = job, batch, answers, seconds_each
+        self._job, self._answers, self._seconds = job, answers, seconds_each
         problem = job.problem
         self.keys = dict.fromkeys(item.id for item in (*problem.variables(), *problem.constraints))
         layouts = batch.model.layouts
@@ -96,12 +99,12 @@ class Members:
         self.points = answers.points + 0.0  # the user's own copy, without negative zeros
 
     def report(self, member: int) -> dict[str, object]:
-        return complete(self._batch.report(self._answers, member, self._seconds))
+        return complete(self._answers.report(member, self._seconds))
 
     def values(self, member: int) -> dict[int, Any]:
         """As CVXPY gives them, which shapes a cone's dual values as it stores them."""
         problem = self._job.problem
-        values, duals = self._batch.values_and_duals(self._answers, member)
+        values, duals = self._answers.values_and_duals(member)
         with values_kept(self._job):
             for variable in problem.variables():
                 variable.save_value(values[variable.id])

@@ -209,6 +209,16 @@ def test_a_limit_raises_unless_its_point_is_asked_for():
         backward(*map(np.ones_like, outputs))
 
 
+@pytest.mark.parametrize("options", [{}, {"polish": False}])
+def test_integer_variables_may_be_relaxed(options):
+    x, target = cp.Variable(2, boolean=True), cp.Parameter(2)
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(x - target)))
+    layer = Layer(problem, [target], [x], solver_args={"integers": "relax"})
+    (found,), backward = call(layer, [[0.5, 2], [-1, 0.2]], **options)
+    assert_allclose(found, [[0.5, 1], [0, 0.2]], atol=1e-6)
+    assert_allclose(backward(np.ones((2, 2)))[0], np.eye(2), atol=1e-6)
+
+
 def test_a_warm_start_takes_fewer_steps_to_the_same_answers():
     case = models.ridge_lp(np.random.default_rng(0), 20)
     layer, given = Layer(*case.arguments), {}

@@ -40,4 +40,7 @@ def test_the_benchmark_runs(capsys):
     from benchmarks.__main__ import main
 
     main(["layers", "--size", "0.05", "--only", "entropy,trend"])
-    assert re.findall(r"^\| (\w+) \| [\d.]+ ", capsys.readouterr().out, re.M) == ["trend", "entropy"]
+    assert re.findall(r"^\| (\w+) \| [\d.]+ ", capsys.readouterr().out, re.M) == [
+        "trend",
+        "entropy",
+    ]

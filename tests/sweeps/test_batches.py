@@ -81,6 +81,15 @@ def test_each_point_has_its_own_status():
         assert_allclose(points[k][x], [5, needs[k] - 5], atol=1e-7)
 
 
+def test_a_first_point_that_the_map_cannot_take_does_not_stop_the_batch(solved_alone):
+    x, top = cp.Variable(2), cp.Parameter()
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(x - 3)), [cp.sum(x) <= top])
+    tops = [np.inf, *np.linspace(0, 5, 20)]
+    points = sweep(problem, {top: tops})
+    assert_allclose([point[x][0] for point in points], np.minimum(tops, 6) / 2, atol=1e-8)
+    assert len(solved_alone) == 2
+
+
 def test_points_can_be_pickled_and_come_from_an_executor():
     case = models.qp(np.random.default_rng(0), 40)
     here, x = sweep(case.problem, swept(case)), case.outputs[0]

@@ -19,7 +19,7 @@ from ..termination.optimality import Optimality
 from ..termination.tails import with_exact_tails
 from . import settings
 from .curved import Accuracy, QuadraticModels, can_model
-from .members import DONE, FROM_NEIGHBOUR, FROM_OWN_POINT, LEFT_OUT, Members
+from .members import DONE, FROM_NEIGHBOUR, FROM_OWN_POINT, Members
 from .method import NO_LIMIT, Exact
 from .newton import SemismoothNewton
 
@@ -38,6 +38,8 @@ class BatchSolver:
     def __init__(self, newton: SemismoothNewton, models: QuadraticModels | None):
         self._newton, self._models = newton, models
         self.is_curved = models is not None
+        self.least_run = settings.LEAST_RUN if models is None else models.least_run
+        """The fewest members that are worth a call."""
         self.member_work = settings.USUAL_STEPS * newton.step_work
         """The modelled nanoseconds of a solve."""
 
@@ -61,7 +63,7 @@ class BatchSolver:
         assert models.newton is not None
         return BatchSolver(models.newton, models)
 
-    def solve(self, forms: Forms, starts: Array, is_wanted: Array, options: Settings) -> Found:
+    def solve(self, forms: Forms, starts: Array, options: Settings) -> Found:
         """`starts` has a point for each member, or one for all. In that case a piecewise member
         starts from the answer before it."""
         self._newton.forget()
@@ -70,23 +72,23 @@ class BatchSolver:
         points[...] = starts
         if self._models is None:
             origin = FROM_NEIGHBOUR if starts.ndim == 1 else FROM_OWN_POINT
-            members = Members(forms.tables, forms.entries, points, _stages(is_wanted, origin))
+            members = Members(forms.tables, forms.entries, points, np.full(len(points), origin))
             self._newton.solve_each(members, most_steps, sharpens=True)
         else:
             needed = settings.MODEL_ACCURACY * options.eps
             accuracy = Accuracy(needed, min(needed, settings.BATCH_MODEL_RESIDUAL))
-            members = self._models.members(forms, points, _stages(is_wanted, FROM_OWN_POINT))
+            members = self._models.members(forms, points, np.full(len(points), FROM_OWN_POINT))
             self._models.solve_each(forms, members, accuracy, most_steps)
             points = self._models.points(members)
         return Found(points, members.stage == DONE, members.steps)
 
     def respond(
-        self, forms: Forms, answers: Array, is_wanted: Array, pushes: Array, shifted: Array
+        self, forms: Forms, answers: Array, pushes: Array, shifted: Array
     ) -> tuple[Response, Array]:
         """Each answer's response to its push, and whether it has one. A push is a tilt of the
         costs, except on the fixed columns that are `shifted`, whose values it changes."""
         self._newton.forget()
-        stages, marks = _stages(is_wanted, FROM_OWN_POINT), shifted.astype(np.int64)
+        stages, marks = np.full(len(answers), FROM_OWN_POINT), shifted.astype(np.int64)
         if self._models is None:
             members = Members(forms.tables, forms.entries, answers.copy(), stages)
             self._newton.respond_each(members, pushes, marks, settings.RESPONSE_RESIDUAL)
@@ -98,10 +100,6 @@ class BatchSolver:
         values, slopes = forms.slots(changes)
         slopes[:, : len(shifted)] -= pushes * ~shifted
         return Response(values, slopes), members.stage == DONE
-
-
-def _stages(is_wanted: Array, origin: int) -> Array:
-    return np.where(is_wanted, origin, LEFT_OUT).astype(np.int64)
 
 
 class _Member:

@@ -6,15 +6,44 @@ prox does not move. That is a semismooth Newton step, which knows nothing of the
 not met yet. So far from an answer, the eigenvalues are kept away from 0 and 1.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from purecd_atoms.compiled import Array
 from purecd_atoms.differentiation import family_jacobian, prox_point
 from purecd_atoms.family import Group
-from purecd_atoms.piecewise import CURVATURE, LEFT, LOWER, RIGHT, UPPER
+from purecd_atoms.piecewise import CURVATURE, LEFT, LEVEL, LOWER, RIGHT, UPPER
 from purecd_model.form.batch import Curves
 
-from .settings import DAMPING, MOST_DAMPING
+from .settings import DAMPING, LEAST_BLOCK_FORCE, MOST_DAMPING
+
+
+class Rows(NamedTuple):
+    """Where the models are taken, for each member."""
+
+    Ax: Array
+    y: Array
+    objective: Array
+    """The size of its terms, as a column."""
+
+    @classmethod
+    def of(cls, tables: Array, x: Array, Ax: Array, y: Array) -> "Rows":
+        t = np.abs(np.concatenate([x, Ax], axis=1))
+        slopes = np.abs(tables[..., LEFT]) + np.abs(tables[..., RIGHT]) + tables[..., CURVATURE] * t
+        size = (t * slopes).sum(axis=1) + np.abs(Ax * y).sum(axis=1)
+        return cls(Ax, y, size[:, None])
+
+
+class Fit(NamedTuple):
+    """For each member."""
+
+    functions: Array
+    """The table of the columns c."""
+    sides: Array
+    """Of the rows, which are equalities."""
+    entries: Array
+    residuals: Array
 
 
 class BlockModels:
@@ -31,32 +60,33 @@ class BlockModels:
         rows, columns = np.broadcast_arrays(rows[:, :, None], columns[:, None, :])
         return rows.ravel(), columns.ravel()
 
-    def fit(
-        self, curves: Curves, Ax: Array, y: Array, is_damped: bool, tables: Array, h: Array
-    ) -> tuple[Array, Array]:
-        """Write the functions of c to the `tables`, and those of the rows to their part `h`.
-        Returns each member's entries and its residual."""
-        group, count = self._group, len(y)
+    def fit(self, curves: Curves, at: Rows, is_damped: bool) -> Fit:
+        (Ax, y, objective), group, count = at, self._group, len(at.y)
         weight, scale, shift, slope = (each[:, self.rows] for each in curves)
         t, force = scale * Ax[:, self.rows] + shift, (y[:, self.rows] - slope) / scale
         size = _lengths(t)
-        step = size / _lengths(force)
-        v, width = np.nan_to_num(t + step * force), group.index.shape[1]
-        steps = np.nan_to_num(step * weight[:, ::width]).clip(min=np.finfo(float).tiny)
+        # The multipliers of a cone that is slack are noise, and must not set the step.
+        least = LEAST_BLOCK_FORCE * objective / size
+        step = size / _lengths(np.concatenate([force, least], axis=1))
+        is_lost = ~((step > 0) & (step < np.inf))  # a member whose steps have overflowed
+        step, width = np.where(is_lost, 1.0, step), group.index.shape[1]
+        v, steps = np.where(is_lost, 0.0, t + step * force), step * weight[:, ::width]
         params = np.tile(group.params, (count, 1))
-        at = prox_point(group.family, v.reshape(-1, width), steps.ravel(), params)
-        rates, complements, axes = family_jacobian(group.family, at).spectrum()
-        near = at.image.reshape(t.shape)
+        prox = prox_point(group.family, v.reshape(-1, width), steps.ravel(), params)
+        rates, complements, axes = family_jacobian(group.family, prox).spectrum()
+        near = prox.image.reshape(t.shape)
         residuals = np.linalg.norm(near - t, axis=1, keepdims=True) / size
+        residuals[is_lost] = np.inf
         damping = np.minimum(DAMPING * residuals, MOST_DAMPING) if is_damped else 0.0
         rates, complements = (each.reshape(t.shape) + damping for each in (rates, complements))
         slopes = ((v - near) / step + slope / scale).reshape(-1, 1, width)
-        g, is_fixed = tables[:, self.columns], rates == 0
+        g, is_fixed = np.zeros((*t.shape, LEVEL + 1)), rates == 0
         g[..., LEFT] = g[..., RIGHT] = (slopes @ axes).reshape(t.shape)
         g[..., CURVATURE] = np.where(is_fixed, 0.0, complements / rates / step)
-        g[..., LOWER], g[..., UPPER] = np.where(is_fixed, 0.0, [[[-np.inf]], [[np.inf]]])
-        h[:, self.rows, LOWER] = h[:, self.rows, UPPER] = (near - shift) / scale
-        return -axes.reshape(count, -1) / scale.repeat(width, axis=1), residuals[:, 0]
+        g[..., UPPER] = np.where(is_fixed, 0.0, np.inf)
+        g[..., LOWER] = -g[..., UPPER]
+        entries = -axes.reshape(count, -1) / scale.repeat(width, axis=1)
+        return Fit(g, (near - shift) / scale, entries, residuals[:, 0])
 
 
 def _lengths(vectors: Array) -> Array:

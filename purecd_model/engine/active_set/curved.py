@@ -14,15 +14,15 @@ from purecd_atoms import Separable, piecewise
 from purecd_atoms.compiled import Array, kernel
 from purecd_atoms.family import Group
 from purecd_atoms.piecewise import LOWER, UPPER
-from purecd_model.form.batch import Forms
+from purecd_model.form.batch import Curves, Forms
 from purecd_model.form.matrix import LinearMap, SparseArray
 from purecd_model.form.outcome import Point
 from purecd_model.form.saddle import SaddleForm
 
 from . import settings
-from .blocks import BlockModels
-from .members import DONE, FAILED, FROM_OWN_POINT, LEFT_OUT, Members
-from .models import cone_models, smooth_models
+from .blocks import BlockModels, Rows
+from .members import DONE, FAILED, FROM_OWN_POINT, Members
+from .models import at_rows, cone_models, smooth_models, write_axes
 from .newton import SemismoothNewton
 from .pieces import UNKNOWN
 
@@ -94,6 +94,10 @@ class QuadraticModels:
         self._table[self._y.stop :, LOWER : UPPER + 1] = 0.0
         self._matrix = self._extended(sizes)
         self.newton = SemismoothNewton.whole(LinearMap.of(self._matrix), most_work)
+
+    @property
+    def least_run(self) -> int:
+        return settings.LEAST_RUN_OF_BLOCKS if self._blocks else settings.LEAST_CURVED_RUN
 
     def twin(self) -> "QuadraticModels":
         """For another thread."""
@@ -169,9 +173,9 @@ class QuadraticModels:
     ) -> None:
         """As `SemismoothNewton.solve_each`, for members that start from their own points."""
         assert self.newton is not None
-        is_going, before = members.stage != LEFT_OUT, np.full(members.count, np.inf)
+        is_going, before = np.ones(members.count, bool), np.full(members.count, np.inf)
         for count in range(settings.MOST_MODELS + 1):
-            residuals = self._fit(forms, members, count, False)
+            residuals = self._fit(forms, members, is_going, count, False)
             if not _go_on(count, *accuracy, residuals, before, is_going, members.stage):
                 return
             self.newton.solve_each(members, most_steps)
@@ -180,23 +184,25 @@ class QuadraticModels:
     def respond_each(self, forms: Forms, members: Members, pushes: Array, shifted: Array) -> None:
         """At an answer, the models have the slopes and the curvatures of the forms."""
         assert self.newton is not None
-        self._fit(forms, members, 0, True)
+        self._fit(forms, members, np.ones(members.count, bool), 0, True)
         added = self._width - self._x.stop
         pushes, shifted = np.pad(pushes, ((0, 0), (0, added))), np.pad(shifted, (0, added))
         self.newton.respond_each(members, pushes, shifted, 0.0)
 
-    def _fit(self, forms: Forms, members: Members, earlier: int, at_answer: bool) -> Array:
+    def _fit(
+        self, forms: Forms, members: Members, is_going: Array, earlier: int, at_answer: bool
+    ) -> Array:
         """Take the models at the points, after `earlier` others. Returns the residuals."""
         count, width = members.count, self._x.stop
         Ax, y = np.empty((2, count, forms.shape[0]))
-        _at_rows(forms.indptr, forms.indices, forms.entries, members.points, self._y.start, Ax, y)
+        at_rows(forms.indptr, forms.indices, forms.entries, members.points, self._y.start, Ax, y)
         residuals = np.zeros(count)
         if self._rows.size:
             axes, lengths = np.zeros((2, count, len(self._rows)))
             t, tables = Ax + forms.curves.shift, members.tables
             cones, is_early = (self._starts, self._rows), earlier <= settings.EARLY_MODELS
             cone_models(*cones, t, y, is_early, width, tables, axes, lengths, residuals)
-            _write_axes(axes, self._tails, self._places[1], self._places[2], members.entries)
+            write_axes(axes, self._tails, self._places[1], self._places[2], members.entries)
             if not earlier:
                 members.points[:, self._of_cones] = lengths
         if self._function is not None:
@@ -205,34 +211,19 @@ class QuadraticModels:
             terms = self._repeated[count], self._smooth_rows, forms.curves
             least = settings.LEAST_RATE_AT_ANSWER if at_answer else settings.LEAST_PROX_DERIVATIVE
             residuals += smooth_models(*terms, Ax, y, least, self._y.start, members.tables)
-        for block, places in zip(self._blocks, self._places[4:], strict=False):
-            tables = members.tables, members.tables[:, self._y]
-            members.entries[:, places], own = block.fit(forms.curves, Ax, y, not at_answer, *tables)
-            residuals += own
-            members.points[:, block.columns], members.pieces[:, block.columns] = 0.0, UNKNOWN
+        if self._blocks:
+            going = np.flatnonzero(is_going)  # the others are spared their eigenvectors
+            x = members.points[going, self._x]
+            at = Rows.of(forms.tables[going], x, Ax[going], y[going])
+            curves = Curves(*(each[going] for each in forms.curves))
+            for block, places in zip(self._blocks, self._places[4:], strict=False):
+                fit, rows = block.fit(curves, at, not at_answer), self._y.start + block.rows
+                members.tables[going, block.columns] = fit.functions
+                members.tables[going[:, None], rows, LOWER : UPPER + 1] = fit.sides[..., None]
+                members.entries[going[:, None], places] = fit.entries
+                members.points[:, block.columns], members.pieces[:, block.columns] = 0.0, UNKNOWN
+                residuals[going] += fit.residuals
         return residuals
-
-
-@kernel("in i4[], in i4[], in f8[][], in f8[][], i8, f8[][], f8[][]")
-def _at_rows(
-    indptr: Array, indices: Array, entries: Array, points: Array, first: int, Ax: Array, y: Array
-) -> None:
-    """From the models' points, whose y begins at the `first` place."""
-    for k in range(len(points)):
-        data = entries[min(k, len(entries) - 1)]
-        for i in range(len(indptr) - 1):
-            total = 0.0
-            for p in range(indptr[i], indptr[i + 1]):
-                total += data[p] * points[k, indices[p]]
-            Ax[k, i], y[k, i] = total, points[k, first + i]
-
-
-@kernel("in f8[][], in i8[], in i8[], in i8[], f8[][]")
-def _write_axes(axes: Array, tails: Array, of_a: Array, of_p: Array, entries: Array) -> None:
-    """Each cone's -u to the places in its column a, and u to those in its row u'p."""
-    for k in range(len(axes)):
-        for p in range(len(tails)):
-            entries[k, of_a[p]], entries[k, of_p[p]] = -axes[k, tails[p]], axes[k, tails[p]]
 
 
 @kernel("i8, f8, f8, in f8[], in f8[], ?[], i8[]")

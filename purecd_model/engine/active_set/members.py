@@ -16,7 +16,6 @@ from .state import State
 from .steps import follow, sharpen
 
 # What is to be done with a member, or what has become of it.
-LEFT_OUT = 0
 FROM_NEIGHBOUR = 1  # it starts from the last answer that was found before its turn
 FROM_OWN_POINT = 2
 DONE = 3
@@ -79,12 +78,9 @@ def respond_each(members: Members, z: State, pushes: Floats, shifted: Longs, aim
     A coordinate on a corner is held there even if that takes no force, since other multipliers may
     give it one. A singular system is no obstacle as long as it has a solution.
     """
-    has_matrix = False
     for k in range(members.count):
-        if members.stage[k] != FROM_OWN_POINT:
-            continue
-        _take(members, z, k, has_matrix)
-        point, has_matrix = at(members.points, k * z.size), True
+        _take(members, z, k, k > 0)
+        point = at(members.points, k * z.size)
         for i in range(z.size):
             z.point[i] = point[i]
         multiply(z, True)

@@ -162,3 +162,25 @@ def _of_one_member(
             g[k, CURVATURE], lengths[k] = bend, 0.0
             g[k, LOWER], g[k, UPPER] = (0.0, 0.0) if apex else (-np.inf, np.inf)
     return np.sqrt(miss / size) if size > 0 else 0.0
+
+
+@kernel("in i4[], in i4[], in f8[][], in f8[][], i8, f8[][], f8[][]")
+def at_rows(
+    indptr: Array, indices: Array, entries: Array, points: Array, first: int, Ax: Array, y: Array
+) -> None:
+    """From the models' points, whose y begins at the `first` place."""
+    for k in range(len(points)):
+        data = entries[min(k, len(entries) - 1)]
+        for i in range(len(indptr) - 1):
+            total = 0.0
+            for p in range(indptr[i], indptr[i + 1]):
+                total += data[p] * points[k, indices[p]]
+            Ax[k, i], y[k, i] = total, points[k, first + i]
+
+
+@kernel("in f8[][], in i8[], in i8[], in i8[], f8[][]")
+def write_axes(axes: Array, tails: Array, of_a: Array, of_p: Array, entries: Array) -> None:
+    """Each cone's -u to the places in its column a, and u to those in its row u'p."""
+    for k in range(len(axes)):
+        for p in range(len(tails)):
+            entries[k, of_a[p]], entries[k, of_p[p]] = -axes[k, tails[p]], axes[k, tails[p]]

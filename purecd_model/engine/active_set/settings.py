@@ -65,6 +65,8 @@ BATCH_MODEL_RESIDUAL = 1e-12
 LEAST_PROX_DERIVATIVE = 1e-10
 # For a derivative it is stiffer, since a loss may rest on a tiny entry, such as a probability.
 LEAST_RATE_AT_ANSWER = 1e-60
+# A group's multipliers count as large enough to move the objective by this share of its terms.
+LEAST_BLOCK_FORCE = 0.1
 # The eigenvalues of a block's Jacobian are kept from 0 and 1 by this many times the residual,
 DAMPING = 0.1
 # and by no more than this.
@@ -96,3 +98,9 @@ FARTHEST_CORNER = 1e150
 
 # The steps of a member of a batch, for the estimate of its work.
 USUAL_STEPS = 8
+# The first member of a call starts far from its answer, so a call should have this many.
+LEAST_RUN = 8
+# Each round of quadratic models has its calls from Python, which this many should share,
+LEAST_CURVED_RUN = 16
+# and this many where they take the Jacobians of blocks.
+LEAST_RUN_OF_BLOCKS = 32

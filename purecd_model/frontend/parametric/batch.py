@@ -7,38 +7,29 @@ depends on the number of threads. A member that this cannot finish is left to th
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from functools import lru_cache, partial
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import cvxpy as cp
 import numpy as np
 
 from purecd_atoms.compiled import Array
-from purecd_model.engine.active_set.batch import BatchSolver, judged
+from purecd_model.engine.active_set.batch import BatchSolver
 from purecd_model.engine.active_set.settings import MOST_WORK_WHOLE
-from purecd_model.engine.solver import Solver
-from purecd_model.engine.task import Settings, Task
+from purecd_model.engine.task import Settings
 from purecd_model.engine.termination.batch import check_each
-from purecd_model.form.matrix import LinearMap
-from purecd_model.form.outcome import Point, Solution
-from purecd_model.form.scaling.offsets import shows_an_offset
-from purecd_model.report.report import Report
 from purecd_model.runtime.threads import share_out, single_threaded_blas
 
 from ..canon.model import Model
 from ..options import check_options, without_cvxpys
-from ..recover import answer, evaluation, reporting
 from ..session import session_of
+from .answers import Answers, has_offset
 from .many_inputs import ManyInputs, Values
 from .map import Filled, ParameterMap
-from .mapper import limited
 
 Result = TypeVar("Result")
 
-# A run's first member starts far from its answer, so a run has at least this many.
-LEAST_RUN = 8
-# It also has this many modelled nanoseconds of work, beside which its calls from Python are cheap.
+# A run has at least this many modelled nanoseconds of work, beside which its calls from Python are cheap.
 LEAST_RUN_WORK = 2e6
 # It has no more work than this, so that Ctrl-C is soon felt,
 MOST_RUN_WORK = 2e8
@@ -50,6 +41,10 @@ ENOUGH_RUNS = 64
 USEFUL_SHARE = 0.25
 # The search for a member to start from ends after so many that have no optimum.
 MOST_FAILED_STARTS = 3
+# Compiled steps do not read the clock, so a time_limit must allow this many times their usual work.
+TIME_MARGIN = 10
+# One member may not suit the parameter map where the next does, so this many are tried.
+MOST_SETUPS = 3
 
 
 def suits_a_batch(arguments: Mapping[str, Any]) -> bool:
@@ -57,24 +52,6 @@ def suits_a_batch(arguments: Mapping[str, Any]) -> bool:
     options = check_options(without_cvxpys(arguments))
     is_watched = arguments.get("verbose") or options.callback is not None
     return options.may_map and arguments.get("warm_start", True) and not is_watched
-
-
-@dataclass(eq=False)
-class Answers:
-    """Each array has a first axis for the members."""
-
-    values: Values
-    others: Array
-    """As `ManyInputs.others` gives them."""
-    settings: Settings
-    points: Array
-    """(x, y) in the parameter map's form."""
-    is_optimal: Array
-    objectives: Array
-    """What is minimized, for the members that have no entry in `solutions`."""
-    steps: Array
-    solutions: dict[int, tuple[Model, Solution]] = field(default_factory=dict)
-    """Of the optimal members that have had more than the batch's own check."""
 
 
 class Batch:
@@ -89,7 +66,6 @@ class Batch:
     ):
         """`model` is any that the map has given."""
         self._map, self._solvers = mapping, [solver]
-        self._has_offset = lru_cache(2)(_has_offset)
         self._inputs = ManyInputs(mapping.inputs, parameters)
         self.model, self.is_curved = model, solver.is_curved
 
@@ -105,15 +81,19 @@ class Batch:
         (model, _, solution), mapper = session.last, session.mapper
         if not (mapper.suits(model, solution) and all(type(p) is cp.Parameter for p in parameters)):
             return None
-        mapping = mapper.make(model, session.private, session.memory)
+        with model.integers.applied():
+            mapping = mapper.make(model, session.private, session.memory)
         if mapping is None or not mapping.lists_its_matrix or (mapped := mapping.apply()) is None:
             return None
         solver = BatchSolver.like(mapped.form, most_work)
         return cls(mapping, mapped, parameters, solver) if solver else None
 
+    def can_keep_to(self, time_limit: float | None) -> bool:
+        return time_limit is None or 1e9 * time_limit > TIME_MARGIN * self._solvers[0].member_work
+
     def members_in(self, work: float) -> int:
         """How many take this many modelled nanoseconds. It is enough for several runs."""
-        return max(math.ceil(work / self._solvers[0].member_work), LEAST_RUN * LEAST_RUN)
+        return max(math.ceil(work / self._solvers[0].member_work), ENOUGH_RUNS)
 
     @single_threaded_blas()
     @np.errstate(all="ignore")
@@ -121,20 +101,14 @@ class Batch:
         self, values: Values, settings: Settings, wanted: Array, starts: Array | None = None
     ) -> Answers:
         """`wanted` marks the members to solve. `starts` has a point for each, or one for all."""
-        count, size = len(wanted), sum(self.model.form.shape)
-        zeros = (
-            np.zeros((count, size)),
-            np.zeros(count, bool),
-            np.zeros(count),
-            np.zeros(count, int),
-        )
-        answers = Answers(values, self._inputs.others(values), settings, *zeros)
-        left = np.flatnonzero(wanted)
-        if starts is not None or not self.is_curved:  # a quadratic model needs multipliers
-            left = self._attempt(answers, left, np.zeros(size) if starts is None else starts)
-        tries = MOST_FAILED_STARTS
+        answers = Answers(self._map, self._inputs, values, len(wanted), settings)
+        left, tries = np.flatnonzero(wanted), MOST_FAILED_STARTS
+        if starts is None and not self.is_curved:  # a quadratic model needs multipliers
+            starts = np.zeros(answers.points.shape[1])
+        if starts is not None:
+            left = self._attempt(answers, left, starts)
         while len(left) and tries:
-            if not self._by_any_method(answers, left[0]):
+            if not answers.solve_by_any_method(int(left[0])):
                 left, tries = left[1:], tries - 1
                 continue
             before, left = left[1:], self._attempt(answers, left, answers.points[left[0]].copy())
@@ -148,48 +122,9 @@ class Batch:
         """Give the members that are left to the other methods, up to the first with no optimum."""
         left = np.flatnonzero(~answers.is_optimal)
         for member in left.tolist():
-            if not self._by_any_method(answers, member) and self._model(answers, member):
+            if not answers.solve_by_any_method(member) and answers.model(member):
                 break
         self._attempt(answers, left[answers.is_optimal[left]], answers.points.copy())
-
-    def objectives(self, answers: Answers) -> list[float]:
-        """In the user's terms, for the optimal members."""
-        sign = -1.0 if self.model.form.maximize else 1.0
-        objectives = (sign * answers.objectives + 0.0).tolist()
-        for member, (model, solution) in answers.solutions.items():
-            objectives[member] = reporting.objective(model, solution, answers.settings)
-        return objectives
-
-    def values_and_duals(
-        self, answers: Answers, member: int
-    ) -> tuple[dict[int, Any], dict[int, Any]]:
-        """Of an optimal member, by the id of each variable and constraint."""
-        model = self._model(answers, member)
-        assert model is not None
-        x, y = np.split(answers.points[member], [model.form.g.size])
-        slopes = answer.slopes(model, y)
-        multipliers = answer.multipliers(model, slopes, False)
-        return answer.values(model, x), answer.duals(model, slopes, multipliers, False)
-
-    def report(self, answers: Answers, member: int, seconds: float) -> Report:
-        """Of an optimal member, which has had this share of the batch's time."""
-        model, solution = self.solution(answers, member)
-        check = reporting.in_user_units(model, solution.check._replace(seconds=seconds))
-        report = reporting.describe(model, solution, answers.settings, lambda: (check,), 0.0)
-        report.timings.update(dict.fromkeys(report.timings, 0.0), polish=seconds, total=seconds)
-        return report
-
-    def solution(self, answers: Answers, member: int) -> tuple[Model, Solution]:
-        """Of an optimal member."""
-        if member in answers.solutions:
-            return answers.solutions[member]
-        with np.errstate(all="ignore"):
-            found = self._judged(answers, member, answers.points[member].copy())
-        if found is None:  # the full check's sums may differ in their last bits
-            model = self._model(answers, member)
-            assert model is not None
-            return model, Solver(model.form).solve(_task(model, answers.settings))
-        return found
 
     @single_threaded_blas()
     @np.errstate(all="ignore")
@@ -218,8 +153,7 @@ class Batch:
         job = partial(self._solve_run, answers, starts)
         for doubtful, points in self._share_out(job, self._runs(members), answers.settings):
             for member, point in zip(doubtful.tolist(), points, strict=True):
-                if found := self._judged(answers, member, point):
-                    _keep(answers, member, *found)
+                answers.judge(member, point)
         return members[~answers.is_optimal[members]]
 
     @np.errstate(all="ignore")
@@ -228,26 +162,20 @@ class Batch:
     ) -> tuple[Array, Array]:
         """Keeps the answers that pass. Returns the members that need the full check, and their
         points."""
-        settings = answers.settings
-        filled = self._map.fill(*self._inputs.read(answers.values, answers.others, run))
+        if (found := answers.filled(run)) is None:
+            return run[:0], answers.points[:0]
+        (run, filled), settings = found, answers.settings
         forms, own_starts = self._map.forms(filled), starts if starts.ndim == 1 else starts[run]
-        points, is_solved, answers.steps[run] = solver.solve(
-            forms, own_starts, filled.valid, settings
-        )
-        has_offset = partial(self._member_has_offset, filled)
+        points, is_solved, answers.steps[run] = solver.solve(forms, own_starts, settings)
         passes, objectives, sizes = check_each(
-            forms, points, filled.caps, is_solved, settings.eps, has_offset
+            forms, points, filled.caps, is_solved, settings.eps, partial(self._has_offset, filled)
         )
         for k in () if self.model.literal else np.flatnonzero(passes).tolist():
-            true = self._verified(filled.inputs[k], points[k], objectives[k], sizes[k], settings)
+            true = answers.true_objective(filled.inputs[k], points[k], objectives[k], sizes[k])
             passes[k], objectives[k] = math.isfinite(true), true
-        done = run[passes]
-        answers.points[done], answers.objectives[done] = points[passes], objectives[passes]
-        answers.is_optimal[done] = True
-        for member in done.tolist() if answers.solutions else ():
-            answers.solutions.pop(member, None)
-        is_solved &= ~passes
-        return run[is_solved], points[is_solved]
+        sign = -1.0 if self.model.form.maximize else 1.0
+        answers.keep(run[passes], points[passes], sign * objectives[passes] + 0.0)
+        return run[is_solved & ~passes], points[is_solved & ~passes]
 
     @np.errstate(all="ignore")
     def _backward_run(
@@ -262,7 +190,7 @@ class Batch:
         """The members that are done, their gradients, and those in the inputs that are left."""
         filled = self._map.fill(*self._inputs.read(answers.values, answers.others, run))
         forms, points = self._map.forms(filled), answers.points[run]
-        response, is_done = solver.respond(forms, points, filled.valid, pushes[run], shifted)
+        response, is_done = solver.respond(forms, points, pushes[run], shifted)
         in_inputs = self._map.adjoints(filled, forms.slots(points), response)
         gradients, in_others = self._inputs.pull(in_inputs if is_done.all() else in_inputs[is_done])
         pairs = zip(gradients, is_summed, strict=True)
@@ -270,7 +198,7 @@ class Batch:
 
     def _runs(self, members: Array) -> list[Array]:
         work, size = self._solvers[0].member_work, sum(self.model.form.shape)
-        shortest = max(LEAST_RUN, LEAST_RUN_WORK / work)
+        shortest = max(self._solvers[0].least_run, LEAST_RUN_WORK / work)
         longest = min(MOST_RUN_WORK / work, MOST_RUN_NUMBERS / (self._inputs.size + 10 * size))
         # A power of two keeps the usual numbers of cores equally busy.
         count = 1 << round(math.log2(min(max(len(members) / shortest, 1), ENOUGH_RUNS)))
@@ -285,61 +213,10 @@ class Batch:
             self._solvers.append(self._solvers[0].twin())
         return share_out(job, self._solvers[:threads], runs)
 
-    def _model(self, answers: Answers, member: int) -> Model | None:
-        inputs, valid = self._inputs.read(answers.values, answers.others, np.array([member]))
-        return self._map.model_at(inputs[0]) if valid[0] else None
-
-    def _member_has_offset(self, filled: Filled, member: int) -> bool:
+    def _has_offset(self, filled: Filled, member: int) -> bool:
         A = self._map.matrix(filled, member)
-        is_usual = A.same_as(self.model.form.matrix)
-        return self._has_offset(self.model.form.matrix) if is_usual else _has_offset(A)
+        return self._usual_offset if A.same_as(self.model.form.matrix) else has_offset(A)
 
-    def _verified(
-        self, inputs: Array, point: Array, claimed: float, size: float, settings: Settings
-    ) -> float:
-        """The user's own objective at a point that has passed on its form. NaN unless it passes on
-        the user's model too."""
-        model = self._map.bare_model(inputs)
-        x, y = point[: model.form.g.size], point[model.form.g.size :]
-        allowed = settings.eps * size
-        if not evaluation.worst_error(model, settings.eps, Point(x, y), claimed, allowed) <= 1:
-            return math.nan
-        true = evaluation.objective(model, evaluation.with_auxiliaries(model, x))
-        return true if true >= claimed - allowed else math.nan
-
-    def _judged(self, answers: Answers, member: int, point: Array) -> tuple[Model, Solution] | None:
-        model = self._model(answers, member)
-        assert model is not None
-        form, steps = model.form, int(answers.steps[member])
-        has_offset = partial(self._has_offset, form.matrix)
-        x, y = point[: form.g.size], point[form.g.size :]
-        solution = judged(form, _task(model, answers.settings), Point(x, y), steps, has_offset)
-        return (model, solution) if solution else None
-
-    def _by_any_method(self, answers: Answers, member: int) -> bool:
-        """Whether a solve from nothing has found this member's optimum."""
-        if (model := self._model(answers, member)) is None:
-            return False
-        solution = Solver(model.form).solve(_task(model, limited(answers.settings, model)))
-        if solution.limit == "interrupt":
-            raise KeyboardInterrupt
-        if solution.status != "optimal" or solution.eps_for_terms is not None:
-            return False
-        _keep(answers, member, model, solution)
-        return True
-
-
-def _keep(answers: Answers, member: int, model: Model, solution: Solution) -> None:
-    answers.points[member], answers.is_optimal[member] = np.concatenate(solution.point), True
-    answers.solutions[int(member)] = model, solution
-
-
-def _task(model: Model, settings: Settings) -> Task:
-    verify = None if model.literal else partial(evaluation.worst_error, model, settings.eps)
-    return Task(
-        settings, row_sizes=model.assembly.row_sizes, term_ends=model.term_ends, verify=verify
-    )
-
-
-def _has_offset(A: LinearMap) -> bool:
-    return shows_an_offset(A, np.arange(A.shape[1]))
+    @cached_property
+    def _usual_offset(self) -> bool:
+        return has_offset(self.model.form.matrix)

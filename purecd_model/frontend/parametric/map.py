@@ -79,6 +79,10 @@ class ParameterMap:
             self._write_bulk(model.form.matrix)
 
     @property
+    def shape(self) -> tuple[int, int]:
+        return self._template.model.form.shape
+
+    @property
     def lists_its_matrix(self) -> bool:
         """Whether a `Filled` has all of A's entries."""
         return not self._template.bulk
