@@ -3,7 +3,6 @@
 import copy
 import gc
 import pickle
-import tracemalloc
 
 import cvxpy as cp
 import numpy as np
@@ -246,17 +245,16 @@ def test_a_sum_that_was_built_in_a_loop_can_be_copied():
     assert_allclose(call(layer, [1, 2])[0][0], [1, 2])
 
 
-@pytest.mark.parametrize("model", [models.ridge_lp, models.cone])
-def test_memory_stays_flat(model):
+@pytest.mark.parametrize("model", [models.ridge_lp, models.cone, models.sized_huber])
+def test_nothing_of_a_step_outlives_the_next_ones(model):
     rng = np.random.default_rng(0)
-    layer, sizes = Layer(*model(rng).arguments), []
-    batches = [list(model(rng).values.values()) for _ in range(8)]
-    tracemalloc.start()
-    for _ in range(3):
-        for values in batches:
-            outputs, backward = call(layer, *values)
-            backward(*outputs)
-        gc.collect()
-        sizes.append(tracemalloc.get_traced_memory()[0])
-    tracemalloc.stop()
-    assert sizes[2] - sizes[1] < 4_000
+    case = model(rng, 2)
+    layer, counts = Layer(*case.arguments), []
+    for step in range(1, 13):
+        values = [value * (1 + step / 1000) for value in case.values.values()]
+        outputs, backward = call(layer, *values)
+        backward(*outputs)
+        if step in (4, 12):
+            gc.collect()
+            counts.append(len(gc.get_objects()))
+    assert counts[1] - counts[0] < 8

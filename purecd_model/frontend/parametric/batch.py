@@ -29,7 +29,7 @@ from .map import Filled, ParameterMap
 
 Result = TypeVar("Result")
 
-# A run has at least this many modelled nanoseconds of work, beside which its calls from Python are cheap.
+# A run has at least this many modelled nanoseconds of work, to outweigh its calls from Python.
 LEAST_RUN_WORK = 2e6
 # It has no more work than this, so that Ctrl-C is soon felt,
 MOST_RUN_WORK = 2e8
