@@ -46,6 +46,7 @@ nav:
       - LPs and QPs: modeling.md
       - Reading a report: report.md
       - Slow or infeasible solves: troubleshooting.md
+      - Labels and pandas: labels.md
       - Vertices, sensitivity and the dual: sensitivity.md
       - Integer models: integers.md
       - Derivatives: derivatives.md

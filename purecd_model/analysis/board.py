@@ -5,6 +5,7 @@ import numpy as np
 
 from purecd_model.form.matrix.arrays import as_dense
 from purecd_model.frontend import internals as cvx
+from purecd_model.frontend.labels import labels_of
 from purecd_model.frontend.names import entry_name, is_from_file
 from purecd_model.report.sums import Terms, as_sum
 
@@ -49,7 +50,8 @@ def _rows(rule: cp.Constraint, variables: list[cp.Variable], names: list[str]) -
     flipped = rule.args[0].is_constant()
     relation = "==" if isinstance(rule, cp.constraints.Equality) else ">=" if flipped else "<="
     G, offset = cvx.coefficients(-rule.expr if flipped else rule.expr, variables)
-    labels = [f"{name}: " if rule.label else "" for name in _entries(rule, rule.label or "")]
+    is_named = rule.label or labels_of(rule)
+    labels = [f"{name}: " if is_named else "" for name in _entries(rule, rule.label or "")]
     return [
         f"{label}{as_sum(zip(row, names, strict=True))} {relation} {0.0 - side:.6g}"
         for label, row, side in zip(labels, G.toarray(), offset, strict=True)

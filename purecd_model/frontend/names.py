@@ -157,9 +157,8 @@ def _place_in_constraint(
 
 
 def _place_in_objective(problem: cp.Problem, variables: Sequence[Columns], columns: Array) -> str:
-    names = entry_names(problem.variables()[0]) if len(variables) == 1 else None
-    if names is not None:
-        owners = list(names[columns])
+    if len(variables) == 1 and is_from_file(x := problem.variables()[0]):
+        owners = [entry_name(x, "", column) for column in columns]
     else:
         owners = []
         items = {(item.name(), item.shape): item for item in problem.variables()}

@@ -8,7 +8,6 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from purecd_atoms.compiled import Array
 from purecd_atoms.compiler.timing import seconds_compiling
 from purecd_model.engine.task import Settings
 from purecd_model.form.outcome import Check, Solution
@@ -17,9 +16,10 @@ from purecd_model.report.report import Report
 
 from .. import internals as cvx
 from ..canon.model import Model
-from ..names import entry_names, name_constraint, name_entries
+from ..names import name_constraint
 from . import answer, conflicts, evaluation
 from .diagnosis import diagnoser
+from .worst import worst_place
 
 # No true norm has a multiplier of this many times the force on a ball of radius zero.
 ENDLESS_MULTIPLIER = 1e4
@@ -99,7 +99,8 @@ def _details(
 ) -> dict[str, object]:
     x = solution.point.x
     full = x if model.literal else evaluation.with_auxiliaries(model, x)
-    violations = answer.violations(model, solution.values(model.form), full)
+    slots = solution.values(model.form)
+    violations = answer.violations(model, slots, full)
     dual = model.in_user_units(ENDLESS_VALUES.get(solution.status, solution.check.dual_objective))
     gap = abs(_objective(model, solution, settings) - dual)
     return {
@@ -108,7 +109,7 @@ def _details(
         "violation": max(violations, default=0.0),
         "violations": violations,
         "history": history(),
-        "worst": _worst(model, violations, full),
+        "worst": worst_place(model, violations, slots, full),
     }
 
 
@@ -200,22 +201,6 @@ def _without_multiplier(model: Model, solution: Solution) -> list[str]:
             if np.max(record.unfold(dual)) > ENDLESS_MULTIPLIER * np.abs(dual).sum():
                 names.append(name_constraint(model.problem.constraints, number))
     return names[:3]
-
-
-def _worst(model: Model, violations: tuple[float, ...], full: Array) -> str:
-    if not any(violations):
-        return ""
-    number = violations.index(max(violations))
-    constraint, record = (
-        model.problem.constraints[number],
-        model.records[model.origins.index(number)],
-    )
-    if entry_names(constraint) is None or len(record.limits) != 1:
-        return f"constraint {number}" + (f" ({constraint.label})" if constraint.label else "")
-    residual = record.limits[0].argument.at(full)
-    return name_entries(
-        constraint, [int(np.argmax(np.abs(residual) if record.limits[0].equal else residual))]
-    )
 
 
 def small_term_doubt(solution: Solution) -> str:
