@@ -223,11 +223,11 @@ def _limits(
     """`way` turns a change of the constant side into one of the shift."""
     own = columns[entries]
     slope, reach = slopes.limits(own, slack[entries])
-    most = room[own, ::-1]
-    slope = sign * way * np.where(most > 0, slope, [np.inf, -np.inf]) + 0.0
+    most = room[own].T[::-1]
+    slope = sign * way * np.where(most > 0, slope, [[np.inf], [-np.inf]]) + 0.0
     order = [0, 1] if way > 0 else [1, 0]
-    up, down = slope.T[order]
-    increase, decrease = np.minimum(reach, most).T[order]
+    up, down = slope[order]
+    increase, decrease = np.minimum(reach, most)[order]
     known = activity[entries] + 0.0, slack[entries], price[entries] + 0.0
     return *known, up, down, increase, decrease, up != down
 
@@ -239,7 +239,7 @@ def _costs(
         return (np.zeros(0),) * 4
     (pick,) = layout.entries.take(entries).parts
     rates = sign * np.broadcast_to(pick.scale, len(entries))
-    rising, falling = slopes.costs(pick.columns).T
+    rising, falling = slopes.costs(pick.columns)
     with np.errstate(all="ignore"):  # an entry that is always zero has any cost
         ranges = [
             np.where(rates == 0, np.inf, np.where(rates > 0, one, other) / np.abs(rates))

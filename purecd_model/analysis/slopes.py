@@ -73,11 +73,11 @@ class VertexSlopes:
         return self.tableau.d[own] / units  # type: ignore[no-any-return]
 
     def limits(self, columns: Array, slack: Array) -> tuple[Array, Array]:
-        """The slopes and the ranges, with a column for rising and one for falling."""
+        """The slopes and the ranges, with a row for rising and one for falling."""
         own, units = self._columns(columns)
         with self.lock:
             slopes, reach = self.ranging.limits(own, self.progress.advance)
-        return slopes / units[:, None], reach * units[:, None]
+        return slopes / units, reach * units
 
     def costs(self, columns: Array) -> Array:
         with self.lock:
@@ -119,10 +119,10 @@ class ConvexSlopes:
         idle = (price == 0) & (slack > 0)
         slope = np.where(idle | self.unique[columns], price, np.nan)
         ends = (np.where(idle, end, np.nan) for end in (np.inf, slack if self.unique_x else np.nan))
-        return np.column_stack([slope, slope]), np.column_stack(list(ends))
+        return np.array([slope, slope]), np.array(list(ends))
 
     def costs(self, columns: Array) -> Array:
-        return np.full((len(columns), 2), np.nan)
+        return np.full((2, len(columns)), np.nan)
 
 
 Slopes = VertexSlopes | ConvexSlopes

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Iterator, Sequence
+from itertools import repeat
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -121,13 +122,13 @@ class Table:
     def rows(self) -> list[dict[str, Any]]:
         """One dict for each entry, with the same keys in all: its name, its kind and the fields."""
         whole = self._whole()
-        keys = ("name", "kind", *(field for part, _ in whole for field in part.fields._fields))
-        blank = dict.fromkeys(keys)
+        fields = dict.fromkeys(field for part, _ in whole for field in part.fields._fields)
+        keys = ("name", "kind", *fields)
         rows: list[dict[str, Any]] = []
         for part, columns in whole:
-            own, base = ("name", *part.fields._fields), blank | {"kind": part.kind}
-            lines = zip(part.names(), *(columns[key].tolist() for key in own[1:]), strict=True)
-            rows += [base | dict(zip(own, line, strict=True)) for line in lines]
+            figures = (columns[key].tolist() if key in columns else repeat(None) for key in fields)
+            lines = zip(part.names(), repeat(part.kind), *figures, strict=False)
+            rows += map(dict, map(zip, repeat(keys), lines))
         return rows
 
     def to_pandas(self) -> "DataFrame":

@@ -1,6 +1,8 @@
 """Ranges of degenerate LPs against re-solves with HiGHS, by every route that ranging can take."""
 
+import contextlib
 import itertools
+from unittest import mock
 
 import cvxpy as cp
 import numpy as np
@@ -10,9 +12,10 @@ import scipy.sparse as sp
 from benchmarks.sensitivity import LP, MODELS, confirmations
 from purecd_model import sensitivity
 from purecd_model.analysis.progress import Progress
-from purecd_model.engine.simplex import parametric, ranging, settings, sparse_factor
+from purecd_model.engine.simplex import settings, sparse_factor
 from purecd_model.engine.simplex.deadline import Deadline
-from purecd_model.engine.simplex.factor import Factor
+from purecd_model.engine.simplex.factor import Breakdown, Factor
+from purecd_model.engine.simplex.tableau import Tableau
 
 
 def solved(lp):
@@ -51,28 +54,21 @@ def test_ties_on_both_sides(seed):
     assert set(confirmations(lp, problem, sensitivity(problem), 45)) == {True}
 
 
-@pytest.mark.parametrize(
-    ("name", "value"), [("PIVOTS_WORTH_KEEPING", 0), ("LEAST_KEPT_PIVOT", np.inf)]
-)
-def test_keeping_pivots_changes_no_figure(name, value, monkeypatch):
-    problem = solved(MODELS["assignment"](np.random.default_rng(5), 900))
+@pytest.mark.parametrize("work", [-(10**9), 10**9])
+def test_keeping_pivots_or_taking_them_back_changes_no_figure(work, monkeypatch):
+    problem = solved(MODELS["assignment"](np.random.default_rng(5), 1600))
     expected = figures(sensitivity(problem))
-    monkeypatch.setattr(settings, name, value)
+    monkeypatch.setattr(settings, "WORK_PER_FACTOR", work)
     assert np.allclose(figures(sensitivity(problem)), expected, equal_nan=True)
 
 
 def test_a_new_factor_after_each_pivot_changes_no_figure(monkeypatch):
     problem = solved(ties_everywhere(np.random.default_rng(5), 24))
-    expected, made = figures(sensitivity(problem)), []
-
-    def without_room(factor):
-        made.append(sparse_factor.SparseFactor(factor))
-        made[-1].room = -1
-        return made[-1]
-
-    monkeypatch.setattr(ranging, "SparseFactor", without_room)
-    assert figures(sensitivity(problem)) == pytest.approx(expected, nan_ok=True)
-    assert len(made) > 10
+    expected, table = figures(sensitivity(problem)), sensitivity(problem)
+    monkeypatch.setattr(settings, "READS_PER_FACTOR", -(10**9))
+    with mock.patch.object(Tableau, "refactor", autospec=True, side_effect=Tableau.refactor) as spy:
+        assert np.allclose(figures(table), expected, equal_nan=True)
+    assert spy.call_count > 10
 
 
 def test_the_printed_rows_are_those_of_the_whole_table():
@@ -83,22 +79,37 @@ def test_the_printed_rows_are_those_of_the_whole_table():
     assert str(table) == first
 
 
-@pytest.mark.parametrize("step", ["limit_step", "cost_step", "slope_step"])
-def test_ctrl_c_between_two_pivots_loses_nothing(step, monkeypatch):
-    problem = solved(MODELS["supply"](np.random.default_rng(0), 500))
-    expected, table = figures(sensitivity(problem)), sensitivity(problem)
-    original, pivots = getattr(parametric, step), itertools.count()
+def test_ctrl_c_between_any_two_pivots_loses_nothing(monkeypatch):
+    monkeypatch.setattr(settings, "WORK_BETWEEN_PAUSES", 1)
+    problem = solved(MODELS["assignment"](np.random.default_rng(0), 25))
+    expected = figures(sensitivity(problem))
 
-    def interrupted(*question):
-        outcome = original(*question)
-        if outcome == parametric.PIVOTED and next(pivots) == 2:
+    def advance(*_):
+        if next(looks) == last:
             raise KeyboardInterrupt
-        return outcome
 
-    monkeypatch.setattr(parametric, step, interrupted)
-    with pytest.raises(KeyboardInterrupt):
-        table.rows()
-    assert np.array_equal(figures(table), expected, equal_nan=True)
+    monkeypatch.setattr(Progress, "advance", advance)
+    for last in itertools.count(0, 3):  # noqa: B007
+        table, looks = sensitivity(problem), itertools.count()
+        with contextlib.suppress(KeyboardInterrupt):
+            table.rows()
+            break
+        assert np.array_equal(figures(table), expected, equal_nan=True)
+    assert last > 50
+
+
+def test_a_range_is_blank_if_no_factor_can_be_made(monkeypatch):
+    problem = solved(ties_everywhere(np.random.default_rng(5), 24))
+    expected, table = figures(sensitivity(problem)), sensitivity(problem)
+
+    def singular(_):
+        raise Breakdown
+
+    monkeypatch.setattr(settings, "READS_PER_FACTOR", -(10**9))
+    monkeypatch.setattr(Tableau, "refactor", singular)
+    found = figures(table)
+    known = ~np.isnan(found[:, 6:8])
+    assert 0 < known.mean() < 1 and np.allclose(found[:, 6:8][known], expected[:, 6:8][known])
 
 
 def test_the_bar_counts_each_entry_once(monkeypatch, capsys):

@@ -84,7 +84,13 @@ READS_PER_ENTRY = 30
 RANGING_ATTEMPTS = 3
 # Pivots are kept from one slope to the next only if each is this large, so that no digits are lost.
 LEAST_KEPT_PIVOT = 1e-3
-# While each slope takes fewer pivots, to take them back is cheaper than to factor their basis.
-PIVOTS_WORTH_KEEPING = 20
+# Each kept pivot slows every solve, so from this many on they must be worth a new factor.
+KEPT_PIVOTS = 60
+# Work counts the entries of the tableau that are made. A new factor takes as long as this many,
+WORK_PER_FACTOR = 60_000
+# and this many more for each row.
+WORK_PER_FACTORED_ROW = 50
+# Compiled ranging returns after this much, to let Ctrl-C in: well under a second, even if dense.
+WORK_BETWEEN_PAUSES = 200_000
 # A sparse solve drops smaller entries. Even a chain of small pivots cannot make them count.
 NEGLIGIBLE_ENTRY = 1e-30

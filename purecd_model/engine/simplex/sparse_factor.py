@@ -207,7 +207,13 @@ def solve(factor: SparseFactor, v: SparseVector) -> None:
     """Overwrite v with B^-1 v."""
     substitute(factor.lower, v)
     substitute(factor.upper, v)
-    for k in range(factor.updates):
+    apply_updates(factor, v, 0)
+
+
+@routine
+def apply_updates(factor: SparseFactor, v: SparseVector, first: int) -> None:
+    """Take a solve that was made before the pivot with this number to the present basis."""
+    for k in range(first, factor.updates):
         place = factor.places[k]
         if abs(v.values[place]) > settings.NEGLIGIBLE_ENTRY:
             v.values[place] /= factor.pivots[k]

@@ -14,6 +14,7 @@ from .sparse_factor import (
     SparseFactor,
     SparseVector,
     add_line,
+    apply_updates,
     clear,
     drop_rounding,
     is_full,
@@ -53,22 +54,32 @@ class SparseTableau(Struct):
     """Lists the columns whose z or d is no longer the first."""
     departed: Longs
     """For each of the factor's updates, the column that left."""
-    pivots: int
-    """Those of the present question. The caller resets it."""
-    attempt: int
-    """Each breaks ties in its own way."""
-    least_pivot: float
-    """The smallest in magnitude. The caller resets it."""
+    has_vertex_factor: bool
+    """Whether going back leads to the basis that all questions are about."""
 
     column: SparseVector
+    followed: SparseVector
+    """The column that a question is about, which is updated from pivot to pivot."""
+    followed_updates: int
+    """The factor's updates that it has had, or -1 if it is not loaded."""
     row: SparseVector
     """Its entries at the nonbasic columns."""
     multipliers: SparseVector
     """Those of the rows of M that make `row`."""
     step: float
     """What the last ratio test found."""
+
+    pivots: int
+    attempt: int
     reach: float
-    """The sum of the steps that went anywhere. The caller resets it."""
+    """For the present question: its pivots, its way to break ties, and the sum of its steps."""
+    least_pivot: float
+    """The smallest in magnitude since the vertex."""
+    work: int
+    """The entries of all rows and columns so far."""
+    first_work: int
+    factor_work: int
+    """About as much work as takes the time of a new factor."""
 
     def __init__(self, vertex: Tableau, lower: Array, upper: Array):
         height, width = vertex.lp.M.shape
@@ -79,11 +90,13 @@ class SparseTableau(Struct):
         self.weights = np.random.default_rng(0).uniform(0.1, 1.0, width + WEIGHT_OFFSETS)
         self.changed, self.row = SparseVector(width), SparseVector(width)
         self.column, self.multipliers = SparseVector(height), SparseVector(height)
-        self.least_pivot = np.inf
+        self.followed = SparseVector(height)
+        self.factor_work = settings.WORK_PER_FACTOR + settings.WORK_PER_FACTORED_ROW * height
         self.departed = np.empty(settings.MOST_RANGING_UPDATES, np.int64)
 
     def start_from(self, factor: SparseFactor, basic: Array, z: Array, d: Array) -> None:
         """`basic` has the columns in the factor's order. The arrays given do not change."""
+        self.has_vertex_factor = False
         factor.updates = 0
         self.factor = factor
         self.basic = basic.astype(np.int64)
@@ -91,6 +104,7 @@ class SparseTableau(Struct):
         self.place[basic] = np.arange(len(basic))
         self.first_z, self.first_d = z, d
         self.z, self.d = z.copy(), d.copy()
+        self.first_work, self.followed_updates = self.work, -1
 
 
 @routine
@@ -103,15 +117,27 @@ def go_back(t: SparseTableau) -> None:
         t.z[j] = t.first_z[j]
         t.d[j] = t.first_d[j]
     clear(t.changed)
+    t.first_work = t.work
 
 
 @routine
-def load_column(t: SparseTableau, j: int) -> None:
+def load_column(t: SparseTableau, column: SparseVector, j: int) -> None:
     """By how much each basic value falls as column j rises by one."""
-    clear(t.column)
-    add_line(t.column, t.columns, j, 1.0)
-    solve(t.factor, t.column)
-    drop_rounding(t.column)
+    clear(column)
+    add_line(column, t.columns, j, 1.0)
+    solve(t.factor, column)
+    t.work += 1 + column.count
+    drop_rounding(column)
+
+
+@routine
+def follow_column(t: SparseTableau, j: int) -> None:
+    if t.followed_updates < 0:
+        load_column(t, t.followed, j)
+    else:
+        apply_updates(t.factor, t.followed, t.followed_updates)
+        drop_rounding(t.followed)
+    t.followed_updates = t.factor.updates
 
 
 @routine
@@ -143,6 +169,7 @@ def _combine_rows(t: SparseTableau) -> None:
     for k in range(t.multipliers.count):
         i = t.multipliers.indices[k]
         add_line(t.row, t.rows, i, t.multipliers.values[i])
+    t.work += 1 + t.multipliers.count + t.row.count
 
 
 @routine
@@ -154,9 +181,8 @@ def _keep_nonbasic(t: SparseTableau) -> None:
 
 
 @routine
-def leaving(t: SparseTableau, sign: float) -> int:
+def leaving(t: SparseTableau, column: SparseVector, sign: float) -> int:
     """The place that blocks the column as it moves this way, or -1. It sets `step`."""
-    column = t.column
     place, t.step = inlined_primal_ratio(
         column.values,
         column.indices,
@@ -193,18 +219,30 @@ def entering(t: SparseTableau, sign: float) -> int:
 
 
 @inline
+def values_move(t: SparseTableau, column: SparseVector, place: int) -> bool:
+    """Whether the step takes the basic column at this place further than its tolerance."""
+    distance = t.step * abs(column.values[place])
+    return distance > t.primal_tolerance[t.basic[place]]  # type: ignore[no-any-return]
+
+
+@inline
+def costs_move(t: SparseTableau, j: int) -> bool:
+    return t.step * abs(t.row.values[j]) > t.dual_tolerance[j]  # type: ignore[no-any-return]
+
+
+@inline
 def _weights(t: SparseTableau) -> Floats:
     return at(t.weights, (t.pivots // settings.PIVOTS_PER_TIE_WEIGHTS + t.attempt) % WEIGHT_OFFSETS)
 
 
 @routine
-def move_values(t: SparseTableau, change: float) -> None:
-    """The basic values, as the loaded column changes by this much."""
-    for k in range(t.column.count):
-        place = t.column.indices[k]
+def move_values(t: SparseTableau, column: SparseVector, change: float) -> None:
+    """The basic values, as that column changes by this much."""
+    for k in range(column.count):
+        place = column.indices[k]
         j = t.basic[place]
         put(t.changed, j, 1.0)
-        t.z[j] -= change * t.column.values[place]
+        t.z[j] -= change * column.values[place]
 
 
 @routine
