@@ -14,7 +14,7 @@ from purecd_model import sensitivity
 from purecd_model.analysis.progress import Progress
 from purecd_model.engine.simplex import settings, sparse_factor
 from purecd_model.engine.simplex.deadline import Deadline
-from purecd_model.engine.simplex.factor import Breakdown, Factor
+from purecd_model.engine.simplex.factor import Breakdown, Factor, with_stored_diagonal
 from purecd_model.engine.simplex.tableau import Tableau
 
 
@@ -102,7 +102,7 @@ def test_a_range_is_blank_if_no_factor_can_be_made(monkeypatch):
     problem = solved(ties_everywhere(np.random.default_rng(5), 24))
     expected, table = figures(sensitivity(problem)), sensitivity(problem)
 
-    def singular(_):
+    def singular(*_, **__):
         raise Breakdown
 
     monkeypatch.setattr(settings, "READS_PER_FACTOR", -(10**9))
@@ -135,6 +135,19 @@ def test_bounds_written_as_scaled_rows():
     assert np.allclose(slopes, [(3, 0), (-0.5, -0.5), (-1, -1), (6, 0)])
     assert table[rows[1]][5:7] == (np.inf, 12) and table[rows[2]][5:7] == (12, np.inf)
     assert np.allclose(table[x].decrease, [6, 2, np.inf])
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_basis_with_a_singular_pattern_is_a_breakdown(seed):
+    rng = np.random.default_rng(seed)
+    dense = rng.normal(size=(60, 60)) * (rng.random((60, 60)) < 0.08)
+    dense[2:, :3] = 0  # three columns within two rows
+    dense[rng.integers(60)] = 0
+    basis = with_stored_diagonal(sp.csc_array(dense))
+    assert np.array_equal(basis.toarray(), dense)
+    assert basis.nnz == np.count_nonzero(np.abs(dense) + np.eye(60))
+    with pytest.raises(Breakdown):
+        Factor(basis, Deadline())
 
 
 def test_sparse_solves_agree_with_dense_ones():

@@ -70,6 +70,13 @@ class Factor:
         self.count += 1
 
 
+def with_stored_diagonal(basis: sp.csc_array) -> sp.csc_array:
+    """The same matrix. SuperLU can crash if the pattern alone makes a matrix singular."""
+    own, diagonal = basis.tocoo(), np.arange(basis.shape[0], dtype=np.int32)
+    places = np.r_[own.row, diagonal], np.r_[own.col, diagonal]
+    return sp.csc_array((np.r_[own.data, np.zeros(len(diagonal))], places), basis.shape)
+
+
 def _decompose(basis: sp.csc_array) -> tuple[sp.csc_array, sp.csc_array, Array, Array]:
     """Copies, since SuperLU's own memory must be freed by the thread that took it."""
     lu = splu(basis, relax=1, panel_size=1, diag_pivot_thresh=0.5)

@@ -132,7 +132,7 @@ class Ranging:
         fresh = copy.copy(self.vertex)
         fresh.basic, fresh.z, fresh.d = t.basic.copy(), t.z.copy(), t.d
         try:
-            fresh.refactor()
+            fresh.refactor(may_be_singular=t.least_pivot < settings.LEAST_KEPT_PIVOT)
             if self.q.kind == SLOPE:
                 fresh.recompute()
                 fresh.drop_rounding_of_prices()

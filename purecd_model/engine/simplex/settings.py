@@ -80,6 +80,10 @@ USUAL_ETA_ENTRIES = 200
 READS_PER_FACTOR = 300_000
 # and this many more for each entry of L and U.
 READS_PER_ENTRY = 30
+# A smaller pivot magnifies rounding into what looks like another, which so waits for a new factor.
+SMALL_PIVOT = 1e-5
+# If even a new factor's two values of a pivot differ by more than this, the pivot is rounding.
+MOST_FRESH_DISAGREEMENT = 1e-2
 # Where a tiny pivot has spoiled the basis, ties are broken anew, up to this many times in all.
 RANGING_ATTEMPTS = 3
 # Pivots are kept from one slope to the next only if each is this large, so that no digits are lost.

@@ -257,11 +257,16 @@ def move_reduced_costs(t: SparseTableau, multiple: float) -> None:
 
 @routine
 def can_pivot(t: SparseTableau, from_row: float, from_column: float) -> bool:
-    """Whether the factor has room, and has not decayed so that a pivot's two values disagree."""
-    if t.factor.updates == 0:
-        return from_row * from_column > 0
-    agree = abs(from_row - from_column) <= settings.MOST_PIVOT_DISAGREEMENT * abs(from_row)
-    return agree and not is_full(t.factor)
+    """Whether the factor has room, and the pivot's two values show that it is no rounding."""
+    factor = t.factor
+    disagreement = abs(from_row - from_column) / abs(from_row)
+    if factor.updates == 0:
+        return disagreement <= settings.MOST_FRESH_DISAGREEMENT
+    if abs(from_row) < settings.SMALL_PIVOT:
+        for k in range(factor.updates):
+            if abs(factor.pivots[k]) < settings.SMALL_PIVOT:
+                return False
+    return disagreement <= settings.MOST_PIVOT_DISAGREEMENT and not is_full(factor)
 
 
 @routine

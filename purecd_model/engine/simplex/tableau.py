@@ -6,7 +6,7 @@ from purecd_atoms.compiled import Array
 
 from . import settings
 from .deadline import Deadline
-from .factor import Breakdown, Factor
+from .factor import Breakdown, Factor, with_stored_diagonal
 from .ratios import combine_rows, dual_ratio, primal_ratio
 from .residuals import residual
 from .standard import StandardLP
@@ -51,9 +51,10 @@ class Tableau:
         self.primal_tolerance = np.maximum(primal, settings.FINEST_TOLERANCE * sizes)
         self.dual_tolerance = np.maximum(dual, settings.FINEST_TOLERANCE * slopes)
 
-    def refactor(self) -> None:
+    def refactor(self, may_be_singular: bool = False) -> None:
         self.deadline.check()
-        self.factor = Factor(self.lp.M[:, self.basic], self.deadline)
+        B = self.lp.M[:, self.basic]
+        self.factor = Factor(with_stored_diagonal(B) if may_be_singular else B, self.deadline)
         self.basic = self.basic[self.factor.order]
         self.place = np.full(len(self.z), -1)
         self.place[self.basic] = np.arange(len(self.basic))
