@@ -1,6 +1,6 @@
 """The active set as a `Method`. It runs on the form as it is given, with no presolve or scaling."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -88,9 +88,9 @@ class Exact(Iterate):
     method, event = "active_set", "polish"
     conclusive = True
 
-    def __init__(self, point: Point, optimality: Optimality, memory: Memory):
+    def __init__(self, point: Point, optimality: Optimality, has_offset: Callable[[], bool]):
         self._point, self.residuals = optimality.check(point)
-        is_exact = hides_nothing(self.residuals.dual, memory.has_offset)
+        is_exact = hides_nothing(self.residuals.dual, has_offset)
         self.checked = Checked(self._point, self.residuals, self.method, is_exact)
 
     def point(self) -> Point:
@@ -103,7 +103,8 @@ class Refuted(Iterate):
     method, event = "active_set", "polish"
     self_judged = diverging = refutes = True
 
-    def __init__(self, found: Point, optimality: Optimality):
+    def __init__(self, found: Point, optimality: Optimality, repeats_a_proof: bool = False):
+        self.repeats_a_proof = repeats_a_proof
         self._ray = Point(0 * found.x, found.y)
         self._point, self.residuals = optimality.measure(Point(found.x, 0 * found.y))
         self._product_work = float(optimality.form.matrix.entries)
@@ -135,13 +136,14 @@ class ActiveSet:
             yield iterate
 
     def _iterate(self) -> Iterate | None:
-        memory, form, start = self._memory, self.optimality.form, self.optimality.task.start
-        if start and memory.ray and memory.ray.refutes(form):
-            return Refuted(Point(start.x, memory.ray.y), self.optimality)
-        if not memory.prepare(form):
+        memory, form, task = self._memory, self.optimality.form, self.optimality.task
+        if memory.ray and memory.ray.refutes(form):
+            x = task.start.x if task.start else np.zeros(form.g.size)
+            return Refuted(Point(x, memory.ray.y), self.optimality, repeats_a_proof=True)
+        if not (task.start_is_near and memory.prepare(form)):
             return None
         if point := self._solve():
-            return Exact(point, self.optimality, memory)
+            return Exact(point, self.optimality, memory.has_offset)
         found = self._refute()
         return found and Refuted(found, self.optimality)
 

@@ -93,6 +93,13 @@ def sums(primal: Inclusion, dual: Inclusion, eps: float) -> tuple[tuple[float, .
 
 
 def combine(sides: tuple[tuple[float, ...], ...], constant: float, magnitude: float) -> Residuals:
+    return Residuals(*figures(sides, constant, magnitude))
+
+
+def figures(
+    sides: tuple[tuple[float, ...], ...], constant: float, magnitude: float
+) -> tuple[float, ...]:
+    """The fields of `Residuals`. A batch's check compiles this function."""
     g, g_star, dual_error, g_gap, by_x, g_terms, _, g_size, _ = sides[0]
     h_star, h, primal_error, h_gap, by_y, _, h_terms, h_size, _ = sides[1]
     objective, own = g + h + constant, g_terms + h_terms + g_size + h_size
@@ -106,10 +113,23 @@ def combine(sides: tuple[tuple[float, ...], ...], constant: float, magnitude: fl
         relative, size = excess / zero, zero
     if not math.isfinite(objective + g_star + h_star + gap):
         relative = np.inf
-    residuals = (primal_error, dual_error, min(relative, 1 + math.log1p(relative)))
-    hidden = (max(part - rounding, 0.0) / (size or 1.0) for part in (by_x, by_y))
-    terms = g_terms + h_terms
-    return Residuals(objective, constant - g_star - h_star, *residuals, size, own, terms, *hidden)
+    relative = min(relative, 1 + math.log1p(relative))
+    unit, terms = size if size else 1.0, g_terms + h_terms
+    by_x, by_y = max(by_x - rounding, 0.0) / unit, max(by_y - rounding, 0.0) / unit
+    bound = constant - g_star - h_star
+    return objective, bound, primal_error, dual_error, relative, size, own, terms, by_x, by_y
+
+
+def with_exact_primal(g: float, g_star: float, dual: Inclusion, constant: float) -> Residuals:
+    """For an x that is the best for its y, given the values of g there and of g* at -A'y."""
+    exact = g, g_star, 0.0, 0.0, 0.0, abs(g), abs(g_star), 0.0, 1.0
+    return combine((exact, _side(dual, 0.0)), constant, 0.0)
+
+
+def side_error(side: tuple[float, ...], objective_size: float) -> float:
+    """The residual of one side's `sums`, or its part of the gap if that is larger."""
+    _, _, error, gap, hidden, *_ = side
+    return max(error, (gap + hidden) / objective_size)
 
 
 def _side(side: Inclusion, negligible: float) -> tuple[float, ...]:

@@ -10,6 +10,9 @@ from purecd_atoms.compiled import Array
 from .arrays import Matrix, SparseArray
 from .layout import NOTHING, Layout, Pair
 
+# A column with at most so many entries takes less memory than its row of a table.
+SHORT_COLUMN = 4
+
 Lines = Array | slice  # rows or columns; an array holds indices that are not negative
 
 
@@ -81,6 +84,10 @@ class LinearMap:
         """Ax and A'y in one compiled pass, or the same for |A|. An empty x or y is skipped."""
         return self.two_products((x, y), (NOTHING, NOTHING), absolute)[0]
 
+    def add_product(self, x: Array, out: Array) -> None:
+        """Add Ax to `out` in the quickest way, which may round by the size of the largest row."""
+        out += self @ x
+
     def on_threads(self, threads: int) -> "LinearMap":
         """The same matrix, whose `products` may use so many threads."""
         return self
@@ -94,6 +101,16 @@ class LinearMap:
     def work(self, dense_entry: float, sparse_entry: float) -> float:
         """Of a pass, given that of an entry which is read in a run, and of one with an index."""
         return (dense_entry if self.is_full else sparse_entry) * self.entries
+
+    @property
+    def product_work(self) -> float:
+        """Of `add_product`, in nanoseconds."""
+        return self.work(dense_entry=0.25, sparse_entry=1.0)
+
+    @property
+    def factor_flops(self) -> float:
+        """A low guess of those of a factorization, if its structure shows that it fills."""
+        return 0.0
 
     def gram_work(self, rows: int, dense_flop: float) -> float:
         """Of so many rows of `gram`, in nanoseconds, given that of a dense multiplication."""
@@ -109,6 +126,11 @@ class LinearMap:
 
     def count_nonzero(self) -> int:
         return self.written_out().count_nonzero()
+
+    @property
+    def has_short_columns(self) -> bool:
+        """Whether writing it out would take no more memory than x and its function do."""
+        return self.entries <= SHORT_COLUMN * self.shape[1]
 
     def row_counts(self) -> Array:
         """How many of the `entries` each row has."""

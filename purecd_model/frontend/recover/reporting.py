@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import cvxpy as cp
 import numpy as np
@@ -11,15 +11,18 @@ import numpy as np
 from purecd_atoms.compiler.timing import seconds_compiling
 from purecd_model.engine.task import Settings
 from purecd_model.form.outcome import Check, Solution
-from purecd_model.report.deferred import complete, deferred
-from purecd_model.report.report import Report
+from purecd_model.report.deferred import Fields, complete, deferred
+from purecd_model.report.report import NO_RAY, Report
 
 from .. import internals as cvx
 from ..canon.model import Model
+from ..derivatives import leaves
 from ..names import name_constraint
 from . import answer, conflicts, evaluation
-from .diagnosis import diagnoser
 from .worst import worst_place
+
+if TYPE_CHECKING:
+    from .diagnosis import Diagnosis
 
 # No true norm has a multiplier of this many times the force on a ball of radius zero.
 ENDLESS_MULTIPLIER = 1e4
@@ -53,12 +56,12 @@ def describe(
     setup: float,
 ) -> Report:
     """The details wait until they are read, unless they would keep a large matrix alive, or need
-    constants that the user may edit meanwhile. The diagnosis of an infeasible model always waits.
+    constants that the user may edit meanwhile. All that is said of an infeasible model waits.
     """
     status = solution.status
     known: dict[str, object] = {
         "status": status,
-        "objective": _objective(model, solution, settings),
+        "objective": objective(model, solution, settings),
         "epochs": solution.epochs,
         "finished_by": solution.finished_by,
         "method": solution.method,
@@ -70,8 +73,8 @@ def describe(
     }
     details = partial(_details, model, solution, settings, history)
     if status == "infeasible":
-        known |= details() | {"runaway": ()}
-        return deferred(Report, known, diagnoser(model, solution, settings))
+        known |= {"runaway": (), "ray": NO_RAY}
+        return deferred(Report, known, *_diagnosis(model, solution, settings, details))
     report = deferred(Report, known, lambda: details() | _explanation(model, solution, settings))
     # All of a parameter map's models share a matrix, or have small ones.
     is_light = model.inputs is not None or model.form.matrix.entries < COSTLY_ENTRIES
@@ -80,7 +83,27 @@ def describe(
     return report
 
 
-def _objective(model: Model, solution: Solution, settings: Settings) -> float:
+def _diagnosis(
+    model: Model, solution: Solution, settings: Settings, details: Callable[[], Fields]
+) -> list[Callable[[], Fields]]:
+    """Its stages. They may run at any time, and speak of the Parameters' values as they are now."""
+    values = leaves.present_values(model.problem)
+    begun: list[Diagnosis] = []
+
+    def figures() -> Fields:
+        with leaves.at_values(values):
+            return details()
+
+    def conflict() -> Fields:
+        from .diagnosis import Diagnosis  # which loads the simplex method
+
+        begun[:] = [Diagnosis(model, solution, settings, values)]
+        return begun[0].conflict()
+
+    return [figures, conflict, lambda: begun[0].reason(), lambda: begun[0].repair()]
+
+
+def objective(model: Model, solution: Solution, settings: Settings) -> float:
     status, value = solution.status, solution.check.objective
     if status in ENDLESS_VALUES:
         value = ENDLESS_VALUES[status]
@@ -102,7 +125,7 @@ def _details(
     slots = solution.values(model.form)
     violations = answer.violations(model, slots, full)
     dual = model.in_user_units(ENDLESS_VALUES.get(solution.status, solution.check.dual_objective))
-    gap = abs(_objective(model, solution, settings) - dual)
+    gap = abs(objective(model, solution, settings) - dual)
     return {
         "dual_objective": dual,
         "gap": math.inf if math.isnan(gap) else gap,
