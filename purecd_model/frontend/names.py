@@ -48,11 +48,6 @@ def is_from_file(item: Item) -> bool:
     return labels is not None and labels.from_file
 
 
-def entry_names(item: Item) -> Array | None:
-    """The names that a model file gave to the entries of a vector variable or constraint."""
-    return np.array(all_entry_names(item, ""), object) if is_from_file(item) else None
-
-
 def file_name(item: cp.Expression) -> str | None:
     """The model file whose columns this variable holds."""
     return getattr(item, "file_name", None)

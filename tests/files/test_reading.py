@@ -12,7 +12,7 @@ import purecd_model
 from model_files import BOWL_QPS, INFEASIBLE_LP, SHOP_LP, SHOP_MPS, UNBOUNDED_LP, saved
 from purecd_model import read
 from purecd_model.files import FileError, FileWarning
-from purecd_model.frontend.names import entry_names
+from purecd_model.frontend.names import all_entry_names
 
 pytestmark = pytest.mark.filterwarnings("error::purecd_model.files.FileWarning")
 PUBLIC = Path(__file__).parents[3] / "shared" / "data" / "formats"
@@ -121,7 +121,7 @@ def test_a_free_column_in_a_nameless_set_may_have_a_number(tmp_path, ending):
     text = SHOP_MPS.replace("UP bnd", "FR    ").replace(
         "18.   profit            -10.", f"18.{ending}"
     )
-    assert list(entry_names(read(saved(tmp_path, text)).constraints[-1])) == ["chairs"]
+    assert all_entry_names(read(saved(tmp_path, text)).constraints[-1], "") == ["chairs"]
 
 
 @pytest.mark.parametrize(
@@ -152,7 +152,7 @@ def test_tiny_entries_are_kept(tmp_path):
 def test_a_huge_limit_is_none(tmp_path):
     text = SHOP_MPS.replace(" 20.", "1e20").replace("  4.", "1e30")
     rows, bounds = read(saved(tmp_path, text)).constraints
-    assert (list(entry_names(rows)), bounds.label) == (["paint", "labour"], "lower bound")
+    assert (all_entry_names(rows, ""), bounds.label) == (["paint", "labour"], "lower bound")
 
 
 def test_ranges_count_from_a_right_hand_side_that_comes_after_them(tmp_path):

@@ -13,6 +13,7 @@ from purecd_model import label
 from purecd_model.frontend.frames import entry_index
 from purecd_model.frontend.names import all_entry_names, entry_name, name_entry
 from purecd_model.frontend.rewriting import substituted, without_bounds
+from purecd_model.frontend.session import session_of
 
 PLANTS, REGIONS = ["Leeds", "York"], ["north", "south", "west"]
 DAYS = ["2030-01-01", "2030-01-02"]
@@ -110,6 +111,29 @@ def test_a_constraint_on_a_whole_variable_takes_its_labels():
     assert name_entry((ship <= 5).set_label("lane"), 0, [4]) == ["lane[York, south]"]
     assert name_entry(ship[1] <= 5, 0, [1]) == ["ship[York, south] <= 5"]
     assert names(ship.T <= 5)[1] == "x[0, 1]"
+
+
+def test_a_report_names_the_entries_that_clash_or_run_away():
+    ship = label(cp.Variable((2, 3), name="ship", nonneg=True), PLANTS, REGIONS)
+    demand = label(cp.sum(ship, axis=0) >= [3, 500, 4], REGIONS).set_label("demand")
+    problem = cp.Problem(cp.Minimize(cp.sum(ship)), [demand, ship <= 9])
+    problem.solve(solver="PURECD")
+    reason = problem.solver_stats.extra_stats.reason
+    assert "demand[south] >= 500" in reason and "ship[York, south] <= 9" in reason
+    problem = cp.Problem(cp.Maximize(cp.sum(ship)), [ship[0] <= 9, ship[1, 1:] <= 9])
+    problem.solve(solver="PURECD")
+    report = problem.solver_stats.extra_stats
+    assert "as ship[York, north] runs away" in report.reason and report.runaway == ("ship",)
+
+
+def test_labels_leave_re_solves_on_the_parameter_map():
+    ship, need = shipments(), cp.Parameter(3, value=np.ones(3))
+    demand = label(cp.sum(ship, axis=0) >= need, REGIONS)
+    problem = cp.Problem(cp.Minimize(cp.sum(ship)), [demand])
+    for size in (1, 2, 3):
+        need.value = np.full(3, size)
+        assert problem.solve(solver="PURECD") == pytest.approx(3 * size)
+    assert session_of(problem).last.model.inputs is not None
 
 
 def test_the_index_has_a_level_for_each_level_of_each_axis():

@@ -1,5 +1,6 @@
 """A certificate in the user's terms: as dual values, or as the variables that run away."""
 
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ from purecd_model.form.matrix.arrays import as_dense
 from purecd_model.report.ray import Ray
 
 from ..canon.model import Model
-from ..names import entry_names, listed
+from ..labels import labels_of
+from ..names import all_entry_names, is_from_file, listed
 from . import answer
 
 
@@ -36,10 +38,12 @@ def endless_multiplier_reason(name: str) -> str:
     )
 
 
-def runaway(model: Model, ray: Array, share: float = 1e-9) -> tuple[str, ...]:
+def runaway(
+    model: Model, ray: Array, share: float = 1e-9, labelled: bool = False
+) -> tuple[str, ...]:
     """The names of the variables that move along the ray, by this share of the largest move."""
     own = np.abs(ray[: model.own_columns])
-    return tuple(variable_names(model, own > share * own.max(initial=0)))
+    return tuple(variable_names(model, own > share * own.max(initial=0), labelled=labelled))
 
 
 def ray_by_variable(model: Model, ray: Array) -> Ray:
@@ -80,7 +84,13 @@ def runaway_reason(model: Model, names: tuple[str, ...]) -> str:
     return f"The objective {way} without end as {listed(list(names))} {verb}."
 
 
-def variable_names(model: Model, columns: Array, entries: bool = False) -> list[str]:
+def variable_names(
+    model: Model, columns: Array, entries: bool = False, labelled: bool = False
+) -> list[str]:
+    """The variables that own the marked columns, or their entries if a file has named those.
+
+    `labelled` names the entries of any variable with labels, and `entries` those of vectors too.
+    """
     names: dict[int, str] = {}
     for reduction, _ in model.rewrites:  # they rename the variables
         old_names = {v.id: v.name() for v in model.problem.variables()} | names
@@ -88,12 +98,14 @@ def variable_names(model: Model, columns: Array, entries: bool = False) -> list[
     found: list[str] = []
     for layout in model.layouts:
         variable, marked = layout.variable, columns[layout.columns]
-        if (own := entry_names(variable)) is not None:
-            found += map(str, own[marked])
-        elif marked.any():
-            name = names.get(variable.id, variable.name())
-            if entries and variable.ndim == 1 and 1 < variable.size == len(marked):
-                found += [f"{name}[{entry}]" for entry in np.flatnonzero(marked)]
-            else:
-                found.append(name)
+        if not marked.any():
+            continue
+        name = names.get(variable.id, variable.name())
+        by_label = is_from_file(variable) or ((labelled or entries) and labels_of(variable))
+        by_number = entries and variable.ndim == 1 and variable.size > 1
+        if (by_label or by_number) and variable.size == len(marked):
+            chosen = marked.reshape(variable.shape, order="F").ravel()
+            found += compress(all_entry_names(variable, name), chosen)
+        else:
+            found.append(name)
     return list(dict.fromkeys(found))

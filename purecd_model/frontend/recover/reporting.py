@@ -143,8 +143,9 @@ def _explanation(model: Model, solution: Solution, settings: Settings) -> dict[s
     if status == "unbounded":
         assert solution.ray is not None
         names = conflicts.runaway(model, solution.ray)
+        entries = conflicts.runaway(model, solution.ray, labelled=True)
         return {
-            "reason": conflicts.runaway_reason(model, names),
+            "reason": conflicts.runaway_reason(model, entries),
             "runaway": names,
             "ray": conflicts.ray_by_variable(model, solution.ray),
         }
