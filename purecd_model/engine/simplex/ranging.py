@@ -22,7 +22,7 @@ from .tableau import Tableau
 
 SIGNS = np.array([[1.0], [-1.0]])
 """Results have a row for rising, and then one for falling."""
-# The shares of the progress that the three passes make, which are about those of their time.
+# The shares of the progress that the three passes make. Pivots take most of the time.
 BASIS_SHARE = 0.25
 PIVOTS_SHARE = 0.375
 SLOPES_SHARE = 0.375

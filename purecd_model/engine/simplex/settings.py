@@ -72,7 +72,7 @@ RANGING_PIVOTS_PER_LINE = 10
 SAME_SLOPE = 1e-9
 # The arithmetic of a vertex leaves this much, relatively, where there should be a zero.
 VERTEX_ROUNDING = 1e-12
-# A new factor costs as much as hundreds of ranging's sparse pivots, so it waits for this many.
+# A new factor costs as much as hundreds of ranging's sparse pivots, so it can wait for this many.
 MOST_RANGING_UPDATES = 200
 # Beside a multiple of L and U, the factor has room for this many entries in each of those pivots.
 USUAL_ETA_ENTRIES = 200
