@@ -1,5 +1,6 @@
 """The interior point's steps as iterates of the loop."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cached_property
@@ -16,8 +17,14 @@ from ..termination.criteria import EXTRA_DIGITS, INTERIOR_DIGITS
 from ..termination.decision import EARLY_CHECKS
 from ..termination.optimality import Optimality
 from ..termination.residuals import Residuals
+from ..termination.waiting import MOST_WAITS
 from . import settings, steps
 from .steps import InteriorPlan, Step, Walk
+
+# How far a point may move onto corners, as a share of the usual distance.
+USUAL_REACH = 1.0
+# That can take a small value for zero. A move this short still finds most of the true zeros.
+SHORT_REACH = 1e-3
 
 
 class Given(Iterate):
@@ -39,10 +46,9 @@ class InteriorIterate(Iterate):
     method, event = "interior_point", "polish"
     self_judged = improving = True
 
-    def __init__(
-        self, step: Step, optimality: Optimality, conclusive: bool, interior: bool = False
-    ):
-        self.step, self._optimality, self._interior = step, optimality, interior
+    def __init__(self, step: Step, optimality: Optimality, conclusive: bool, reach: float):
+        """With no `reach`, the point stays in the interior."""
+        self.step, self._optimality, self._reach = step, optimality, reach
         self.conclusive, self._form = conclusive, optimality.presolved.form
         self.diverging = bool(
             step.infeasible or step.unbounded or step.number >= settings.LATE_STEP
@@ -51,7 +57,13 @@ class InteriorIterate(Iterate):
         self.residuals = Residuals(*step[:5], size, size, size)
 
     def point(self) -> Point:
-        return self.step.point() if self._interior or not self.conclusive else self._on_corners
+        return self._on_corners if self._reach else self.step.point()
+
+    def check(self) -> float:
+        """Make the full check, and return its error."""
+        optimality = self._optimality
+        self.checked = Checked(*optimality.check(optimality.restore(self.point())), self.method)
+        return self.checked.residuals.worst
 
     def direction(self, slow_descent: bool) -> Direction | None:
         infeasible, unbounded = bool(self.step.infeasible), bool(self.step.unbounded)
@@ -64,7 +76,7 @@ class InteriorIterate(Iterate):
     @cached_property
     def _on_corners(self) -> Point:
         A = self._optimality.presolved_operator
-        return on_corners(self._form, A, self.step.point(), self.step.gap)
+        return on_corners(self._form, A, self.step.point(), self._reach**2 * self.step.gap)
 
 
 class Memory:
@@ -97,6 +109,8 @@ class InteriorPoint:
         self.optimality, self._progress = optimality, progress
         self._plan, self._given = plan, given
         self._best: Step | None = None
+        self._halved_error = math.inf  # at the last check that halved it
+        self._idle_checks = 0  # since then
 
     def useful_point(self) -> Point | None:
         best = self._best
@@ -108,18 +122,26 @@ class InteriorPoint:
         progress, optimality, work = self._progress, self.optimality, self._plan.step_work
         more = next((digits for most, digits in settings.MORE_DIGITS if work < most), 1.0)
         target = min(EXTRA_DIGITS * more, INTERIOR_DIGITS) * optimality.eps
+        # Slow steps often end in quick ones, which brief steps can afford to wait for.
+        is_patient = self._plan.is_brief and optimality.task.settings.exact
+        enough = optimality.eps * (INTERIOR_DIGITS if is_patient else 1.0)
         if self._most_steps() < 1:
             return
         try:
             with progress.timing("polish"):
-                walk = Walk(self._plan, progress.out_of_time, target, optimality.eps)
+                walk = Walk(self._plan, progress.out_of_time, target, enough)
         except MemoryError:  # PURE-CD needs far less
             return
         while step := self._next_to_see(walk):
-            yield from self._iterates(step)
+            if step.conclusive:
+                with progress.timing("checks"):
+                    iterate = self._checked(step, walk.has_ended)
+                yield iterate
+            else:
+                yield InteriorIterate(step, optimality, conclusive=False, reach=0.0)
         if walk.best is None or (walk.has_diverged and walk.best.error > optimality.eps):
             return
-        last = InteriorIterate(walk.best, optimality, conclusive=True, interior=True)
+        last = InteriorIterate(walk.best, optimality, conclusive=True, reach=0.0)
         last.improving = False
         self._best = walk.best
         yield last
@@ -157,10 +179,26 @@ class InteriorPoint:
             for epochs, row in enumerate(unseen, progress.epochs + 1)
         ]
 
-    def _iterates(self, step: Step) -> Iterator[Iterate]:
+    def _checked(self, step: Step, is_last: bool) -> InteriorIterate:
+        """The step on its corners, unless that move spoils it and a shorter one, or none, does not.
+
+        A move that only costs digits is forgiven while a later step may yet put that right.
+        """
         optimality, eps = self.optimality, self.optimality.eps
-        iterate = InteriorIterate(step, optimality, bool(step.conclusive))
-        yield iterate
-        failed = iterate.checked is not None and iterate.checked.residuals.worst > eps
-        if failed and step.error <= eps:  # the move onto corners may be the cause
-            yield InteriorIterate(step, optimality, conclusive=True, interior=True)
+        best = InteriorIterate(step, optimality, conclusive=True, reach=USUAL_REACH)
+        error = best.check()
+        is_idle = error > settings.SLOWING * self._halved_error
+        is_lasting = is_last or (is_idle and self._idle_checks + 1 >= MOST_WAITS)
+        has_digits = step.error <= INTERIOR_DIGITS * eps
+        allowed = EXTRA_DIGITS * eps if is_lasting and has_digits else eps
+        for reach in (SHORT_REACH, 0.0):
+            if not step.error <= allowed < error:
+                break
+            other = InteriorIterate(step, optimality, conclusive=True, reach=reach)
+            found = other.check()
+            if found <= max(allowed, settings.SLOWING * error):
+                best, error = other, found
+        self._idle_checks += 1
+        if error <= settings.SLOWING * self._halved_error:
+            self._halved_error, self._idle_checks = error, 0
+        return best
