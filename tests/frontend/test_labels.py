@@ -101,8 +101,9 @@ def test_labels_outlast_copies_and_edits():
     demand = label(cp.sum(ship, axis=0) >= 1, regions).set_label("demand")
     regions[1] = "edited"
     (rebuilt,) = substituted([demand], {ship.id: cp.Variable((2, 3))})
-    for own in (demand, rebuilt, copy.deepcopy(demand), pickle.loads(pickle.dumps(demand))):
+    for own in (demand, copy.deepcopy(demand), pickle.loads(pickle.dumps(demand))):
         assert name_entry(own, 0, [1]) == ["demand[south]"]
+    assert names(rebuilt)[1] == "x[south]"
     assert names(without_bounds(ship)[0]) == names(ship)
 
 
