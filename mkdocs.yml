@@ -15,6 +15,7 @@ validation:
       - Installing: install.md
       - From SCS, OSQP or Clarabel: moving.md
       - Slow or infeasible solves: troubleshooting.md
+      - Labels and pandas: labels.md
       - Vertices, sensitivity and the dual: sensitivity.md
       - Integer models: integers.md
       - Model files and the command line: files.md

@@ -48,11 +48,6 @@ def is_from_file(item: Item) -> bool:
     return labels is not None and labels.from_file
 
 
-def entry_names(item: Item) -> Array | None:
-    """The names that a model file gave to the entries of a vector variable or constraint."""
-    return np.array(all_entry_names(item, ""), object) if is_from_file(item) else None
-
-
 def file_name(item: cp.Expression) -> str | None:
     """The model file whose columns this variable holds."""
     return getattr(item, "file_name", None)
@@ -157,9 +152,8 @@ def _place_in_constraint(
 
 
 def _place_in_objective(problem: cp.Problem, variables: Sequence[Columns], columns: Array) -> str:
-    names = entry_names(problem.variables()[0]) if len(variables) == 1 else None
-    if names is not None:
-        owners = list(names[columns])
+    if len(variables) == 1 and is_from_file(x := problem.variables()[0]):
+        owners = [entry_name(x, "", column) for column in columns]
     else:
         owners = []
         items = {(item.name(), item.shape): item for item in problem.variables()}

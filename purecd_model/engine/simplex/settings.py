@@ -72,7 +72,7 @@ RANGING_PIVOTS_PER_LINE = 10
 SAME_SLOPE = 1e-9
 # The arithmetic of a vertex leaves this much, relatively, where there should be a zero.
 VERTEX_ROUNDING = 1e-12
-# A new factor costs as much as hundreds of ranging's sparse pivots, so it waits for this many.
+# A new factor costs as much as hundreds of ranging's sparse pivots, so it can wait for this many.
 MOST_RANGING_UPDATES = 200
 # Beside a multiple of L and U, the factor has room for this many entries in each of those pivots.
 USUAL_ETA_ENTRIES = 200
@@ -80,11 +80,21 @@ USUAL_ETA_ENTRIES = 200
 READS_PER_FACTOR = 300_000
 # and this many more for each entry of L and U.
 READS_PER_ENTRY = 30
+# A smaller pivot magnifies rounding into what looks like another, which so waits for a new factor.
+SMALL_PIVOT = 1e-5
+# If even a new factor's two values of a pivot differ by more than this, the pivot is rounding.
+MOST_FRESH_DISAGREEMENT = 1e-2
 # Where a tiny pivot has spoiled the basis, ties are broken anew, up to this many times in all.
 RANGING_ATTEMPTS = 3
 # Pivots are kept from one slope to the next only if each is this large, so that no digits are lost.
 LEAST_KEPT_PIVOT = 1e-3
-# While each slope takes fewer pivots, to take them back is cheaper than to factor their basis.
-PIVOTS_WORTH_KEEPING = 20
+# Each kept pivot slows every solve, so from this many on they must be worth a new factor.
+KEPT_PIVOTS = 60
+# Work counts the entries of the tableau that are made. A new factor takes as long as this many,
+WORK_PER_FACTOR = 60_000
+# and this many more for each row.
+WORK_PER_FACTORED_ROW = 50
+# Compiled ranging returns after this much, to let Ctrl-C in: well under a second, even if dense.
+WORK_BETWEEN_PAUSES = 200_000
 # A sparse solve drops smaller entries. Even a chain of small pivots cannot make them count.
 NEGLIGIBLE_ENTRY = 1e-30
