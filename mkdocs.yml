@@ -5,6 +5,42 @@ use_directory_urls: false  # so that the built pages also work from a folder
 exclude_docs: "*.py"
 validation:
   nav:
+    omitted_files: warn
+  links:
+    anchors: warn
+    unrecognized_links: warn
+
+theme:
+  font: false
+  features: [content.code.copy, navigation.footer, navigation.sections]
+
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+      toc_depth: 3
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [., atoms]
+          options:
+            heading_level: 3
+            members_order: source
+            filters: ["!^_"]
+            separate_signature: true
+            line_length: 80
+            show_attribute_values: false
+            show_if_no_docstring: true
+            show_labels: false
+            show_signature_annotations: true
+            show_root_heading: true
+            show_source: false
+
+nav:
   - Tutorials:
       - Getting started: index.md
       - LPs and QPs: modeling.md
@@ -15,14 +51,14 @@ validation:
       - Installing: install.md
       - From SCS, OSQP or Clarabel: moving.md
       - Slow or infeasible solves: troubleshooting.md
-      - Labels and pandas: labels.md
       - Vertices, sensitivity and the dual: sensitivity.md
+      - Labels: labels.md
       - Integer models: integers.md
       - Model files and the command line: files.md
       - Solving again: resolving.md
       - Sweeps: sweeps.md
       - Derivatives: derivatives.md
-      - Layers for PyTorch and JAX: layers.md
+      - Layers for neural networks: layers.md
       - Risk limits and nested losses: risk-limits.md
       - Portfolio libraries: libraries.md
       - Matrix models: matrices.md
