@@ -198,7 +198,7 @@ def test_it_is_an_ordinary_problem_for_other_solvers_and_for_pickle(tmp_path):
 
 def test_reports_name_rows_and_columns(tmp_path):
     report = solved(saved(tmp_path, INFEASIBLE_LP)).solver_stats.extra_stats
-    assert "the >= row demand and the upper bounds a and b" in report.reason
+    assert "demand >= 10, b <= 4 and a <= 3" in report.reason
     assert solved(saved(tmp_path, UNBOUNDED_LP)).solver_stats.extra_stats.runaway == ("wild",)
 
 

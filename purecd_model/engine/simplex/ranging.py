@@ -131,8 +131,9 @@ class Ranging:
             return False
         fresh = copy.copy(self.vertex)
         fresh.basic, fresh.z, fresh.d = t.basic.copy(), t.z.copy(), t.d
+        fresh.least_pivot = t.least_pivot
         try:
-            fresh.refactor(may_be_singular=t.least_pivot < settings.LEAST_KEPT_PIVOT)
+            fresh.refactor()
             if self.q.kind == SLOPE:
                 fresh.recompute()
                 fresh.drop_rounding_of_prices()

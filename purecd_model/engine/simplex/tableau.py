@@ -32,6 +32,8 @@ class Tableau:
         self.weights = np.ones(len(z))
         self.random = np.random.default_rng(0)
         self.pivots = 0
+        self.least_pivot = np.inf
+        """Since the last factor. A small one may have been rounding, and left a singular basis."""
         self.reset_tolerances()
         self.refactor()
 
@@ -54,10 +56,12 @@ class Tableau:
         self.primal_tolerance = np.maximum(primal, settings.FINEST_TOLERANCE * sizes)
         self.dual_tolerance = np.maximum(dual, settings.FINEST_TOLERANCE * slopes)
 
-    def refactor(self, may_be_singular: bool = False) -> None:
+    def refactor(self) -> None:
         self.deadline.check()
         B = self.lp.M[:, self.basic]
+        may_be_singular = self.least_pivot < settings.LEAST_KEPT_PIVOT
         self.factor = Factor(with_stored_diagonal(B) if may_be_singular else B, self.deadline)
+        self.least_pivot = np.inf
         self.basic = self.basic[self.factor.order]
         self.place = np.full(len(self.z), -1)
         self.place[self.basic] = np.arange(len(self.basic))
@@ -173,6 +177,7 @@ class Tableau:
         self.basic[place] = j
         self.factor.replace(place, column)
         self.pivots += 1
+        self.least_pivot = min(self.least_pivot, abs(column[place]))
         if self.pivots % settings.PIVOTS_PER_TIE_WEIGHTS == 0:
             self.weights = self.random.uniform(0.1, 1.0, len(self.z))
         if self.factor.full:
