@@ -189,6 +189,12 @@ def test_an_operator_is_written_out_where_the_check_needs_its_entries(model):
     agrees_with_clarabel(model())
 
 
+def test_a_smooth_blur_that_is_held_dense_is_kept():
+    B, X = np.exp(-((np.arange(100)[:, None] - np.arange(100)) ** 2) / 4), cp.Variable((100, 100))
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(B @ X @ B.T - 1) + cp.norm1(X)))
+    assert purecd_model.canonicalize(problem).matrix.is_in_blocks
+
+
 def test_an_operator_is_proved_infeasible_or_unbounded():
     taps, _, x = signal()
     echo = cp.convolve(np.abs(taps), x)

@@ -33,7 +33,7 @@ def test_gradcheck(model):
 def test_a_geometric_program_passes_gradcheck():
     case = models.geometric(np.random.default_rng(0), 1)
     layer = CvxpyLayer(*case.arguments, gp=True)
-    assert torch.autograd.gradcheck(layer, tensors(case), eps=1e-3, atol=1e-3)
+    assert torch.autograd.gradcheck(layer, tensors(case))
 
 
 @pytest.mark.parametrize("dtype", [torch.float32, torch.bfloat16])
@@ -56,7 +56,7 @@ def test_a_batch_may_be_missing_single_or_empty(shape):
     torch.testing.assert_close(target.grad, torch.ones(shape))
 
 
-@pytest.mark.parametrize("model", [models.qp, models.semidefinite, models.geometric])
+@pytest.mark.parametrize("model", [models.qp, models.sized_huber, models.geometric])
 def test_several_calls_may_come_before_one_backward_pass(model):
     cases = [model(np.random.default_rng(seed)) for seed in range(2)]
     layer = CvxpyLayer(*cases[0].arguments, gp=cases[0].gp)

@@ -50,9 +50,8 @@ def test_points_are_those_of_another_solver(model, solved_alone):
         assert report.status == "optimal" and report.method == "active_set"
         assert report.accuracy < 1e-7 and report.violation < 1e-8 and "hold" in str(report)
         true = [v.value for v in problem.variables()] + [c.dual_value for c in problem.constraints]
-        for own, other in list(zip(given, true, strict=True))[
-            : 1 if model is models.flow else None
-        ]:
+        count = 1 if model in (models.flow, models.assignment) else None  # their duals vary
+        for own, other in zip(given[:count], true[:count], strict=True):
             for pair in zip(own, other, strict=True) if type(own) is list else [(own, other)]:
                 assert np.shape(pair[0]) == np.shape(pair[1])
                 assert_allclose(*pair, atol=2e-5)
@@ -80,6 +79,15 @@ def test_each_point_has_its_own_status():
     assert points[5].report.conflict[0] is limits[0] and points[13][x][1] == 5
     for k in set(range(30)) - {13, *odd}:
         assert_allclose(points[k][x], [5, needs[k] - 5], atol=1e-7)
+
+
+def test_a_first_point_that_the_map_cannot_take_does_not_stop_the_batch(solved_alone):
+    x, top = cp.Variable(2), cp.Parameter()
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(x - 3)), [cp.sum(x) <= top])
+    tops = [np.inf, *np.linspace(0, 5, 20)]
+    points = sweep(problem, {top: tops})
+    assert_allclose([point[x][0] for point in points], np.minimum(tops, 6) / 2, atol=1e-8)
+    assert len(solved_alone) == 2
 
 
 def test_points_can_be_pickled_and_come_from_an_executor():

@@ -210,8 +210,6 @@ SWEEP_TO_MIX_WORK = 4.0
 LONGEST_SWEEP = 10
 # Anderson mixes so many points. More gain little, and each is read twice in every step.
 ANDERSON_DEPTH = 8
-# A mix is dropped if its residual is this many times the last one.
-ANDERSON_RISE = 1.0
 # This share of the trace is added to the Gram matrix, since the changes may be nearly dependent.
 ANDERSON_RIDGE = 1e-7
 # Neither a restart nor a check comes after fewer iterations, which would show only noise.
@@ -263,6 +261,8 @@ FIRST_CHECK_SWEEPS = 50
 EXPONENT_RANGE = (-500.0, 300.0)
 # x is worked out afresh once the logarithm of a row's factor is this large.
 STALE_EXPONENT = 50.0
+# While y drifts, the residual hardly changes, so a mix may raise it by this factor over its least.
+DRIFTING_RISE = 2.0
 # A marginal of zero would need an infinite y, so it is met to this share of the largest one.
 EMPTY_MARGINAL = 1e-20
 # A warm start is used if its y gives an x whose sum is within this factor of its own.
