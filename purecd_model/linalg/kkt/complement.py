@@ -19,6 +19,8 @@ from .coupling import Edges
 
 # So many matrices W A_j W are kept side by side, and their inner products are taken together.
 BATCH = 4 * LANES
+# A link with this share of a matrix's entries is quicker to multiply as a full matrix.
+FULL_LINK_SHARE = 0.1
 # Modelled nanoseconds for a pair of entries, where an inner product is taken entry by entry.
 PAIR_WORK = 2.5
 # For an entry of A_i against one of the matrices that are side by side.
@@ -26,7 +28,7 @@ LANE_WORK = 0.1
 # For an entry of W A_j W, which is folded and stored.
 PRODUCT_ENTRY_WORK = 1.5
 # For a multiplication and an addition along a row.
-ROW_WORK = 0.2
+ROW_WORK = 0.35
 # For beginning an inner product, and storing it.
 COMPLEMENT_ENTRY_WORK = 4.0
 # For an entry of the complement, on its way to the factor.
@@ -176,7 +178,8 @@ def _routes(order: int, lengths: Array, used_rows: Array) -> tuple[int, float]:
     later = lengths[::-1].cumsum()[::-1].astype(float)
     by_pairs = PAIR_WORK * lengths * later
     by_product = (PRODUCT_ENTRY_WORK + 2 * costs.DENSE_PRODUCT * used_rows) * order**2
-    by_product += ROW_WORK * order * lengths + LANE_WORK * later
+    by_product += ROW_WORK * order * np.minimum(lengths, FULL_LINK_SHARE * order**2)
+    by_product += LANE_WORK * later
     savings = _starts(by_pairs - by_product, float)
     products = int(savings.argmax())
     work = by_pairs.sum() - savings[products] + COMPLEMENT_ENTRY_WORK * len(lengths) ** 2 / 2

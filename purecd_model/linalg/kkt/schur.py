@@ -24,7 +24,7 @@ from ..blas import Blas, N, T, blas, fortran
 from ..pointers import at
 from ..vectors import dot
 from ..views import as_array
-from .complement import BATCH, Complement
+from .complement import BATCH, FULL_LINK_SHARE, Complement
 from .coupling import Edges
 from .products import Symmetric
 from .runs import Runs
@@ -197,27 +197,50 @@ def _by_products(s: Schur, cone: int, first: int, last: int) -> None:
 
 @routine
 def _product(s: Schur, link: int, out: Floats) -> None:
-    """W B W needs only the rows of B that have entries."""
-    W, n = _inverse(s), s.n
-    BW, chosen, product = s.matrices, at(s.matrices, n * n), at(s.matrices, 2 * n * n)
-    count, last_row = 0, -1
-    for e in range(s.entry_starts[link], s.entry_starts[link + 1]):
-        if s.rows[e] != last_row:
-            last_row = s.rows[e]
-            for k in range(n):
-                BW[count * n + k] = 0.0
-                chosen[count * n + k] = W[last_row * n + k]
-            count += 1
-        half, row, source = s.halves[e], at(BW, (count - 1) * n), at(W, s.columns[e] * n)
-        for k in range(n):
-            row[k] += half * source[k]
-    fortran(s.blas.dgemm, (N, T, n, n, count, 1.0, BW, n, chosen, n, 0.0, product, n))
-    slot = 0
+    """W A W, which is W B W and its transpose."""
+    n, product = s.n, at(s.matrices, 2 * s.n * s.n)
+    if s.entry_starts[link + 1] - s.entry_starts[link] > FULL_LINK_SHARE * n * n:
+        _full_product(s, link, product)
+    else:
+        _product_by_rows(s, link, product)
     for i in range(n):
-        for j in range(i, n):
-            both = product[i * n + j] + product[j * n + i]
-            out[BATCH * slot] = both if i == j else ROOT_TWO * both
-            slot += 1
+        corner = at(product, i * (n + 1))
+        out[0] = 2 * corner[0]
+        for k in range(1, n - i):
+            out[BATCH * k] = ROOT_TWO * (corner[k] + corner[k * n])
+        out = at(out, BATCH * (n - i))
+
+
+@routine
+def _full_product(s: Schur, link: int, product: Floats) -> None:
+    W, n = _inverse(s), s.n
+    B, BW = s.matrices, at(s.matrices, n * n)
+    for k in range(n * n):
+        B[k] = 0.0
+    for e in range(s.entry_starts[link], s.entry_starts[link + 1]):
+        B[s.rows[e] * n + s.columns[e]] += s.halves[e]
+    fortran(s.blas.dgemm, (N, N, n, n, n, 1.0, B, n, W, n, 0.0, BW, n))
+    fortran(s.blas.dgemm, (N, N, n, n, n, 1.0, W, n, BW, n, 0.0, product, n))
+
+
+@reordered_routine
+def _product_by_rows(s: Schur, link: int, product: Floats) -> None:
+    """It needs only the rows of B that have entries."""
+    W, n = _inverse(s), s.n
+    BW, chosen = s.matrices, at(s.matrices, n * n)
+    e, last, count = s.entry_starts[link], s.entry_starts[link + 1], 0
+    while e < last:
+        i, row = s.rows[e], at(BW, count * n)
+        for k in range(n):
+            row[k] = 0.0
+            chosen[count * n + k] = W[i * n + k]
+        while e < last and s.rows[e] == i:
+            half, source = s.halves[e], at(W, s.columns[e] * n)
+            for k in range(n):
+                row[k] += half * source[k]
+            e += 1
+        count += 1
+    fortran(s.blas.dgemm, (N, T, n, n, count, 1.0, BW, n, chosen, n, 0.0, product, n))
 
 
 @routine

@@ -41,6 +41,7 @@ class Semidefinite(Struct):
     block: Floats
     schur: Schur | None
     shrink: float
+    is_predictor: bool  # whether WANTED is zero
     n: int
     first: int
     offset: int
@@ -160,6 +161,7 @@ def start(s: Semidefinite, model: Model, mu: float) -> None:
 @routine
 def linearize(s: Semidefinite, model: Model) -> float:
     products = 0.0
+    s.is_predictor = True
     block = s.block
     offset = 0
     for cone in range(s.count):
@@ -240,6 +242,7 @@ def _hessian(s: Semidefinite, G: Floats, model: Model, block: Floats) -> Floats:
 
 @routine
 def aim(s: Semidefinite, target: float, second: float, right: Floats) -> None:
+    s.is_predictor = False
     for cone in range(s.count):
         n = _enter(s, cone)
         product = _matrix(s, A)
@@ -274,7 +277,11 @@ def follow(s: Semidefinite, change: Floats, shrink: float) -> float:
                     return np.inf
         for which in range(A, B + 1):
             if not (inverse > 0 and _is_definite(s, which, inverse)):
-                inverse = max(inverse, -_eigenvalues(s, which, False)[0])
+                rising = _eigenvalues(s, which, False)
+                inverse = max(inverse, -rising[0])
+                if s.is_predictor:  # the two then add up to -shrink times the identity
+                    inverse = max(inverse, shrink + rising[n - 1])
+                    break
     return inverse
 
 
