@@ -21,6 +21,8 @@ class Model(Struct):
     linear: Floats
     coupling: Symmetric
     cones: Runs | None
+    eliminated: int
+    """So many of the last cones have a Schur complement in place of their H."""
     fixed: Ints
     """The nodes whose two bounds are equal."""
     fixed_count: int
@@ -51,6 +53,7 @@ class Model(Struct):
         self.coupling = Symmetric(graph.coupling.edges, graph.coupling.panel)
         if blocks := graph.cones.blocks:
             self.cones = Runs(blocks)
+            self.eliminated = sum(map(len, graph.cones.eliminated))
         self.fixed = np.empty(self.size, np.int32)
         local = "slope", "diagonal", "pull", "natural", "ratio", "excess"
         self.allocate(self.size, "units", "u", *local)

@@ -65,7 +65,7 @@ def measure(errors: Residuals, model: Model, kappa: float) -> None:
                 along += r[i] * pull[i]
                 square += pull[i] * pull[i]
             harmless = abs(along) < settings.HARMLESS_MULTIPLIER_CHANGE * square
-            share = along / square if harmless else 0.0
+            share = along / square if harmless and c < cones.count - model.eliminated else 0.0
             for k in range(cones.starts[c], cones.starts[c + 1]):
                 i = cones.nodes[k]
                 sizes[i] = largest

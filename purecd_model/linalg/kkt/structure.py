@@ -24,7 +24,7 @@ class Cones:
 
     @property
     def blocks(self) -> list[Array]:
-        return self.second_order + self.semidefinite + self.eliminated + self.nonsymmetric
+        return self.second_order + self.semidefinite + self.nonsymmetric + self.eliminated
 
 
 @dataclass(frozen=True, eq=False)
