@@ -53,6 +53,8 @@ MOST_OF_WORK_LEFT = 0.7
 MOST_FACTOR_ENTRIES = 5e7
 # An ordering is finished if it would pay once the budget has grown by this factor.
 LOOK_AHEAD = 20
+# A full block costs several steps to lay out, and its work is known sooner, so it waits longer.
+MATRIX_LOOK_AHEAD = 2
 # An ordering is tried only if the budget would pay for so many.
 ORDERINGS_AFFORDED = 3
 # This share of the lines may be long without filling the factor, since they are ordered last.
@@ -107,7 +109,8 @@ class Handover:
         """If its usual steps cost no more than this."""
         progress = self._progress
         if not self._plan and budget > self._ordered_for and self._worth_ordering(budget):
-            self._ordered_for = LOOK_AHEAD * budget
+            has_matrices = costs.decompositions(self.form) > 0
+            self._ordered_for = (MATRIX_LOOK_AHEAD if has_matrices else LOOK_AHEAD) * budget
             entries = max(MOST_FACTOR_ENTRIES, 2 * self.form.matrix.entries)
             with progress.timing("polish"):
                 self._plan = self._memory.plan(

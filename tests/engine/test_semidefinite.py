@@ -7,11 +7,18 @@ import numpy as np
 import pytest
 
 import purecd_model
+from engine.planted_forms import FAMILIES, planted
+from engine.test_interior import assert_solved
 from purecd_atoms.spectral.matrices import order_of
-from purecd_model.engine.interior import steps
+from purecd_model.engine.interior import settings, steps
 from purecd_model.engine.interior.builder import graph_of
 from purecd_model.form.presolve import presolve
 from purecd_model.linalg import chordal
+
+
+@pytest.fixture(autouse=True)
+def rewrite_however_little_it_saves(monkeypatch):
+    monkeypatch.setattr(settings, "LEAST_REWRITTEN_WORK", 0.0)
 
 
 def symmetric(rng, order):
@@ -126,6 +133,21 @@ def test_the_answer_and_its_duals_are_clarabels(model):
     for variable in problem.variables():
         if variable.attributes["PSD"]:
             assert np.linalg.eigvalsh(variable.value)[0] > -1e-7
+
+
+def has_matrices(name):
+    (group, *_) = FAMILIES[name](np.random.default_rng(0)).groups or [None]
+    return group is not None and group.family.primal.prox_work(group.index.shape[1]) > 0
+
+
+@pytest.mark.parametrize("conjugated", [False, True])
+@pytest.mark.parametrize("in_g", [False, True])
+@pytest.mark.parametrize("name", list(filter(has_matrices, FAMILIES)))
+def test_each_matrix_family_through_the_rewrites(name, in_g, conjugated, monkeypatch):
+    monkeypatch.setattr(settings, "LEAST_LARGE_ORDER", 2)
+    monkeypatch.setattr(settings, "MOST_NEIGHBOURS_PER_NODE", np.inf)
+    assert_solved(*planted(FAMILIES[name], 0, in_g, conjugated), 60)
+    assert_solved(*planted(FAMILIES[name], 1, in_g, conjugated, 3), 60)
 
 
 @pytest.mark.parametrize("model", [cut, banded_cut])

@@ -25,6 +25,8 @@ CORRECTOR_WORK_SHARE = 0.2
 
 # A cone of a lower order keeps its block of Newton's matrix, which costs less than its calls do.
 LEAST_LARGE_ORDER = 6
+# Rewriting the larger ones pays once their blocks cost these modelled nanoseconds in a step.
+LEAST_REWRITTEN_WORK = 1.5e5
 # A cone moves to the other side if that leaves it under this share of its neighbours.
 TURNED_NEIGHBOURS_SHARE = 0.7
 # With more neighbours than this for each of its nodes, its block is the smaller matrix.

@@ -7,7 +7,9 @@
 | `eliminating.py` | Marks the cones that the Schur complement stands for |
 """
 
+from .. import settings
 from ..graph import Graph
+from .costs import block_work
 from .editing import Draft, large_cones
 from .eliminating import eliminate
 from .splitting import split
@@ -15,7 +17,8 @@ from .turning import turn
 
 
 def rewritten(graph: Graph) -> Graph:
-    if not large_cones(graph.cones):
+    work = sum(block_work(len(nodes)) for nodes in large_cones(graph.cones))
+    if work <= settings.LEAST_REWRITTEN_WORK:
         return graph
     draft = Draft(graph)
     turn(draft)
