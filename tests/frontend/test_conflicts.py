@@ -2,13 +2,14 @@
 
 import itertools
 import pickle
+from dataclasses import replace
 
 import cvxpy as cp
 import numpy as np
 import pytest
 
 import purecd_model
-from benchmarks.conflicts import can_hold, supply_network
+from benchmarks.conflicts import by_highs, can_hold, diagnosed, supply_network, verdict
 from purecd_model.engine.conflicts.deletion import deletion_filter
 from purecd_model.engine.simplex.tableau import Tableau
 from purecd_model.frontend.recover import diagnosis
@@ -98,6 +99,17 @@ def test_a_network(mistake):
     assert report.reason.startswith("demand[15, 2] >= 1000000 is out") == (mistake == "typo")
 
 
+def test_the_benchmark_agrees_with_highs_and_can_tell_a_wrong_conflict():
+    problem = supply_network(2, 8, 3, "typo")
+    report, _ = diagnosed(problem)
+    assert verdict(report, 5) == "confirmed"
+    assert by_highs(problem, np.inf)[0] == str(sum(map(len, report.conflict_rows)))
+    hours, balances, demands = report.conflict_rows
+    assert verdict(replace(report, conflict_rows=(hours[1:], balances, demands)), 0) == "FEASIBLE"
+    wider = replace(report, conflict_rows=(hours, balances, tuple(range(48))))
+    assert verdict(wider, 5) == "REDUCIBLE"
+
+
 @pytest.mark.parametrize("spelling", ["vectors", "loops", "bounds", "file"])
 def test_a_limit_that_is_too_small_is_blamed_though_others_weigh_more(spelling, tmp_path):
     capacity, demand = np.array([600.0, 5.5, 500, 650]), np.array([400.0, 450, 480, 520])
@@ -133,6 +145,7 @@ def test_the_mended_limit_is_rounded_to_the_side_that_holds():
 def test_an_unusual_limit_that_explains_little_is_not_blamed():
     x = cp.Variable(4, "x")
     assert "out of line" not in report_of([x <= [1, 9, 9, 9], cp.sum(x) >= 500]).reason
+    assert "out of line" not in report_of([x <= [1, 1e30, 1e30, 1e30], 2 * x[0] >= 5]).reason
 
 
 def test_entries_go_by_their_labels():
@@ -162,6 +175,8 @@ def test_an_l1_ball_is_linear():
     report = report_of([cp.norm1(x) <= 10, x >= np.arange(30) / 10])
     assert len(report.conflict_rows[1]) < 8
     assert_irreducible(report)
+    elsewhere = [x[0] + x[1] >= 3, x <= 1]
+    assert report_of([cp.norm1(x) <= 10, *elsewhere]).conflict == tuple(elsewhere)
 
 
 def test_a_conflict_with_a_cone_is_cut_down_entry_by_entry():
