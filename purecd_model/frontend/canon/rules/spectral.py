@@ -20,6 +20,8 @@ from .use import Rule, Use, each
 
 # A guess at a determinant rescales its matrix by at most e to this power, lest it overflow.
 LARGEST_LOG_SCALE = 100.0
+# A limit that allows a small matrix may be idle, so it enlarges the matrix by at most this factor.
+MOST_ENLARGEMENT = 1e4
 # Two sums of the same terms, such as the mirror images in A D A', differ by less than this share.
 SYMMETRY_ROUNDING = 1e-13
 
@@ -58,15 +60,18 @@ def _of_rectangle(function: Callable[[int, int, int], Separable]) -> Reading:
 
 
 def _transposed_shape(node: cp.Expression) -> tuple[int, int]:
+    if node.args[0].ndim != 2:
+        raise ValueError(f"{node} needs a matrix, but its argument has shape {node.args[0].shape}")
     rows, columns = node.args[0].shape
     return columns, rows
 
 
 def _log_det_epigraph(use: Use, bound: Affine) -> bool:
-    """The matrix is scaled so that its eigenvalues are near 1, and so is the slope."""
+    """A large matrix has a small slope, so a projection would move the bound and leave the matrix.
+    If the limit shows that the eigenvalues are large, they are therefore scaled down to about 1."""
     function, X = _of_symmetric_part(atoms.negative_log_det)(use)
     order = use.node.args[0].shape[0]
-    log_scale = float(np.clip(-_constant_limit(use) / order, -LARGEST_LOG_SCALE, LARGEST_LOG_SCALE))
+    log_scale = float(np.clip(-_constant_limit(use) / order, -LARGEST_LOG_SCALE, 0.0))
     _add_epigraph(use, function, X.times(math.exp(log_scale)), bound.plus(-order * log_scale))
     return True
 
@@ -83,10 +88,10 @@ def _constant_limit(use: Use) -> float:
 
 
 def _trace_inverse_epigraph(use: Use, bound: Affine) -> bool:
-    """Scaled as a determinant's is."""
+    """The matrix is scaled so that the limit asks for eigenvalues of about 1."""
     function, X = _of_symmetric_part(atoms.trace_inverse)(use)
     level = _constant_limit(use)
-    scale = level / use.node.args[0].shape[0] if level > 0 else 1.0
+    scale = min(level / use.node.args[0].shape[0], MOST_ENLARGEMENT) if level > 0 else 1.0
     _add_epigraph(use, function, X.times(scale), bound.times(1 / scale))
     return True
 
