@@ -30,6 +30,7 @@ class Blas(Struct):
     dpotrf: int
     dtrsm: int
     dsyevd: int
+    dsytrd: int
 
 
 @cache

@@ -3,7 +3,9 @@
 A block lists a matrix row by row. There is a family for each number of rows.
 """
 
+from collections.abc import Callable
 from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,9 +22,6 @@ from ..spectral.lifting import Description, lifted
 from ..spectral.limits import add_epigraph
 from ..spectral.matrices import ROOT_TWO, SYMMETRIC, Rectangular, places
 
-NUCLEAR_LATEX = r"\|\mathrm{mat}(t)\|_*"
-SPECTRAL_LATEX = r"\|\mathrm{mat}(t)\|_2"
-
 
 def nuclear_norm(blocks: int, rows: int, columns: int) -> Separable:
     """The sum of the singular values of each block's matrix."""
@@ -36,17 +35,18 @@ def spectral_norm(blocks: int, rows: int, columns: int) -> Separable:
 
 def nuclear_ball(blocks: int, rows: int, columns: int, radius: ArrayLike = 1.0) -> Separable:
     """The constraint that each block's singular values add up to at most its radius."""
-    return _ball(_spectral_norm(count("rows", rows, 1)), blocks, rows, columns, radius)
+    return _ball("spectral", blocks, rows, columns, radius)
 
 
 def spectral_ball(blocks: int, rows: int, columns: int, radius: ArrayLike = 1.0) -> Separable:
     """The constraint that none of a block's singular values is above its radius."""
-    return _ball(_nuclear_norm(count("rows", rows, 1)), blocks, rows, columns, radius)
+    return _ball("nuclear", blocks, rows, columns, radius)
 
 
-def _ball(dual_norm: Family, blocks: int, rows: int, columns: int, radius: ArrayLike) -> Separable:
+def _ball(dual_norm: str, blocks: int, rows: int, columns: int, radius: ArrayLike) -> Separable:
     params = nonnegative("radius", radius, blocks)[:, None]
-    return on_blocks(dual_norm.conjugate(), blocks, rows * count("columns", columns, 1), params)
+    family = _family(dual_norm, count("rows", rows, 1)).conjugate()
+    return on_blocks(family, blocks, rows * count("columns", columns, 1), params)
 
 
 def _corner(rows: int, width: int) -> tuple[int, Array, Array]:
@@ -88,37 +88,38 @@ def _largest_work(rows: int, width: int) -> float:
     return _sum_work(rows, width) + dense_work(width)
 
 
-@cache
-def _nuclear_norm(rows: int) -> Family:
-    own, dual = partial(_sum, rows), partial(_largest, rows)
-    norm = Description(
-        "nuclear norm", rf"r\, {NUCLEAR_LATEX}", forms.as_term(own), partial(_sum_work, rows)
-    )
-    ball = Description(
-        "spectral ball",
-        indicator_latex(rf"{SPECTRAL_LATEX} \le r"),
-        forms.as_ball(dual),
-        partial(_largest_work, rows),
-    )
-    function, layout = vectors.MAGNITUDES, Rectangular(rows)
-    family = lifted(function.family, layout, norm, ball, partial(_nuclear_norm, rows), ("r",))
-    add_epigraph(family, function, layout, own, dual)
-    return family
+class _Norm(NamedTuple):
+    """Its functions take the number of rows first."""
+
+    latex: str
+    vector: vectors.VectorFunction
+    bound: Callable[[int, Builder, Array, Array, Total], None]
+    work: Callable[[int, int], float]
+    dual: str
+
+
+NORMS = {
+    "nuclear": _Norm(r"\|\mathrm{mat}(t)\|_*", vectors.MAGNITUDES, _sum, _sum_work, "spectral"),
+    "spectral": _Norm(
+        r"\|\mathrm{mat}(t)\|_2", vectors.LARGEST_MAGNITUDE, _largest, _largest_work, "nuclear"
+    ),
+}
 
 
 @cache
-def _spectral_norm(rows: int) -> Family:
-    own, dual = partial(_largest, rows), partial(_sum, rows)
+def _family(name: str, rows: int) -> Family:
+    """A norm, and the ball of its dual norm."""
+    own, dual, layout = NORMS[name], NORMS[NORMS[name].dual], Rectangular(rows)
+    bound, dual_bound = partial(own.bound, rows), partial(dual.bound, rows)
     norm = Description(
-        "spectral norm", rf"r\, {SPECTRAL_LATEX}", forms.as_term(own), partial(_largest_work, rows)
+        f"{name} norm", rf"r\, {own.latex}", forms.as_term(bound), partial(own.work, rows)
     )
     ball = Description(
-        "nuclear ball",
-        indicator_latex(rf"{NUCLEAR_LATEX} \le r"),
-        forms.as_ball(dual),
-        partial(_sum_work, rows),
+        f"{own.dual} ball",
+        indicator_latex(rf"{dual.latex} \le r"),
+        forms.as_ball(dual_bound),
+        partial(dual.work, rows),
     )
-    function, layout = vectors.LARGEST_MAGNITUDE, Rectangular(rows)
-    family = lifted(function.family, layout, norm, ball, partial(_spectral_norm, rows), ("r",))
-    add_epigraph(family, function, layout, own, dual)
+    family = lifted(own.vector.family, layout, norm, ball, partial(_family, name, rows), ("r",))
+    add_epigraph(family, own.vector, layout, bound, dual_bound)
     return family

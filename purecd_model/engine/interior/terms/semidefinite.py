@@ -16,6 +16,7 @@ from purecd_model.linalg.blas import Blas, L, N, T, V, blas, fortran
 from purecd_model.linalg.kkt.schur import Schur
 from purecd_model.linalg.kkt.structure import Cones
 from purecd_model.linalg.pointers import at
+from purecd_model.linalg.tridiagonal import above_eigenvalues
 from purecd_model.linalg.vectors import add_multiple
 from purecd_model.runtime.routines import routine
 from purecd_model.runtime.structs import Floats, Ints, Longs, Struct, struct
@@ -46,6 +47,7 @@ class Semidefinite(Struct):
     first: int
     offset: int
     work: Floats
+    tridiagonal: Floats
     integers: Ints
     info: Ints
     blas: Blas
@@ -63,6 +65,7 @@ class Semidefinite(Struct):
         self.block = entries[len(entries) - own :]
         self.blas = blas()
         self.work = np.empty((WORKSPACE_PER_ROW + 2 * max(orders)) * max(orders))
+        self.tridiagonal = np.empty(2 * max(orders))
         self.integers = np.empty(WORKSPACE_PER_ROW * max(orders), np.int32)
         self.info = np.zeros(1, np.int32)
 
@@ -122,14 +125,14 @@ def _congruence(s: Semidefinite, inward: bool, which: int, out: int) -> None:
 
 
 @routine
-def _eigenvalues(s: Semidefinite, which: int, vectors: bool) -> Floats:
-    """They rise, and are in C. The matrix is overwritten, by the eigenvectors if asked."""
+def _eigenvalues(s: Semidefinite, which: int) -> Floats:
+    """They rise, and are in C. The matrix is overwritten by the eigenvectors."""
     n = s.n
     values = _matrix(s, C)
-    job, matrix, size = V if vectors else N, _matrix(s, which), WORKSPACE_PER_ROW * n
+    matrix, size = _matrix(s, which), WORKSPACE_PER_ROW * n
     fortran(
         s.blas.dsyevd,
-        (job, L, n, matrix, n, values, s.work, size + 2 * n * n, s.integers, size, s.info),
+        (V, L, n, matrix, n, values, s.work, size + 2 * n * n, s.integers, size, s.info),
     )
     return values
 
@@ -144,7 +147,7 @@ def start(s: Semidefinite, model: Model, mu: float) -> None:
             model.pull[i] = model.u[i] + model.ratio[i] * model.slope[i]
             model.u[i] = 0.0
         _unpack(s, model.pull, R)
-        values = _eigenvalues(s, R, True)
+        values = _eigenvalues(s, R)
         spread = mu * model.ratio[s.nodes[s.first]]
         least = settings.LEAST_START_EIGENVALUE * positive_root(values[n - 1], spread)
         of_u = _matrix(s, A)
@@ -185,7 +188,7 @@ def linearize(s: Semidefinite, model: Model) -> float:
         _multiply(s, B, True, A, False, C)
         # Near the central path C's singular values are alike, so squaring it loses no digits.
         fortran(s.blas.dsyrk, (L, N, n, n, 1.0, product, n, 0.0, left, n))
-        squares = _eigenvalues(s, DU, True)
+        squares = _eigenvalues(s, DU)
         if s.info[0] or not squares[0] > 0:
             return np.nan
         for j in range(n):
@@ -277,10 +280,14 @@ def follow(s: Semidefinite, change: Floats, shrink: float) -> float:
                     return np.inf
         for which in range(A, B + 1):
             if not (inverse > 0 and _is_definite(s, which, inverse)):
-                rising = _eigenvalues(s, which, False)
-                inverse = max(inverse, -rising[0])
+                diagonal, beside = s.tridiagonal, at(s.tridiagonal, n)
+                matrix, tau, size = _matrix(s, which), _matrix(s, C), WORKSPACE_PER_ROW * n
+                fortran(
+                    s.blas.dsytrd, (L, n, matrix, n, diagonal, beside, tau, s.work, size, s.info)
+                )
+                inverse = max(inverse, above_eigenvalues(-1.0, diagonal, beside, n))
                 if s.is_predictor:  # the two then add up to -shrink times the identity
-                    inverse = max(inverse, shrink + rising[n - 1])
+                    inverse = max(inverse, shrink + above_eigenvalues(1.0, diagonal, beside, n))
                     break
     return inverse
 
