@@ -3,7 +3,6 @@
 import copy
 import gc
 import pickle
-import tracemalloc
 
 import cvxpy as cp
 import numpy as np
@@ -34,7 +33,7 @@ def call(layer, *values, warm=False, **options):
 
 
 @pytest.mark.filterwarnings("ignore:.*not DPP", "ignore:Solution may be inaccurate")
-@pytest.mark.parametrize("model", models.BATCHED + models.ONE_BY_ONE)
+@pytest.mark.parametrize("model", models.ALL)
 def test_outputs_are_clarabels(model):
     case = model(np.random.default_rng(0))
     outputs, _ = call(Layer(*case.arguments, gp=case.gp), *case.values.values())
@@ -49,7 +48,7 @@ def test_outputs_are_clarabels(model):
 
 @pytest.mark.filterwarnings("ignore:.*only just active")  # as the flow's prices may seem
 @pytest.mark.parametrize("options", [{}, {"callback": lambda report: None}], ids=["batch", "alone"])
-@pytest.mark.parametrize("model", models.BATCHED + models.ONE_BY_ONE)
+@pytest.mark.parametrize("model", models.ALL)
 def test_gradients_agree_with_differences(model, options):
     rng = np.random.default_rng(1)
     case = model(rng)
@@ -57,22 +56,20 @@ def test_gradients_agree_with_differences(model, options):
     outputs, backward = call(layer, *values, **options)
     weights = [rng.normal(size=output.shape) for output in outputs]
     for number, gradient in enumerate(backward(*weights)):
-        change, losses = (1e-2 if case.gp else 1e-4) * rng.normal(size=gradient.shape), []
+        change, losses = 1e-4 * rng.normal(size=gradient.shape), []
         for sign in (1, -1):
             moved = [v + sign * change if k == number else v for k, v in enumerate(values)]
             losses.append(sum(map(np.vdot, weights, call(layer, *moved)[0])))
         slope = (losses[0] - losses[1]) / 2
-        assert np.vdot(gradient, change) == pytest.approx(
-            slope, rel=2e-3, abs=3e-7 if case.gp else 2e-8
-        )
+        assert np.vdot(gradient, change) == pytest.approx(slope, rel=2e-3, abs=2e-8)
 
 
-@pytest.mark.parametrize("model", models.BATCHED)
+@pytest.mark.parametrize("model", [*models.BATCHED, models.geometric])
 def test_the_batch_serves_every_member_and_threads_change_no_bit(model, monkeypatch):
     monkeypatch.setattr(batch, "LEAST_RUN_WORK", 0)
     rng = np.random.default_rng(2)
     case = model(rng, 33)
-    layer, values = Layer(*case.arguments), list(case.values.values())
+    layer, values = Layer(*case.arguments, gp=case.gp), list(case.values.values())
     outputs, backward = call(layer, *values, threads=1)
     monkeypatch.delattr(one_by_one, "solve")
     monkeypatch.delattr(one_by_one, "backward")
@@ -85,8 +82,25 @@ def test_the_batch_serves_every_member_and_threads_change_no_bit(model, monkeypa
             assert_array_equal(again, before)
 
 
-def test_a_loss_may_rest_on_a_tiny_probability():
-    x, scores = cp.Variable(4), cp.Parameter(4)
+def test_arcs_without_flow_are_held_whatever_their_prices():
+    """Between two nodes that no flow meets, the prices may leave a cycle of arcs with no force."""
+    rng, side = np.random.default_rng(0), 6
+    nodes = np.arange(side * side).reshape(side, side)
+    tails, heads = np.append(nodes[:-1], nodes[:, :-1]), np.append(nodes[1:], nodes[:, 1:])
+    incidence = np.eye(side * side)[:, tails] - np.eye(side * side)[:, heads]
+    x, lengths = cp.Variable(len(tails), nonneg=True), cp.Parameter(len(tails))
+    supply = np.eye(side * side)[0] - np.eye(side * side)[-1]
+    cost = cp.Minimize(lengths @ x + 0.3 * cp.sum_squares(x))
+    layer = Layer(cp.Problem(cost, [incidence @ x == supply]), [lengths], [x])
+    values, change, weights = rng.uniform(1, 2, (3, 200, len(tails)))
+    slopes = (call(layer, values)[1](weights)[0] * change).sum(axis=1)
+    high, low = (call(layer, values + step * change)[0][0] for step in (1e-7, -1e-7))
+    assert_allclose(slopes, ((high - low) * weights).sum(axis=1) / 2e-7, atol=1e-4)
+
+
+@pytest.mark.parametrize("nonneg", [False, True])
+def test_a_loss_may_rest_on_a_tiny_probability(nonneg):
+    x, scores = cp.Variable(4, nonneg=nonneg), cp.Parameter(4)
     problem = cp.Problem(cp.Maximize(scores @ x + cp.sum(cp.entr(x))), [cp.sum(x) == 1])
     values = np.array([[0, 1, 2, -gap] for gap in (1, 8, 15, 25, 35, 45)], float)
     (found,), backward = call(Layer(problem, [scores], [x]), values)
@@ -194,9 +208,19 @@ def test_a_limit_raises_unless_its_point_is_asked_for():
         backward(*map(np.ones_like, outputs))
 
 
+@pytest.mark.parametrize("options", [{}, {"polish": False}])
+def test_integer_variables_may_be_relaxed(options):
+    x, target = cp.Variable(2, boolean=True), cp.Parameter(2)
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(x - target)))
+    layer = Layer(problem, [target], [x], solver_args={"integers": "relax"})
+    (found,), backward = call(layer, [[0.5, 2], [-1, 0.2]], **options)
+    assert_allclose(found, [[0.5, 1], [0, 0.2]], atol=1e-6)
+    assert_allclose(backward(np.ones((2, 2)))[0], np.eye(2), atol=1e-6)
+
+
 def test_a_warm_start_takes_fewer_steps_to_the_same_answers():
     case = models.ridge_lp(np.random.default_rng(0), 20)
-    layer, given = Layer(*case.arguments), {"gp": False}
+    layer, given = Layer(*case.arguments), {}
     values = [v.reshape(-1, *p.shape) for p, v in case.values.items()]
     cold, warm = (layer.solve(values, (20,), given, flag) for flag in (False, True))
     assert_allclose(warm.outputs, cold.outputs, atol=1e-9)
@@ -221,17 +245,16 @@ def test_a_sum_that_was_built_in_a_loop_can_be_copied():
     assert_allclose(call(layer, [1, 2])[0][0], [1, 2])
 
 
-@pytest.mark.parametrize("model", [models.ridge_lp, models.entropy])
-def test_memory_stays_flat(model):
+@pytest.mark.parametrize("model", [models.ridge_lp, models.cone, models.sized_huber])
+def test_nothing_of_a_step_outlives_the_next_ones(model):
     rng = np.random.default_rng(0)
-    layer, sizes = Layer(*model(rng).arguments), []
-    batches = [list(model(rng).values.values()) for _ in range(8)]
-    tracemalloc.start()
-    for _ in range(3):
-        for values in batches:
-            outputs, backward = call(layer, *values)
-            backward(*outputs)
-        gc.collect()
-        sizes.append(tracemalloc.get_traced_memory()[0])
-    tracemalloc.stop()
-    assert sizes[2] - sizes[1] < 4_000
+    case = model(rng, 2)
+    layer, counts = Layer(*case.arguments), []
+    for step in range(1, 13):
+        values = [value * (1 + step / 1000) for value in case.values.values()]
+        outputs, backward = call(layer, *values)
+        backward(*outputs)
+        if step in (4, 12):
+            gc.collect()
+            counts.append(len(gc.get_objects()))
+    assert counts[1] - counts[0] < 8

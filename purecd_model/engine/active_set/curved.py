@@ -11,38 +11,48 @@ import numpy as np
 import scipy.sparse as sp
 
 from purecd_atoms import Separable, piecewise
-from purecd_atoms.compiled import Array
+from purecd_atoms.compiled import Array, kernel
 from purecd_atoms.family import Group
 from purecd_atoms.piecewise import LOWER, UPPER
-from purecd_model.form.batch import Forms
+from purecd_model.form.batch import Curves, Forms
 from purecd_model.form.matrix import LinearMap, SparseArray
 from purecd_model.form.outcome import Point
 from purecd_model.form.saddle import SaddleForm
 
 from . import settings
-from .members import DONE, FAILED, FROM_OWN_POINT, LEFT_OUT, Members
-from .models import cone_models, smooth_models
+from .blocks import BlockModels, Rows
+from .members import DONE, FAILED, FROM_OWN_POINT, Members
+from .models import at_rows, cone_models, smooth_models, write_axes
 from .newton import SemismoothNewton
+from .pieces import UNKNOWN
 
 
-def can_model(form: SaddleForm) -> bool:
-    """Whether all that is not piecewise is a second-order cone or a smooth function of a row,
-    and the matrix is small and sparse."""
+def can_model(form: SaddleForm, any_family: bool = False) -> bool:
+    """Whether the matrix is small and sparse, and all that is not piecewise is in h.
+
+    Short of `any_family`, that must be second-order cones and smooth functions of one row. The
+    models of other blocks are worth their calls from Python only in a batch.
+    """
     A = form.matrix
     if form.g.groups or A.held_csr() is None or A.entries > settings.MOST_ENTRIES_WHOLE:
         return False
-    return all(
-        group.family.primal.interval is not None
-        or (
-            _is_cone(group)
-            and not np.count_nonzero(group.scale - 1) + np.count_nonzero(group.slope)
-        )
-        for group in form.h.groups
-    )
+    blocks = [group.index for group in form.h.groups if _is_block(group)]
+    entries = sum(index.size * index.shape[1] for index in blocks)
+    return entries <= (settings.MOST_ENTRIES_WHOLE if any_family else 0)
+
+
+def _is_smooth(group: Group) -> bool:
+    return group.family.primal.interval is not None
 
 
 def _is_cone(group: Group) -> bool:
-    return group.family.primal.cone == "second_order" and group.index.shape[1] > 1
+    if group.family.primal.cone != "second_order" or group.index.shape[1] == 1:
+        return False
+    return not np.count_nonzero(group.scale - 1) + np.count_nonzero(group.slope)
+
+
+def _is_block(group: Group) -> bool:
+    return not (_is_smooth(group) or _is_cone(group))
 
 
 class Accuracy(NamedTuple):
@@ -53,13 +63,14 @@ class Accuracy(NamedTuple):
 
 
 class QuadraticModels:
-    """Their matrix has a column for each row of a cone, a or p, and a row u'p = 0 for each cone."""
+    """Their matrix has a column for each row of a cone, a or p, and a row u'p = 0 for each cone.
+    After those it has a column for each row of any other block."""
 
     def __init__(
         self, A: SparseArray, groups: tuple[Group, ...], most_work: float = settings.MOST_WORK_WHOLE
     ):
         """The groups are those of h."""
-        cones, smooth = [g for g in groups if _is_cone(g)], [g for g in groups if not _is_cone(g)]
+        cones, smooth = list(filter(_is_cone, groups)), list(filter(_is_smooth, groups))
         self._groups, self.steps = groups, 0
         self._last: tuple[Array, Array] | None = None
         """The x of the last single answer, and the pieces of its model."""
@@ -73,12 +84,20 @@ class QuadraticModels:
         self._function = Separable.stack([_alone(group) for group in smooth]) if smooth else None
         self._repeated: dict[int, Separable] = {}
         self._width = width + len(self._rows)
-        self._x, self._added = slice(0, width), slice(width, self._width)
+        self._x, self._of_cones = slice(0, width), slice(width, self._width)
+        self._blocks = []
+        for group in filter(_is_block, groups):
+            self._blocks.append(BlockModels(group, self._width))
+            self._width += group.index.size
         self._y = slice(self._width, self._width + height)
         self._table = piecewise.table(size=self._width + height + len(sizes))
         self._table[self._y.stop :, LOWER : UPPER + 1] = 0.0
         self._matrix = self._extended(sizes)
         self.newton = SemismoothNewton.whole(LinearMap.of(self._matrix), most_work)
+
+    @property
+    def least_run(self) -> int:
+        return settings.LEAST_RUN_OF_BLOCKS if self._blocks else settings.LEAST_CURVED_RUN
 
     def twin(self) -> "QuadraticModels":
         """For another thread."""
@@ -104,10 +123,11 @@ class QuadraticModels:
             (self._rows[tails], width + self._starts[cone[tails]]),  # -u
             (height + cone[tails], width + tails),  # u
             (self._rows, width + members),  # -1
+            *(block.pattern() for block in self._blocks),
         )
         rows, columns = map(np.concatenate, zip(*entries, strict=True))
         order = np.lexsort((columns, rows))
-        self._places = np.split(order.argsort(), np.cumsum([A.nnz, len(tails), len(tails)]))
+        self._places = np.split(order.argsort(), np.cumsum([len(own) for own, _ in entries]))
         indptr = rows[order].searchsorted(np.arange(height + len(sizes) + 1))
         arrays = np.full(len(order), -1.0), columns[order], indptr
         return sp.csr_array(arrays, shape=(height + len(sizes), self._width))
@@ -129,14 +149,15 @@ class QuadraticModels:
 
     def members(self, forms: Forms, points: Array, stage: Array) -> Members:
         """The models' forms, with all that does not depend on the points."""
-        assert forms.curves is not None
         count, width = len(points), self._x.stop
         tables = np.repeat(self._table[None], count, axis=0)
         tables[:, self._x], tables[:, self._y] = forms.tables[:, :width], forms.tables[:, width:]
+        if self._function is not None and np.count_nonzero(tables[:, self._x, LOWER] == 0):
+            _drop_idle_bounds(forms, tables)
         h = tables[:, self._y]
         h[:, self._rows, LOWER] = h[:, self._rows, UPPER] = -forms.curves.shift[:, self._rows]
         h[:, self._heads, UPPER] = np.inf
-        matrices = count if self._rows.size else len(forms.entries)
+        matrices = count if self._width > width else len(forms.entries)
         entries = np.repeat(self._matrix.data[None], matrices, axis=0)
         entries[:, self._places[0]] = forms.entries
         extended = np.zeros(tables.shape[:2])
@@ -152,51 +173,91 @@ class QuadraticModels:
     ) -> None:
         """As `SemismoothNewton.solve_each`, for members that start from their own points."""
         assert self.newton is not None
-        stage, before = members.stage, np.full(members.count, np.inf)
-        is_going = stage != LEFT_OUT
+        is_going, before = np.ones(members.count, bool), np.full(members.count, np.inf)
         for count in range(settings.MOST_MODELS + 1):
-            residuals = self._fit(forms, members, settings.LEAST_PROX_DERIVATIVE, count)
-            if count:
-                # Once it no longer halves, or the models run out, what is needed is enough.
-                is_last = count == settings.MOST_MODELS
-                enough = np.where(is_last or residuals > before / 2, *accuracy)
-                is_going &= (stage == DONE) & ~(residuals <= enough)
-            stage[is_going] = FAILED
-            is_going &= residuals < np.inf
-            if count == settings.MOST_MODELS or not np.count_nonzero(is_going):
+            residuals = self._fit(forms, members, is_going, count, False)
+            if not _go_on(count, *accuracy, residuals, before, is_going, members.stage):
                 return
-            stage[is_going], before = FROM_OWN_POINT, residuals
             self.newton.solve_each(members, most_steps)
+            before = residuals
 
     def respond_each(self, forms: Forms, members: Members, pushes: Array, shifted: Array) -> None:
         """At an answer, the models have the slopes and the curvatures of the forms."""
         assert self.newton is not None
-        self._fit(forms, members, settings.LEAST_PROX_DERIVATIVE_IN_RESPONSE, 0)
-        added = len(self._rows)
+        self._fit(forms, members, np.ones(members.count, bool), 0, True)
+        added = self._width - self._x.stop
         pushes, shifted = np.pad(pushes, ((0, 0), (0, added))), np.pad(shifted, (0, added))
         self.newton.respond_each(members, pushes, shifted, 0.0)
 
-    def _fit(self, forms: Forms, members: Members, least: float, earlier: int) -> Array:
+    def _fit(
+        self, forms: Forms, members: Members, is_going: Array, earlier: int, at_answer: bool
+    ) -> Array:
         """Take the models at the points, after `earlier` others. Returns the residuals."""
-        assert forms.curves is not None
         count, width = members.count, self._x.stop
-        Ax = np.ascontiguousarray(forms.slots(self.points(members))[0][:, width:])
-        y, residuals = np.ascontiguousarray(members.points[:, self._y]), np.zeros(count)
+        Ax, y = np.empty((2, count, forms.shape[0]))
+        at_rows(forms.indptr, forms.indices, forms.entries, members.points, self._y.start, Ax, y)
+        residuals = np.zeros(count)
         if self._rows.size:
             axes, lengths = np.zeros((2, count, len(self._rows)))
             t, tables = Ax + forms.curves.shift, members.tables
             cones, is_early = (self._starts, self._rows), earlier <= settings.EARLY_MODELS
             cone_models(*cones, t, y, is_early, width, tables, axes, lengths, residuals)
-            axes = axes[:, self._tails]
-            members.entries[:, self._places[1]], members.entries[:, self._places[2]] = -axes, axes
+            write_axes(axes, self._tails, self._places[1], self._places[2], members.entries)
             if not earlier:
-                members.points[:, self._added] = lengths
+                members.points[:, self._of_cones] = lengths
         if self._function is not None:
             if count not in self._repeated:
                 self._repeated = {count: self._function.repeated(count)}
             terms = self._repeated[count], self._smooth_rows, forms.curves
+            least = settings.LEAST_RATE_AT_ANSWER if at_answer else settings.LEAST_PROX_DERIVATIVE
             residuals += smooth_models(*terms, Ax, y, least, self._y.start, members.tables)
+        if self._blocks:
+            going = np.flatnonzero(is_going)  # the others are spared their eigenvectors
+            x = members.points[going, self._x]
+            at = Rows.of(forms.tables[going], x, Ax[going], y[going])
+            curves = Curves(*(each[going] for each in forms.curves))
+            for block, places in zip(self._blocks, self._places[4:], strict=False):
+                fit, rows = block.fit(curves, at, not at_answer), self._y.start + block.rows
+                members.tables[going, block.columns] = fit.functions
+                members.tables[going[:, None], rows, LOWER : UPPER + 1] = fit.sides[..., None]
+                members.entries[going[:, None], places] = fit.entries
+                members.points[:, block.columns], members.pieces[:, block.columns] = 0.0, UNKNOWN
+                residuals[going] += fit.residuals
         return residuals
+
+
+@kernel("i8, f8, f8, in f8[], in f8[], ?[], i8[]")
+def _go_on(
+    models: int,
+    needed: float,
+    wanted: float,
+    residuals: Array,
+    before: Array,
+    is_going: Array,
+    stage: Array,
+) -> bool:
+    """After so many `models` were solved: mark the members that need another, if any do."""
+    is_last, any_going = models == settings.MOST_MODELS, False
+    for k in range(len(stage)):
+        # Once the residual no longer halves, or the models run out, what is needed is enough.
+        enough = needed if is_last or residuals[k] > before[k] / 2 else wanted
+        if models > 0 and (stage[k] != DONE or residuals[k] <= enough):
+            is_going[k] = False
+        if is_going[k]:
+            is_going[k] = residuals[k] < np.inf and not is_last
+            stage[k] = FROM_OWN_POINT if is_going[k] else FAILED
+        any_going |= is_going[k]
+    return any_going
+
+
+def _drop_idle_bounds(forms: Forms, tables: Array) -> None:
+    """Such as x >= 0 beside an entropy of x. Where x is tiny, a model would let that bound take the
+    force that tells how tiny."""
+    members, rows, places = forms.terms_above_zero()
+    signs = forms.entries[members % len(forms.entries), places] * forms.curves.scale[members, rows]
+    columns = forms.indices[places]
+    is_idle = (tables[members, columns, LOWER] == 0) & (signs > 0)
+    tables[members[is_idle], columns[is_idle], LOWER] = -np.inf
 
 
 def _alone(group: Group) -> Separable:

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 import cvxpy as cp
 import numpy as np
 
-from purecd_atoms.compiled import Array
 from purecd_atoms.compiler.timing import seconds_compiling
 from purecd_model.engine.task import Settings
 from purecd_model.form.outcome import Check, Solution
@@ -18,8 +17,9 @@ from purecd_model.report.report import NO_RAY, Report
 from .. import internals as cvx
 from ..canon.model import Model
 from ..derivatives import leaves
-from ..names import entry_names, name_constraint, name_entries
+from ..names import name_constraint
 from . import answer, conflicts, evaluation
+from .worst import worst_place
 
 if TYPE_CHECKING:
     from .diagnosis import Diagnosis
@@ -122,7 +122,8 @@ def _details(
 ) -> dict[str, object]:
     x = solution.point.x
     full = x if model.literal else evaluation.with_auxiliaries(model, x)
-    violations = answer.violations(model, solution.values(model.form), full)
+    slots = solution.values(model.form)
+    violations = answer.violations(model, slots, full)
     dual = model.in_user_units(ENDLESS_VALUES.get(solution.status, solution.check.dual_objective))
     gap = abs(objective(model, solution, settings) - dual)
     return {
@@ -131,7 +132,7 @@ def _details(
         "violation": max(violations, default=0.0),
         "violations": violations,
         "history": history(),
-        "worst": _worst(model, violations, full),
+        "worst": worst_place(model, violations, slots, full),
     }
 
 
@@ -142,8 +143,9 @@ def _explanation(model: Model, solution: Solution, settings: Settings) -> dict[s
     if status == "unbounded":
         assert solution.ray is not None
         names = conflicts.runaway(model, solution.ray)
+        entries = conflicts.runaway(model, solution.ray, labelled=True)
         return {
-            "reason": conflicts.runaway_reason(model, names),
+            "reason": conflicts.runaway_reason(model, entries),
             "runaway": names,
             "ray": conflicts.ray_by_variable(model, solution.ray),
         }
@@ -223,22 +225,6 @@ def _without_multiplier(model: Model, solution: Solution) -> list[str]:
             if np.max(record.unfold(dual)) > ENDLESS_MULTIPLIER * np.abs(dual).sum():
                 names.append(name_constraint(model.problem.constraints, number))
     return names[:3]
-
-
-def _worst(model: Model, violations: tuple[float, ...], full: Array) -> str:
-    if not any(violations):
-        return ""
-    number = violations.index(max(violations))
-    constraint, record = (
-        model.problem.constraints[number],
-        model.records[model.origins.index(number)],
-    )
-    if entry_names(constraint) is None or len(record.limits) != 1:
-        return f"constraint {number}" + (f" ({constraint.label})" if constraint.label else "")
-    residual = record.limits[0].argument.at(full)
-    return name_entries(
-        constraint, [int(np.argmax(np.abs(residual) if record.limits[0].equal else residual))]
-    )
 
 
 def small_term_doubt(solution: Solution) -> str:
