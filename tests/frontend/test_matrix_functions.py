@@ -56,6 +56,14 @@ def test_trace_inverse_as_a_term_and_as_a_limit():
     assert limit.dual_value == pytest.approx(roots**2 / 1e8, rel=1e-3)
 
 
+@pytest.mark.parametrize("limit", [lambda X: cp.tr_inv(X) <= 1e12, lambda X: cp.log_det(X) >= -1e6])
+def test_a_loose_limit_still_keeps_its_matrix_semidefinite(limit):
+    X, target = cp.Variable((5, 5), symmetric=True), SYMMETRIC[:5, :5]
+    negative = np.minimum(np.linalg.eigvalsh(target), 0)
+    problem = solved(cp.Minimize(cp.sum_squares(X - target)), limit(X))
+    assert problem.value == pytest.approx(negative @ negative, rel=1e-5)
+
+
 def test_entropy_gives_the_gibbs_state_as_a_term_and_as_a_limit():
     X, levels = variable(), np.linalg.eigvalsh(SYMMETRIC)
     energy, entropy, whole = cp.vdot(SYMMETRIC, X), cp.von_neumann_entr(X), cp.trace(X) == 1

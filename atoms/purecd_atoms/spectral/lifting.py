@@ -115,7 +115,8 @@ class _Lift(NamedTuple):
             return SYMMETRIC.are_semidefinite(self.sign * points, DECOMPOSITION_ROUNDING)
         values = self._with_heads(points, self.layout.values(points[:, self.heads :]))
         misses = np.abs(project(values, params) - values).max(axis=1)
-        return bool((misses <= DECOMPOSITION_ROUNDING * np.linalg.norm(values, axis=1)).all())
+        sizes = np.linalg.norm(values[:, self.heads :], axis=1)
+        return bool((misses <= DECOMPOSITION_ROUNDING * sizes).all())
 
     def support(self, directions: Array, params: Array) -> tuple[Array, Array]:
         support = self.vector.primal.support

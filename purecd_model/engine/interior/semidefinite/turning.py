@@ -75,12 +75,12 @@ def _substitute(draft: Draft, pairs: Incidence) -> None:
     size = draft.size
 
     def forces(u: Array) -> Array:
-        return np.bincount(first, values * u[second], size) + np.bincount(
-            second, values * u[first], size
-        )
+        on_first = np.bincount(first, values * u[second], size)
+        return on_first + np.bincount(second, values * u[first], size)
 
-    draft.constant -= float((side * cost) @ offset[t])
-    draft.slope = draft.slope * factor + draft.side * forces(offset)
+    pushed = forces(offset)
+    draft.constant += float((draft.side * draft.slope + pushed / 2) @ offset)
+    draft.slope = (draft.slope + draft.side * pushed) * factor
     draft.edges = draft.edges._replace(values=values * factor[first] * factor[second])
 
     def undo(u: Array, is_ray: bool) -> Array:
