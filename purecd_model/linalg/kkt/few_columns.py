@@ -10,7 +10,7 @@ import numpy as np
 
 from purecd_atoms.compiled import inline
 from purecd_model.form.matrix import LinearMap
-from purecd_model.runtime.routines import routine
+from purecd_model.runtime.routines import reordered_routine, routine
 from purecd_model.runtime.structs import Floats, Longs, Struct, struct
 
 from ..pointers import at
@@ -91,8 +91,7 @@ def factor(f: FewColumns, diagonal: Floats, natural: Floats) -> bool:
         own = at(f.packed, a * height)
         for k in range(length):
             own[k] = f.roots[k] * line[f.rows[k]]
-        for b in range(a + 1):  # these do not wait for one another, as the next do
-            row[b] = dot(own, at(f.packed, b * height), length)
+        _dots(f.packed, height, a + 1, own, length, row)
         for b in range(a):
             above = at(f.factor, b * f.most_columns)
             row[b] = (row[b] - dot(row, above, b)) * above[b]
@@ -101,6 +100,21 @@ def factor(f: FewColumns, diagonal: Floats, natural: Floats) -> bool:
             return False
         row[a], f.finished = 1 / math.sqrt(pivot), a + 1  # the diagonal is kept as its inverse
     return True
+
+
+@reordered_routine
+def _dots(lines: Floats, stride: int, count: int, v: Floats, length: int, out: Floats) -> None:
+    """Of v with each of the lines. Four at a time share one reading of v."""
+    for b in range(0, count - 3, 4):
+        line, first, second, third, fourth = at(lines, b * stride), 0.0, 0.0, 0.0, 0.0
+        for k in range(length):
+            first += v[k] * line[k]
+            second += v[k] * line[stride + k]
+            third += v[k] * line[2 * stride + k]
+            fourth += v[k] * line[3 * stride + k]
+        out[b], out[b + 1], out[b + 2], out[b + 3] = first, second, third, fourth
+    for b in range(count - count % 4, count):
+        out[b] = dot(v, at(lines, b * stride), length)
 
 
 @routine
