@@ -74,21 +74,25 @@ def _on_eigenvalues(v: Pointer, out: Pointer, size: int, step: float, params: Po
         return
     at = heads = int(params[HEADS])
     order = int(math.sqrt(2 * (size - heads)))
-    matrix = np.empty((order, order))
+    matrix = np.zeros((order, order))
     for i in range(order):
-        for j in range(i, order):
-            matrix[i, j] = matrix[j, i] = v[at] if i == j else v[at] / ROOT_TWO
-            at += 1
-    values, vectors = np.linalg.eigh(matrix)
+        row = matrix[i, i:]
+        for k in range(order - i):
+            row[k] = v[at + k] * (1 / ROOT_TWO)
+        row[0] = v[at]
+        at += order - i
+    values, vectors = np.linalg.eigh(matrix.T)  # which reads only the lower triangle
     new = _new_values(v, values, out, step, params)
     if _are_equal(new, values):
         return
     matrix = _product(vectors.T, new, vectors.T)
     at = heads
     for i in range(order):
-        for j in range(i, order):
-            out[at] = matrix[i, j] if i == j else matrix[i, j] * ROOT_TWO
-            at += 1
+        row = matrix[i, i:]
+        for k in range(order - i):
+            out[at + k] = row[k] * ROOT_TWO
+        out[at] = row[0]
+        at += order - i
 
 
 @inline
