@@ -157,6 +157,20 @@ def test_the_interior_point_takes_over_a_blur_that_is_hard_to_undo():
     assert agrees_with_clarabel(problem).method == "interior_point"
 
 
+def test_a_smooth_blur_of_few_spikes_goes_on_with_their_columns(monkeypatch):
+    rng, x = np.random.default_rng(7), cp.Variable(1200)
+    taps = np.exp(-(np.linspace(-3, 3, 60) ** 2))
+    seen = np.convolve(taps, rng.random(x.size) * (rng.random(x.size) < 0.01))
+    misfit = cp.convolve(taps, x) - seen - 0.03 * rng.standard_normal(len(seen))
+    written, explicit = [], OperatorMap.explicit
+    monkeypatch.setattr(
+        OperatorMap, "explicit", lambda A: written.append(A.shape[1]) or explicit(A)
+    )
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(misfit) + cp.norm1(x)))
+    agrees_with_clarabel(problem, polish=False, eps=1e-7, max_epochs=1000)
+    assert 100 < max(written) < x.size / 2
+
+
 def overlapping():
     B, _, _, X = picture()
     return cp.Problem(cp.Minimize(cp.sum_squares(B @ X @ B.T + X - 1) + cp.norm1(X)))

@@ -70,6 +70,8 @@ class PureCD:
         else:
             yield from map(self._rescaling.take_back, running.advance())
             yield from self._rescale()
+            if isinstance(running, Round) and running.is_slow_on_one_block:
+                yield from self._sift_operator()
 
     def _entropies(self) -> EntropyMethod | None:
         with self._progress.timing("presolve"):
@@ -85,6 +87,21 @@ class PureCD:
             running = sifting or Round(whole, Start(point), memory, progress)
         self._running = running
         return map(self._rescaling.take_back, running.start())
+
+    def _sift_operator(self) -> Iterator[Iterate]:
+        """Steps on single columns untangle a smooth blur sooner, once few are left in play. With
+        differences beside it they would not, so the blur must be the only block."""
+        form, progress = self._rescaling.form, self._progress
+        if self.last is None or not form.matrix.is_too_long_to_write:
+            return
+        with progress.timing("presolve"):
+            whole = Derived(form, self._rescaling.caps)
+            sifting = Sifting.of(
+                whole, self.last.point(), progress, self._memory, is_last_resort=True
+            )
+        if sifting is not None:
+            self._running = sifting
+            yield from map(self._rescaling.take_back, sifting.start())
 
     def _rescale(self) -> Iterator[Iterate]:
         progress = self._progress

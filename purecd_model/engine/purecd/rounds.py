@@ -113,6 +113,11 @@ class Round:
     def next_passes(self) -> float:
         return self._method.next_passes
 
+    @property
+    def is_slow_on_one_block(self) -> bool:
+        is_slow = isinstance(self._method, BlockSchedule) and self._method.is_slow
+        return is_slow and len(self.scaled.starts) == 2
+
     def start(self) -> Iterator[Iterate]:
         """A warm start, which may be a solution already."""
         given, self._given = self._given, None

@@ -49,6 +49,7 @@ class Pace:
     def __init__(self, work: Work, progress: Progress):
         self._work, self._progress = work, progress
         self._errors: list[tuple[int, float]] = []  # the least so far, after so many epochs
+        self.is_slow = False
         self.drifts = False
         """Whether a slow solve has shown the columns' error far above the rows'."""
 
@@ -57,9 +58,9 @@ class Pace:
         errors = self._errors
         errors.append((done, min(error, errors[-1][1]) if errors else error))
         has_fallen = self._fall(done // 2)[1] >= settings.SLOW_TAIL_FALL
-        is_slow = done >= settings.SLOW_TAIL_EPOCHS and not has_fallen
-        self.drifts |= is_slow and lag < settings.DRIFTING_LAG
-        self._progress.aim.expect(is_slow or self.drifts, self._progress.work)
+        self.is_slow = done >= settings.SLOW_TAIL_EPOCHS and not has_fallen
+        self.drifts |= self.is_slow and lag < settings.DRIFTING_LAG
+        self._progress.aim.expect(self.is_slow or self.drifts, self._progress.work)
 
     def epochs_to_check(self, done: int, passes: float) -> int:
         """A whole number of sweeps, unless `max_epochs` cuts the last one short."""

@@ -28,6 +28,7 @@ class BlockSchedule:
         self._ray_origin = start
         self._growth = Growth()
         self._done = 0
+        self.is_slow = False
         self._lag = 1.0
         self._step_length = 1.0
         self._first_residual = 0.0  # since the restart; zero until it is known
@@ -65,6 +66,7 @@ class BlockSchedule:
                 raise Breakdown
             iterate = self.iterate(point, "restart" if self._restarted_at > restarted_at else "")
         self._pace.note(self._done, iterate.residuals.worst, point.lag)
+        self.is_slow = self._pace.is_slow
         self._lag = point.lag if self._pace.drifts else 1.0
         if iterate.event:
             self._ray_origin = point

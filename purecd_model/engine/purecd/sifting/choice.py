@@ -9,10 +9,16 @@ from purecd_model.form.saddle import SaddleForm
 from .. import settings
 
 
-def first_size(form: SaddleForm) -> int | None:
-    """Of the first set, apart from the columns that cannot rest. None if sifting cannot pay."""
+def first_size(form: SaddleForm, is_last_resort: bool) -> int | None:
+    """Of the first set, apart from the columns that cannot rest. None if sifting cannot pay.
+
+    An operator's long columns are written out only as a last resort, once its blocks are slow.
+    """
     A = form.matrix
-    if not (A.is_explicit or A.has_short_columns) or A.entries < settings.SIFTING_FEWEST_ENTRIES:
+    if (
+        not (A.is_explicit or A.has_short_columns or is_last_resort)
+        or A.entries < settings.SIFTING_FEWEST_ENTRIES
+    ):
         return None
     most = settings.SIFTING_MOST_FIRST_SHARE * form.g.size
     size = max(settings.SIFTING_FIRST_SHARE * form.g.size, settings.SIFTING_FEWEST_COLUMNS)

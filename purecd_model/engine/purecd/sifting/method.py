@@ -64,8 +64,12 @@ class Sifting:
     ):
         self._whole = whole
         self._columns = columns
-        self._size = size
+        support = 0 if point is None else int(np.count_nonzero(point.x))
+        self._size = max(size, settings.SIFTING_ROOM * support)
         self._most_size = settings.SIFTING_MOST_SHARE * whole.form.g.size
+        if whole.form.matrix.is_too_long_to_write:
+            affordable = settings.SIFTING_MOST_WRITTEN / whole.form.matrix.entries
+            self._most_size = min(self._most_size, affordable * whole.form.g.size)
         self._start = point
         self._progress = progress
         self._memory = memory
@@ -74,10 +78,15 @@ class Sifting:
 
     @classmethod
     def of(
-        cls, whole: Derived, point: Point | None, progress: Progress, memory: Memory
+        cls,
+        whole: Derived,
+        point: Point | None,
+        progress: Progress,
+        memory: Memory,
+        is_last_resort: bool = False,
     ) -> "Sifting | None":
         """None where sifting cannot pay."""
-        size = choice.first_size(whole.form) if progress.settings.scaling else None
+        size = choice.first_size(whole.form, is_last_resort) if progress.settings.scaling else None
         if size is None:
             return None
         height, width = whole.form.shape
@@ -86,9 +95,11 @@ class Sifting:
         most_may_rest = (
             columns.kinked >= width / 2 or width >= settings.SIFTING_WIDE_ASPECT * height
         )
+        most_may_rest |= is_last_resort  # the point itself then shows how many do
         if size > settings.SIFTING_MOST_FIRST_SHARE * width or not most_may_rest:
             return None
-        return cls(whole, columns, size, point, progress, memory)
+        sifting = cls(whole, columns, size, point, progress, memory)
+        return None if is_last_resort and sifting._size > sifting._most_size else sifting
 
     @property
     def next_passes(self) -> float:
@@ -100,8 +111,6 @@ class Sifting:
             plan = None if point else warm_plan(self._whole.form, self._size, self._progress)
             if point is None:
                 self._memory.balance = None
-            else:
-                self._size = max(self._size, settings.SIFTING_ROOM * int(np.count_nonzero(point.x)))
             self._prices: Prices = self._columns.price(self._first_y(plan), np.empty(0, int))
             first_round = self._begin(plan.point, plan.shares) if plan else self._begin(point)
         for iterate in first_round.start():
