@@ -15,10 +15,8 @@ def first_size(form: SaddleForm, is_last_resort: bool) -> int | None:
     An operator's long columns are written out only as a last resort, once its blocks are slow.
     """
     A = form.matrix
-    if (
-        not (A.is_explicit or A.has_short_columns or is_last_resort)
-        or A.entries < settings.SIFTING_FEWEST_ENTRIES
-    ):
+    may_copy = A.is_explicit or A.has_short_columns or is_last_resort
+    if not may_copy or A.entries < settings.SIFTING_FEWEST_ENTRIES:
         return None
     most = settings.SIFTING_MOST_FIRST_SHARE * form.g.size
     size = max(settings.SIFTING_FIRST_SHARE * form.g.size, settings.SIFTING_FEWEST_COLUMNS)
