@@ -2,8 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import suppress
-from functools import cached_property
 
 from purecd_atoms.compiler.timing import clock
 from purecd_model.form.outcome import Check, Point
@@ -21,10 +19,18 @@ from ..termination.waiting import MOST_WAITS
 from . import settings, steps
 from .steps import InteriorPlan, Step, Walk
 
-# How far a point may move onto corners, as a share of the usual distance.
-USUAL_REACH = 1.0
-# That can take a small value for zero. A move this short still finds most of the true zeros.
-SHORT_REACH = 1e-3
+# The usual move onto corners may do any harm to the residuals, and can take a small value for zero.
+ANY_HARM = math.inf
+# A gentle move may do this many times the step's own error, which is about how far true zeros are.
+GENTLE_HARM_PER_ERROR = 100.0
+# That is kept above rounding,
+LEAST_GENTLE_HARM = 1e-13
+# and below the error that an exact answer may have.
+MOST_GENTLE_HARM = 3e-9
+
+
+def _gentle_harm(step: Step) -> float:
+    return min(max(GENTLE_HARM_PER_ERROR * step.error, LEAST_GENTLE_HARM), MOST_GENTLE_HARM)
 
 
 class Given(Iterate):
@@ -45,10 +51,11 @@ class Given(Iterate):
 class InteriorIterate(Iterate):
     method, event = "interior_point", "polish"
     self_judged = improving = True
+    _point: Point | None = None
 
-    def __init__(self, step: Step, optimality: Optimality, conclusive: bool, reach: float):
-        """With no `reach`, the point stays in the interior."""
-        self.step, self._optimality, self._reach = step, optimality, reach
+    def __init__(self, step: Step, optimality: Optimality, conclusive: bool, harm: float):
+        """`harm` is what its move onto corners may do. With none, it stays in the interior."""
+        self.step, self._optimality, self._harm = step, optimality, harm
         self.conclusive, self._form = conclusive, optimality.presolved.form
         self.diverging = bool(
             step.infeasible or step.unbounded or step.number >= settings.LATE_STEP
@@ -57,7 +64,13 @@ class InteriorIterate(Iterate):
         self.residuals = Residuals(*step[:5], size, size, size)
 
     def point(self) -> Point:
-        return self._on_corners if self._reach else self.step.point()
+        if self._point is None:
+            point = self.step.point()
+            if self._harm:
+                A = self._optimality.presolved_operator
+                point = on_corners(self._form, A, point, self.step.gap, self._harm)
+            self._point = point
+        return self._point
 
     def check(self) -> float:
         """Make the full check, and return its error."""
@@ -72,11 +85,6 @@ class InteriorIterate(Iterate):
             return None
         work = costs.unscaled_epoch(self._form)
         return Direction(self.step.ray(), infeasible, unbounded or not vouched, work, vouched)
-
-    @cached_property
-    def _on_corners(self) -> Point:
-        A = self._optimality.presolved_operator
-        return on_corners(self._form, A, self.step.point(), self._reach**2 * self.step.gap)
 
 
 class Memory:
@@ -138,13 +146,24 @@ class InteriorPoint:
                     iterate = self._checked(step, walk.has_ended)
                 yield iterate
             else:
-                yield InteriorIterate(step, optimality, conclusive=False, reach=0.0)
+                yield InteriorIterate(step, optimality, conclusive=False, harm=0.0)
         if walk.best is None or (walk.has_diverged and walk.best.error > optimality.eps):
             return
-        last = InteriorIterate(walk.best, optimality, conclusive=True, reach=0.0)
+        with progress.timing("checks"):
+            last = self._last(walk.best)
         last.improving = False
         self._best = walk.best
         yield last
+
+    def _last(self, best: Step) -> InteriorIterate:
+        """The best step once more: moved gently if that leaves nothing wanting, and else as is."""
+        optimality = self.optimality
+        gentle = InteriorIterate(best, optimality, conclusive=True, harm=_gentle_harm(best))
+        if best.error <= optimality.eps and gentle.check() <= EXTRA_DIGITS * optimality.eps:
+            assert gentle.checked is not None
+            if not gentle.checked.residuals.eps_for_terms:
+                return gentle
+        return InteriorIterate(best, optimality, conclusive=True, harm=0.0)
 
     def _most_steps(self) -> int:
         """For one call. The loop need not see each step of a brief solve that nobody watches."""
@@ -155,10 +174,12 @@ class InteriorPoint:
 
     def _next_to_see(self, walk: Walk) -> Step | None:
         """It is paid for, as are those before it, which go straight into the history."""
-        progress, most, taken = self._progress, self._most_steps(), None
-        if most >= 1:
-            with progress.timing("polish"), suppress(MemoryError):
-                taken = walk.take(most)
+        progress, most = self._progress, self._most_steps()
+        try:
+            with progress.timing("polish"):
+                taken = walk.take(most) if most >= 1 else None
+        except MemoryError:
+            return None
         if taken is None:
             return None
         earlier, step = taken
@@ -180,21 +201,21 @@ class InteriorPoint:
         ]
 
     def _checked(self, step: Step, is_last: bool) -> InteriorIterate:
-        """The step on its corners, unless that move spoils it and a shorter one, or none, does not.
+        """The step on its corners, unless that move spoils it and a gentle one, or none, does not.
 
         A move that only costs digits is forgiven while a later step may yet put that right.
         """
         optimality, eps = self.optimality, self.optimality.eps
-        best = InteriorIterate(step, optimality, conclusive=True, reach=USUAL_REACH)
+        best = InteriorIterate(step, optimality, conclusive=True, harm=ANY_HARM)
         error = best.check()
         is_idle = error > settings.SLOWING * self._halved_error
         is_lasting = is_last or (is_idle and self._idle_checks + 1 >= MOST_WAITS)
         has_digits = step.error <= INTERIOR_DIGITS * eps
         allowed = EXTRA_DIGITS * eps if is_lasting and has_digits else eps
-        for reach in (SHORT_REACH, 0.0):
+        for harm in (_gentle_harm(step), 0.0):
             if not step.error <= allowed < error:
                 break
-            other = InteriorIterate(step, optimality, conclusive=True, reach=reach)
+            other = InteriorIterate(step, optimality, conclusive=True, harm=harm)
             found = other.check()
             if found <= max(allowed, settings.SLOWING * error):
                 best, error = other, found

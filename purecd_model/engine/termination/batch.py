@@ -18,7 +18,7 @@ from purecd_model.form.batch import Forms
 from . import residuals, sizes, small_forms
 from .conditioning import NEWTON_ERROR, ROUNDING_ERROR
 from .residuals import NEGLIGIBLE, Inclusion, side_sums, sized_by_blocks
-from .sizes import add_floor
+from .sizes import FLOOR
 from .small_terms import FINEST_EPS
 from .tails import TAIL_SHARE, TAIL_STEP
 
@@ -187,10 +187,8 @@ def _products(
             x[j] = points[k, j] = value_near(points[k, j], tables[k], j)[0]
         for i in range(len(y)):
             y[i] = points[k, width + i]
-        add_floor(x, by_column[k][3])
-        add_floor(y, by_row[k][3])
         data = entries[min(k, len(entries) - 1)]
-        _multiply(no_dense_part, indptr, indices, data, by_column[k], by_row[k])
+        _multiply(no_dense_part, indptr, indices, data, FLOOR, by_column[k], by_row[k])
 
 
 @kernel(

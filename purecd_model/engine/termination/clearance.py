@@ -18,6 +18,12 @@ MOST_ENTRIES_WRITTEN_OUT = 20_000
 MOST_GRAM_PRODUCTS = 2e7
 
 
+def is_quick_to_clear(A: LinearMap) -> bool:
+    """Whether `plainly_clear` of all columns costs next to nothing, and has a chance."""
+    height, width = A.shape
+    return width <= height and height * width <= MOST_ENTRIES_WRITTEN_OUT
+
+
 def plainly_clear(A: LinearMap, chosen: Array, weights: Array, share: float) -> bool:
     """For rows with these weights, and a residual that is this `share` of the tolerance.
 

@@ -25,7 +25,7 @@ from purecd_model.form.scaling.dependence import (
 from purecd_model.form.scaling.offsets import shows_an_offset
 
 from .certificates import by_block
-from .clearance import plainly_clear
+from .clearance import is_quick_to_clear, plainly_clear
 from .small_forms import products_and_sizes
 
 # A solve counts as slow once it has done this much work,
@@ -68,12 +68,18 @@ def better_basis(
     """None if the loose columns stand clear of one another. `terms` is the objective's size,
     and the point's error is this `share` of the tolerance. None also if the answer `is_moot`,
     which is asked only once the quick proofs have failed."""
-    if 0 in form.shape or not math.isfinite(point.x @ point.x + point.y @ point.y + terms):
+    x, y = point
+    if 0 in form.shape or not math.isfinite(x.dot(x) + y.dot(y) + terms):
         return None
     if form.matrix.has_only_signs():
         return None
+    weights = by_block(form.h, np.abs(y))
+    # If all columns stand clear, the loose ones do. Finding those evaluates g three times.
+    if form.g.groups and is_quick_to_clear(form.matrix):
+        every = np.ones(form.g.size, bool)
+        if plainly_clear(form.matrix, every, weights, share):
+            return None
     loose = _loose(form, A, point, terms)
-    weights = by_block(form.h, np.abs(point.y))
     if _plainly_apart(form, loose, weights, share) or is_moot():
         return None
     return _parting(form, loose, weights)
@@ -121,24 +127,25 @@ def _loose(form: SaddleForm, A: LinearMap, point: Point, terms: float) -> Array:
     g, y = form.g, point.y
     if A.entries > MOST_ENTRIES_MULTIPLIED and (free := is_free(g)).all():
         return free
-    (cost, _), (sizes, _) = products_and_sizes(A, Point(NOTHING, y), Point(NOTHING, np.abs(y)))
+    (_, cost, sizes, _), _ = products_and_sizes(A, Point(NOTHING, y), floor=0.0)
     if not g.groups:
         loose = np.empty(g.size, bool)
         _loose_rows(g.table, point.x, sizes, cost, terms, loose)
         return loose
     move = np.divide(LOOSE_MOVE * terms, sizes, out=np.zeros(g.size), where=sizes > 0)
     x, values = g.evaluate(point.x)
-    dear = np.zeros((2, g.size), bool)
-    for side, step in zip(dear, (move, -move), strict=True):
-        inside, moved = g.evaluate(x + step)
+    loose = np.zeros(g.size, bool)
+    for step in (move, -move):
+        target = x + step
+        inside, moved = g.evaluate(target)
         rise = moved - values
-        for group in g.groups:  # a block's rise is shared out by the length of the moves
-            moves = move[group.index]
+        for group in g.groups if g.widest > 1 else ():
+            moves = move[group.index]  # a block's rise is shared out by the length of the moves
             lengths = np.linalg.norm(moves, axis=1, keepdims=True) + 1e-300
             rise[group.index] = rise[group.index[:, :1]] * moves / lengths
-        side |= (np.abs(inside - x - step) > 0.5 * move) | (rise > terms)
-        side |= rise + cost * step > terms
-    return ~(dear[0] & dear[1])
+        rise += np.maximum(cost * step, 0.0)
+        loose |= ~((np.abs(inside - target) > 0.5 * move) | (rise > terms))
+    return loose
 
 
 @kernel("in f8[][], in f8[], in f8[], in f8[], f8, ?[]")

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from purecd_atoms import Separable
+from purecd_atoms.compiled import Array
 from purecd_atoms.piecewise import LOWER, UPPER
 from purecd_model.form.outcome import Point, Solution
 from purecd_model.form.saddle import SaddleForm
@@ -17,9 +18,10 @@ PROXIMAL_STEPS = 100.0 ** np.arange(-5, 16)
 
 def uncrossed(form: SaddleForm) -> SaddleForm:
     """The form with each upper bound raised to its lower one; itself, if none is below it."""
-    if not any((f.table[:, LOWER] > f.table[:, UPPER]).any() for f in (form.g, form.h)):
+    g, h = form.g.table, form.h.table
+    if not (_crosses(g) or _crosses(h)):
         return form
-    g, h = form.g.table.copy(), form.h.table.copy()
+    g, h = g.copy(), h.copy()
     for table in (g, h):
         table[:, UPPER] = np.maximum(table[:, LOWER], table[:, UPPER])
     return replace(
@@ -27,16 +29,21 @@ def uncrossed(form: SaddleForm) -> SaddleForm:
     )
 
 
+def _crosses(table: Array) -> bool:
+    return bool(np.count_nonzero(table[:, LOWER] > table[:, UPPER]))
+
+
 def solved_by_inspection(termination: Termination) -> Solution | None:
     optimality = termination.optimality
     if not optimality.is_presolved:
         return None
     form, presolved = optimality.form, optimality.presolved
-    zero = Point(np.zeros(form.g.size), np.zeros(form.h.size))
-    if presolved.original is not form:  # two bounds cross
-        return termination.proved("infeasible", zero.y, zero, "presolve")
-    if solution := termination.try_ray("infeasible", presolved.clash, zero):
-        return solution
+    if presolved.original is not form or presolved.clash is not None:
+        zero = Point(np.zeros(form.g.size), np.zeros(form.h.size))
+        if presolved.original is not form:  # two bounds cross
+            return termination.proved("infeasible", zero.y, zero, "presolve")
+        if solution := termination.try_ray("infeasible", presolved.clash, zero):
+            return solution
     if 0 in presolved.form.shape:
         return _uncoupled(termination)
     if termination.progress.out_of_time() and optimality.task.start is None:

@@ -15,8 +15,8 @@ from purecd_model.form.saddle import SaddleForm
 from ..task import Task
 from .aim import finest
 from .residuals import ZERO, Inclusion, Measured, Residuals, combine, sums
-from .sizes import floored, floors_may_excuse, sizes_in_any_units
-from .small_forms import measure_small, small_matrix
+from .sizes import floors_may_excuse, sizes_in_any_units
+from .small_forms import MOST_ENTRIES, measure_small, products_and_sizes, small_matrix
 from .small_terms import eps_for_terms, may_hide_a_term, term_sizes
 
 MOST_MISS = 1e3  # times eps: the error reported for a point that fails on the user's own model
@@ -35,7 +35,7 @@ class Optimality:
 
     @cached_property
     def A(self) -> LinearMap:
-        return self.form.matrix.on_threads(self.task.settings.workers)
+        return self._on_threads(self.form.matrix)
 
     @cached_property
     def presolved(self) -> Presolved:
@@ -43,8 +43,15 @@ class Optimality:
 
     @cached_property
     def presolved_operator(self) -> LinearMap:
+        if self.presolved.form is self.form:
+            return self.A
         A = self.presolved.form.matrix
-        return self.A if A.is_identical(self.A) else A.on_threads(self.task.settings.workers)
+        return self.A if A.is_identical(self.A) else self._on_threads(A)
+
+    def _on_threads(self, A: LinearMap) -> LinearMap:
+        """Counting the cores takes longer than a small product."""
+        is_small = A.is_explicit and A.entries <= MOST_ENTRIES
+        return A if is_small else A.on_threads(self.task.settings.workers)
 
     @cached_property
     def _trivial(self) -> tuple[float, float]:
@@ -60,6 +67,8 @@ class Optimality:
 
     def restore(self, point: Point) -> Point:
         """Undo presolve. Putting a variable on its bound may use half of what a row aims at."""
+        if self.presolved.form is self.presolved.original:
+            return point
         return self.presolved.restore(point, 0.5 * finest(self.task.settings) * self.caps)
 
     def note_magnitude(self, magnitude: float) -> None:
@@ -119,8 +128,8 @@ class Optimality:
         """`sizes` take the place of the usual ones of the rows and the columns."""
         g, h_star = self.form.g, self.form.h.conjugate()
         (x, of_x), (y, of_y) = g.evaluate(point.x), h_star.evaluate(point.y)
-        usual, (Ax, ATy) = self.A.two_products((floored(x), floored(y)), (x, y), absolute=True)
-        rows, columns = sizes or usual
+        (_, ATy, columns, _), (_, Ax, rows, _) = products_and_sizes(self.A, Point(x, y))
+        rows, columns = sizes or (rows, columns)
         primal = Inclusion(g, x, -ATy, columns, None, of_x)
         dual = Inclusion(h_star, y, Ax, rows, self.caps, of_y)
         products = Products(Point(x, y), Ax, ATy)

@@ -19,9 +19,9 @@ HARMLESS_ERROR = 1e-3
 MOST_OF_OBJECTIVE = 0.1
 
 
-def floored(v: Array) -> Array:
+def floored(v: Array, floor: float = FLOOR) -> Array:
     size = np.empty(len(v))
-    _floor(v, size)
+    _floor(v, floor, size)
     return size
 
 
@@ -46,15 +46,15 @@ def _raised(entries: Array, floor: float, most: float, slope_sizes: Array) -> Ar
     return entries + np.minimum(floor, most / (slope_sizes + 1e-150))
 
 
-@kernel("in f8[], f8[]", REORDER)
-def _floor(v: Array, size: Array) -> None:
-    add_floor(v, size)
+@kernel("in f8[], f8, f8[]", REORDER)
+def _floor(v: Array, floor: float, size: Array) -> None:
+    add_floor(v, floor, size)
 
 
 @inline
-def add_floor(v: Array, size: Array) -> None:
+def add_floor(v: Array, floor: float, size: Array) -> None:
     total = 0.0
     for i in range(len(v)):
         total += abs(v[i])
     for i in range(len(v)):
-        size[i] = abs(v[i]) + FLOOR * total / len(v)
+        size[i] = abs(v[i]) + floor * total / len(v)

@@ -1,18 +1,21 @@
-"""The check's sums in one compiled call, for a small piecewise form."""
+"""The check's products in one compiled call, and for a small piecewise form its sums too."""
 
 import numpy as np
 
 from purecd_atoms.compiled import Array, inline, kernel
 from purecd_atoms.piecewise import conjugate_near, value_near
-from purecd_model.form.matrix import LinearMap
+from purecd_model.form.matrix import NOTHING, LinearMap
 from purecd_model.form.outcome import Point, Products
 from purecd_model.form.saddle import SaddleForm
 
 from .residuals import NEGLIGIBLE, Measured, side_sums
-from .sizes import add_floor
+from .sizes import FLOOR, add_floor, floored
 
 MOST_ENTRIES = 50_000  # with more, the vector instructions and threads of `products` are quicker
 NO_MARKS = np.empty(0, bool)
+
+Side = tuple[Array, Array, Array, Array]
+"""x or y; its product, A'y or Ax; the size of that product's terms; and its own floored size."""
 
 
 def small_matrix(form: SaddleForm) -> tuple[Array, ...] | None:
@@ -33,29 +36,38 @@ def measure_small(
     return Measured(products, by_row[2], by_column[2], sums)
 
 
-def products_and_sizes(A: LinearMap, point: Point, sizes: Point) -> tuple[Point, Point]:
-    """A'y and Ax at the `point`, and the same for |A| at the `sizes`, for a matrix of any size.
-
-    x and its sizes may be `NOTHING`.
-    """
+def products_and_sizes(A: LinearMap, point: Point, floor: float = FLOOR) -> tuple[Side, Side]:
+    """Those of the columns and of the rows, for a matrix of any size. x may be `NOTHING`."""
+    x, y = point
     matrix = A.small_arrays(MOST_ENTRIES)
     if matrix is None:
+        sizes = floored(x, floor) if len(x) else NOTHING, floored(y, floor)
         (rows, columns), (Ax, ATy) = A.two_products(sizes, point, absolute=True)
-        return Point(ATy, Ax), Point(columns, rows)
+        return (x, ATy, columns, sizes[0]), (y, Ax, rows, sizes[1])
     height, width = A.shape
     by_column, by_row = np.zeros((4, width)), np.zeros((4, height))
-    by_row[0], by_row[3] = point.y, sizes.y
-    if len(point.x):
-        by_column[0], by_column[3] = point.x, sizes.x
-    _products(*matrix, by_column, by_row)
-    return Point(by_column[1], by_row[1]), Point(by_column[2], by_row[2])
+    by_row[0] = y
+    if len(x):
+        by_column[0] = x
+    _products(*matrix, floor, by_column, by_row)
+    return _vectors(by_column), _vectors(by_row)
 
 
-@kernel("in f8[][], in i4[], in i4[], in f8[], f8[][], f8[][]")
+def _vectors(side: Array) -> Side:
+    return side[0], side[1], side[2], side[3]
+
+
+@kernel("in f8[][], in i4[], in i4[], in f8[], f8, f8[][], f8[][]")
 def _products(
-    dense: Array, indptr: Array, indices: Array, data: Array, by_column: Array, by_row: Array
+    dense: Array,
+    indptr: Array,
+    indices: Array,
+    data: Array,
+    floor: float,
+    by_column: Array,
+    by_row: Array,
 ) -> None:
-    _multiply(dense, indptr, indices, data, by_column, by_row)
+    _multiply(dense, indptr, indices, data, floor, by_column, by_row)
 
 
 @kernel(
@@ -75,16 +87,14 @@ def _measure(
     by_column: Array,
     by_row: Array,
 ) -> tuple[tuple[float, ...], ...]:
-    """Each side has four vectors: the point, its product, that product's size, and its size."""
+    """The rows of `by_column` and `by_row` are the vectors of a `Side`."""
     x, ATy, columns, x_size = by_column[0], by_column[1], by_column[2], by_column[3]
-    y, Ax, rows, y_size = by_row[0], by_row[1], by_row[2], by_row[3]
+    y, Ax, rows = by_row[0], by_row[1], by_row[2]
     for j in range(len(x)):
         x[j] = value_near(x[j], g, j)[0]
     for i in range(len(y)):
         y[i] = conjugate_near(y[i], h, i)[0]
-    add_floor(x, x_size)
-    add_floor(y, y_size)
-    _multiply(dense, indptr, indices, data, by_column, by_row)
+    _multiply(dense, indptr, indices, data, FLOOR, by_column, by_row)
     slopes = x_size
     for j in range(len(x)):
         slopes[j] = -ATy[j]
@@ -96,10 +106,18 @@ def _measure(
 
 @inline
 def _multiply(
-    dense: Array, indptr: Array, indices: Array, data: Array, by_column: Array, by_row: Array
+    dense: Array,
+    indptr: Array,
+    indices: Array,
+    data: Array,
+    floor: float,
+    by_column: Array,
+    by_row: Array,
 ) -> None:
     x, ATy, columns, x_size = by_column[0], by_column[1], by_column[2], by_column[3]
     y, Ax, rows, y_size = by_row[0], by_row[1], by_row[2], by_row[3]
+    add_floor(x, floor, x_size)
+    add_floor(y, floor, y_size)
     for i in range(len(dense)):
         value = size = 0.0
         for j in range(len(x)):
