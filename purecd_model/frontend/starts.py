@@ -5,6 +5,7 @@ import numpy as np
 from purecd_atoms.compiled import Array
 from purecd_model.form.outcome import Point, Solution
 
+from . import internals as cvx
 from .canon.model import Model
 from .last import Last
 from .recover import answer, evaluation
@@ -23,6 +24,8 @@ def starting_point(model: Model, last: Last | None) -> tuple[Point | None, bool]
 
 def _warm_start(model: Model, last: Point | None) -> tuple[Point | None, bool]:
     """The last point, overridden by the variables' values, and whether any of those differ."""
+    if last is None and all([cvx.stored_value(x.variable) is None for x in model.layouts]):
+        return None, False
     rows, columns = model.form.shape
     fits = last is not None and (len(last.y), len(last.x)) == (rows, columns)
     if fits and last is not None and all(layout.holds(last.x) for layout in model.layouts):

@@ -15,7 +15,7 @@ from purecd_model.form.matrix.building.parts import Part, Pick, Placed, Scale
 from .affine.function import Affine, placed
 from .builder import Builder, Term
 from .denoise import Denoiser
-from .fold import Folder, merged, ranges, require_finite, weighted
+from .fold import Folder, merged, require_finite, weighted
 from .limits import Limits
 from .parameters import Memory
 from .rows import place_rows, place_single_columns
@@ -48,9 +48,8 @@ def assemble(builder: Builder, memory: Memory, variables: list[slice]) -> Assemb
     width = len(kept)
     renamed = _renaming(kept, builder.width)
     declared = _declared_bounds(builder, kept)
-    limits = Limits.of(builder.limits)
-    limit_rows, limit_arguments = place_single_columns(
-        builder, limits, [renamed(limit.argument) for limit in builder.limits]
+    limits, limit_rows, limit_arguments = place_single_columns(
+        builder, [renamed(limit.argument) for limit in builder.limits]
     )
     terms = merged(builder.terms)
     on_raw_columns: list[Term] = []
@@ -66,14 +65,14 @@ def assemble(builder: Builder, memory: Memory, variables: list[slice]) -> Assemb
         if not found:
             break
         on_raw_columns += found
-    require_finite(row_terms, prints[:term_rows])
+    if row_terms:
+        require_finite(row_terms, prints[:term_rows])
 
     denoiser = Denoiser(builder, limits, folder, A, kept, variables)
     denoiser.note_cancelled(row_terms, limit_rows, cancelled)
     if limit_rows.size:
         limits.scale[limit_rows] = scale
-    empty = denoiser.clean_limits(limit_rows, prints[term_rows:])
-    denoiser.clean_bounds(declared[0], declared[1])
+    empty = denoiser.clean(limit_rows, prints[term_rows:], declared)
     if limit_rows.size:
         A = place_rows(A, prints, limit_rows, limits, folder.grouped, empty)
 
@@ -82,18 +81,14 @@ def assemble(builder: Builder, memory: Memory, variables: list[slice]) -> Assemb
         term.slots = np.arange(start, start + term.argument.size)
         term.scale = scale
         start += term.argument.size
-    bounds = _unbounded(width + A.shape[0])
-    bounds[:, :width] = declared
-    lower, upper = bounds[0], bounds[1]
-    setters = limits.tighten(lower, upper)
-    h = _row_functions(row_terms, scale, lower[start:], upper[start:])
-    cost = denoiser.cost(lower[:width], upper[:width], A, h)
-    g = folder.finish(cost, lower[:width], upper[:width])
+    ranges, setters, sizes = limits.ranges(declared, A.shape[0])
+    h = _row_functions(row_terms, scale, ranges[start:])
+    cost = denoiser.cost(ranges[:width], A, h)
+    g = folder.finish(cost, ranges[:width])
     if limits.limits and folder.has_terms:  # a function's domain may have taken a bound's place
-        for setter, end, bound in zip(setters, (LOWER, UPPER), (lower, upper), strict=True):
-            setter[:width][g.table[:, end] != bound[:width]] = -1
+        for setter, end in zip(setters, (LOWER, UPPER), strict=True):
+            setter[:width][g.table[:, end] != ranges[:width, end]] = -1
 
-    sizes = limits.row_sizes(A.shape)
     if row_terms:
         offsets = np.concatenate([term.argument.offset for term in row_terms])
         sizes[:term_rows] = (1 + np.abs(offsets)) / np.abs(scale)
@@ -113,27 +108,21 @@ def _renaming(kept: Array, count: int) -> Callable[[Affine], Affine]:
 
 
 def _declared_bounds(builder: Builder, kept: Array) -> Array:
-    """The bounds that variables declare on the kept columns, laid out as `_unbounded` does."""
-    bounds = _unbounded(builder.width)
+    """The bounds that variables declare on the kept columns: a row of lower ones, and of upper."""
+    bounds = np.empty((2, builder.width))
+    bounds[0], bounds[1] = -np.inf, np.inf
     for columns, lower, upper in builder.boxes:
         bounds[0, columns] = lower
         bounds[1, columns] = upper
     return bounds.take(kept, axis=1) if len(kept) < builder.width else bounds
 
 
-def _row_functions(row_terms: list[Term], scale: Scale, lower: Array, upper: Array) -> Separable:
-    """h: the terms, and then these ranges for the rows of limits."""
-    functions = [weighted(row_terms, scale)] if row_terms else []
-    if len(lower) or not functions:
-        functions.append(Separable(ranges(lower, upper)))
-    return Separable.stack(functions)
-
-
-def _unbounded(size: int) -> Array:
-    """A row of lower bounds and a row of upper ones."""
-    bounds = np.empty((2, size))
-    bounds[0], bounds[1] = -np.inf, np.inf
-    return bounds
+def _row_functions(row_terms: list[Term], scale: Scale, ranges: Array) -> Separable:
+    """h: the terms, and then this table of ranges for the rows of limits."""
+    if not row_terms:
+        return Separable(ranges.copy())
+    terms = weighted(row_terms, scale)
+    return Separable.stack([terms, Separable(ranges)]) if len(ranges) else terms
 
 
 def _fold(

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from purecd_atoms import Separable
-from purecd_atoms.compiled import Array
+from purecd_atoms.compiled import Array, kernel
 from purecd_model.form.matrix.building.parts import Pick, Scale
 
 from ..errors import BadData, check_size
@@ -102,13 +102,12 @@ class Builder:
 
     def add_cost(self, argument: Affine, weight: Array) -> None:
         """Add <weight, argument> to the objective."""
-        amount = float(weight @ argument.offset)
+        amount = float(weight.dot(argument.offset))
         finite = math.isfinite(amount)
         for part in argument.parts:
             columns, coefficients = part.pull(weight)
-            np.add.at(self.cost, columns, coefficients)
-            np.add.at(self.cost_sizes, columns, np.abs(coefficients))
-            finite = finite and np.count_nonzero(np.isfinite(coefficients)) == len(coefficients)
+            columns = np.ascontiguousarray(columns, np.int64)
+            finite &= _add(columns, np.ascontiguousarray(coefficients), self.cost, self.cost_sizes)
         if not finite:
             raise BadData(self.origin.source, "NaN or an infinite number")
         self.constant += amount
@@ -133,6 +132,17 @@ class Builder:
         if argument.auxiliary:
             for part in argument.parts:
                 self.needed[part.columns] = True
+
+
+@kernel("in i8[], in f8[], f8[], f8[]")
+def _add(columns: Array, coefficients: Array, cost: Array, sizes: Array) -> bool:
+    """Returns whether all of the coefficients are finite."""
+    finite = True
+    for k in range(len(columns)):
+        cost[columns[k]] += coefficients[k]
+        sizes[columns[k]] += abs(coefficients[k])
+        finite &= abs(coefficients[k]) < np.inf
+    return finite
 
 
 def _grown(old: Array, size: int) -> Array:

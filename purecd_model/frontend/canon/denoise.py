@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from purecd_atoms import Separable
-from purecd_atoms.compiled import Array
+from purecd_atoms.compiled import Array, inline, kernel
 from purecd_atoms.piecewise import CURVATURE, LEFT, RIGHT
 from purecd_model.form.matrix import LinearMap
 from purecd_model.form.matrix.arrays import Matrix
@@ -62,19 +62,25 @@ class Denoiser:
             self.builder.note(terms[number - 1].origin.source, CANCELLED_TERMS)
         self._note(CANCELLED_TERMS, limit_rows[rows[rows >= ends[-1]] - ends[-1]])
 
-    def clean_limits(self, rows: Array, prints: Array) -> Array:
-        """Zero the limits' noisy sides, and return their noisy rows that hold at zero.
+    def clean(self, rows: Array, prints: Array, declared: Array) -> Array:
+        """Zero the noisy sides and `declared` bounds, and return the noisy rows that hold at zero.
 
         `rows` are the rows of limits that end A, and `prints` are their fingerprints.
         """
         limits = self.limits
-        height, width = self.A.shape
+        bounds = prints / (2 * max(self.A.shape[1], 1))  # at most each row's largest magnitude
+        if not _any_tiny(limits.scale, limits.offset, rows, bounds, declared):
+            return rows[:0]
+        empty = self._clean_limits(rows, bounds)
+        self._clean_bounds(*declared)
+        return empty
+
+    def _clean_limits(self, rows: Array, bounds: Array) -> Array:
+        limits, height = self.limits, self.A.shape[0]
         if not limits.limits:
             return rows
         scaled = limits.scale.copy()
-        scaled[rows] *= prints / (2 * max(width, 1))  # now at most the row's largest magnitude
-        if not (_has_tiny(scaled) or _has_tiny(limits.offset)):
-            return rows[:0]
+        scaled[rows] *= bounds
         suspect = noise.is_tiny(scaled) | noise.is_tiny(limits.offset)
         dropped = [rows[:0]]
         place = np.full(len(scaled), -1)
@@ -100,10 +106,9 @@ class Denoiser:
         self._note(NOISY_ROWS, empty)
         return empty
 
-    def clean_bounds(self, lower: Array, upper: Array) -> None:
-        """The same for the bounds that variables declare."""
+    def _clean_bounds(self, lower: Array, upper: Array) -> None:
         for bound, sign in ((lower, 1.0), (upper, -1.0)):
-            if not _has_tiny(bound):
+            if not noise.is_tiny(bound).any():
                 continue
             for block in self.variables:
                 own = bound[block]
@@ -115,7 +120,7 @@ class Denoiser:
                     if found.size:
                         self.builder.note(ATTRIBUTE, NOISY_SIDES)
 
-    def cost(self, lower: Array, upper: Array, A: LinearMap, h: Separable) -> Array:
+    def cost(self, ranges: Array, A: LinearMap, h: Separable) -> Array:
         """The linear cost of the kept columns, without its noise."""
         builder = self.builder
         cost = builder.cost[self.kept]
@@ -126,7 +131,7 @@ class Denoiser:
                 builder.note(OBJECTIVE, CANCELLED_TERMS, columns)
         if not _spans_rounding(cost):
             return cost
-        g = self.folder.without_cost(lower, upper)
+        g = self.folder.without_cost(ranges)
         columns = noise.noisy_costs(cost, self.variables, g, A, h)
         if columns.size:
             cost[columns] = 0.0
@@ -213,5 +218,19 @@ def _spans_rounding(values: Array, margin: float = 1.0) -> bool:
     return least < LARGEST_NOISE and least <= margin * DATA_ROUNDING * most
 
 
-def _has_tiny(values: Array) -> bool:
-    return extent(values)[0] < LARGEST_NOISE
+@kernel("in f8[], in f8[], in i8[], in f8[], in f8[][]")
+def _any_tiny(scale: Array, offset: Array, rows: Array, bounds: Array, declared: Array) -> bool:
+    """Whether any of them is, with the `bounds` times the scales of their `rows`."""
+    found = False
+    for row in range(len(scale)):
+        found |= _is_tiny(scale[row]) | _is_tiny(offset[row])
+    for k in range(len(rows)):
+        found |= _is_tiny(scale[rows[k]] * bounds[k])
+    for j in range(declared.shape[1]):
+        found |= _is_tiny(declared[0, j]) | _is_tiny(declared[1, j])
+    return found
+
+
+@inline
+def _is_tiny(value: float) -> bool:
+    return 0 < abs(value) < LARGEST_NOISE

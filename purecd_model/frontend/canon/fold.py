@@ -28,14 +28,6 @@ UNEVEN_COLUMNS = 1e3
 HUGE_COLUMN = 1e5
 
 
-def ranges(lower: Array, upper: Array) -> Array:
-    """`piecewise.table` for these intervals, without the cost of its broadcasting."""
-    table = np.zeros((len(lower), LEVEL + 1))
-    table[:, LOWER] = lower
-    table[:, UPPER] = upper
-    return table
-
-
 def weighted(terms: list[Term], scale: Array | float) -> Separable:
     """The terms side by side, as functions of their arguments' linear parts over `scale`."""
     offset = np.concatenate([term.argument.offset for term in terms])
@@ -164,21 +156,21 @@ class Folder:
             if _are_raw(sizes[pick.columns] / np.abs(pick.scale), A.shape[0], term.function)
         ]
 
-    def without_cost(self, lower: Array, upper: Array) -> Separable:
+    def without_cost(self, ranges: Array) -> Separable:
         """What `finish` would give with no linear cost, leaving the folder as it is."""
         twin = copy(self)
         twin.table = None if self.table is None else self.table.copy()
-        return twin.finish(np.zeros(len(self.curved)), lower, upper)
+        return twin.finish(np.zeros(len(self.curved)), ranges)
 
-    def finish(self, cost: Array, lower: Array, upper: Array) -> Separable:
-        """g, with the linear cost and the bounds of the columns that are in the table."""
+    def finish(self, cost: Array, ranges: Array) -> Separable:
+        """g, with the linear cost and this table of ranges for the columns that are in its own."""
         table = self.table
         if table is None:
-            table = ranges(lower, upper)
+            table = ranges.copy()
             table[:, LEFT] = table[:, RIGHT] = cost
         else:
-            table[:, LOWER] = np.maximum(table[:, LOWER], lower)
-            table[:, UPPER] = np.minimum(table[:, UPPER], upper)
+            table[:, LOWER] = np.maximum(table[:, LOWER], ranges[:, LOWER])
+            table[:, UPPER] = np.minimum(table[:, UPPER], ranges[:, UPPER])
             if np.count_nonzero(cost):
                 table[:, LEFT] += cost
                 table[:, RIGHT] += cost

@@ -24,7 +24,7 @@ MOST_WORK_PER_ENTRY = 0.7
 def settle_operators(builder: Builder, has_parameters: bool) -> None:
     """Write out those that cannot stay. A re-solve's active set needs the entries of sums."""
     items: list[Term | Limit] = [*builder.terms, *builder.limits]
-    users = [item for item in items if any(isinstance(p, Applied) for p in item.argument.parts)]
+    users = [item for item in items if Applied in map(type, item.argument.parts)]
     if not users:
         return
     for item in users:

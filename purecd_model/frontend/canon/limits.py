@@ -3,12 +3,13 @@
 A slot is an entry of (x, Ax). Each row of a limit bounds one slot, and several may share one.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from purecd_atoms.compiled import Array, inline, kernel
-from purecd_atoms.piecewise import LOWER, UPPER, subgradients
+from purecd_atoms.piecewise import LEVEL, LOWER, UPPER, subgradients
 from purecd_model.form.matrix.building.parts import Pick
 from purecd_model.form.matrix.building.rounding import DATA_ROUNDING
 
@@ -21,7 +22,9 @@ BOUND_ROUNDING = 1e-12
 # An infinite side counts as this, so that the tolerance of its row stays finite.
 LARGEST_SIDE = 1e300
 
+BAD_COEFFICIENT = "NaN or an infinite coefficient"
 NO_ROWS = np.zeros(0)
+NO_PICKS = np.zeros(0, np.int64), NO_ROWS
 
 
 def side_by_side(picks: list[Pick]) -> tuple[Array, Array]:
@@ -52,21 +55,33 @@ class Limits:
     sizes: Array
     slot: Array
     scale: Array
+    is_regular: bool = True
+    """Whether it began with finite offsets, and with no scale of zero."""
 
     @classmethod
-    def of(cls, limits: list[Limit]) -> "Limits":
-        lengths = np.array([len(limit.side) for limit in limits], np.intp)
-        offset = np.concatenate([NO_ROWS] + [limit.argument.offset for limit in limits])
-        sizes = np.concatenate([NO_ROWS] + [limit.side for limit in limits])
-        equal = np.array([limit.equal for limit in limits], bool).repeat(lengths)
+    def of(cls, limits: list[Limit], picks: Sequence[Pick | None] = ()) -> "Limits":
+        """A limit that has a pick reads one column in each row, which becomes that row's slot."""
+        offsets, sides, singles = [NO_ROWS], [NO_ROWS], []
+        outlines: list[int] = []
+        for limit, pick in zip(limits, picks or [None] * len(limits), strict=True):
+            offsets.append(limit.argument.offset)
+            sides.append(limit.side)
+            outlines += len(limit.side), limit.equal, pick is not None
+            if pick is not None:
+                singles.append(pick)
+        outline = np.array(outlines, np.int64)
+        offset, sizes = np.concatenate(offsets), np.concatenate(sides)
         count = len(offset)
-        rows = cls(
-            limits, lengths, offset, equal, sizes, np.empty(count, np.int64), np.empty(count)
-        )
-        if not _begin(offset, sizes, rows.slot, rows.scale):
+        equal, slot, scale = np.empty(count, bool), np.empty(count, np.int64), np.empty(count)
+        columns, scales = side_by_side(singles) if singles else NO_PICKS
+        columns = np.ascontiguousarray(columns, np.int64)
+        is_regular = _begin(outline, columns, scales, offset, equal, sizes, slot, scale)
+        rows = cls(limits, outline[::3].copy(), offset, equal, sizes, slot, scale, is_regular)
+        if not is_regular:
             rows.require(~np.isnan(offset), "NaN")
             can_be_met = np.where(equal, np.isfinite(offset), offset < np.inf)
             rows.require(can_be_met, "an infinity that no point can meet")
+            rows.require(np.isfinite(scale), BAD_COEFFICIENT)
         return rows
 
     def holders(self, rows: Array) -> Array:
@@ -102,11 +117,15 @@ class Limits:
         _tighten(self.slot, self.scale, self.offset, self.equal, lower, upper, below, above)
         return below, above
 
-    def row_sizes(self, shape: tuple[int, int]) -> Array:
-        """For each row of A, the least size of a limit on it, in the row's own unit."""
-        sizes = np.empty(shape[0])
-        _least_sizes(self.slot, self.scale, self.sizes, shape[1], sizes)
-        return sizes
+    def ranges(self, declared: Array, height: int) -> tuple[Array, tuple[Array, Array], Array]:
+        """The table of the slots' intervals, within the columns' `declared` ones; what `tighten`
+        returns; and for each row of A the least size of a limit on it, in the row's own unit."""
+        count = declared.shape[1] + height
+        table, least = np.zeros((count, LEVEL + 1)), np.empty(height)
+        setters = np.empty(count, np.int64), np.empty(count, np.int64)
+        rows = self.slot, self.scale, self.offset, self.equal, self.sizes
+        _ranges(*rows, declared, table, *setters, least)
+        return table, setters, least
 
     def excess(self, slots: Array) -> Array:
         """The largest violation of each limit."""
@@ -115,20 +134,53 @@ class Limits:
         return worst
 
 
-@kernel("in f8[], f8[], i8[], f8[]")
-def _begin(offset: Array, sizes: Array, slot: Array, scale: Array) -> bool:
-    """`sizes` arrives holding the sides. Returns whether all offsets are finite."""
-    finite = True
-    for row in range(len(offset)):
-        sizes[row], slot[row], scale[row] = 1 + abs(sizes[row]), -1, 1.0
-        finite &= abs(offset[row]) < np.inf
-    return finite
+@kernel("in i8[], in i8[], in f8[], in f8[], ?[], f8[], i8[], f8[]")
+def _begin(
+    outline: Array,
+    columns: Array,
+    scales: Array,
+    offset: Array,
+    equal: Array,
+    sizes: Array,
+    slot: Array,
+    scale: Array,
+) -> bool:
+    """`outline` has each limit's length, whether it is an equality, and whether it has a pick.
+    `sizes` arrives holding the sides. Returns `is_regular`."""
+    is_regular = True
+    first = picked = 0
+    for k in range(0, len(outline), 3):
+        for row in range(first, first + outline[k]):
+            equal[row], sizes[row] = outline[k + 1], 1 + abs(sizes[row])
+            slot[row] = columns[picked] if outline[k + 2] else -1
+            scale[row] = scales[picked] if outline[k + 2] else 1.0
+            picked += outline[k + 2]
+            is_regular &= abs(offset[row]) < np.inf and 0 < abs(scale[row]) < np.inf
+        first += outline[k]
+    return is_regular
 
 
-@kernel("in i8[], in f8[], in f8[], i8, f8[]")
-def _least_sizes(slot: Array, scale: Array, sizes: Array, width: int, least: Array) -> None:
-    for i in range(len(least)):
-        least[i] = np.inf
+@kernel("in i8[], in f8[], in f8[], in ?[], in f8[], in f8[][], f8[][], i8[], i8[], f8[]")
+def _ranges(
+    slot: Array,
+    scale: Array,
+    offset: Array,
+    equal: Array,
+    sizes: Array,
+    declared: Array,
+    table: Array,
+    below: Array,
+    above: Array,
+    least: Array,
+) -> None:
+    width = declared.shape[1]
+    lower, upper = table[:, LOWER], table[:, UPPER]
+    for i in range(len(table)):
+        if i < width:
+            lower[i], upper[i] = declared[0, i], declared[1, i]
+        else:
+            lower[i], upper[i], least[i - width] = -np.inf, np.inf, np.inf
+    tighten_bounds(slot, scale, offset, equal, lower, upper, below, above)
     for row in range(len(slot)):
         if slot[row] >= width:
             least[slot[row] - width] = min(least[slot[row] - width], sizes[row] / abs(scale[row]))

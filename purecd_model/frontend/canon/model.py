@@ -1,6 +1,5 @@
 """A CVXPY problem, read: its form, and all that is needed to speak of the form in its terms."""
 
-import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -38,6 +37,7 @@ from .variables import VariableLayout, check_variables
 
 # More terms than this are the entries of one sum, written in a loop, and are judged as one.
 MOST_JUDGED_TERMS = 100
+UNIT_WEIGHT = np.ones(1)
 
 Rewrites: TypeAlias = list[tuple[cvx.Reduction, cvx.InverseData]]
 
@@ -58,6 +58,14 @@ class InputColumns(NamedTuple):
     columns: Array
     values: Array
     products: list[Product]
+
+
+class Evaluated(NamedTuple):
+    x: bytes
+    full: Array
+    """All of the builder's columns, with each atom's set to its true value."""
+    sides: dict[Record, tuple[Array, Array]]
+    """The values of the constraints' two sides, as far as they have been asked for."""
 
 
 @dataclass(eq=False)
@@ -89,8 +97,8 @@ class Model:
     """How its integer variables were read."""
     inputs: InputColumns | None = None
     """Set if a parameter map made the model."""
-    evaluated: tuple[bytes, Array] | None = None
-    """The last x whose atoms were evaluated, and the result."""
+    evaluated: Evaluated | None = None
+    """At the last x whose atoms were evaluated."""
 
     def with_numbers(self, form: ModelForm, assembly: Assembly, inputs: Array) -> "Model":
         """A parameter map's model at these values of its inputs."""
@@ -156,8 +164,10 @@ def read_model(
     check_variables(variables)
     cvx.skip_ids(max([0] + [item.id for item in (*variables, *parameters, *problem.constraints)]))
     if not gp:
-        with contextlib.suppress(ComplexData):
+        try:
             return _read(problem, problem, [], gp, memory, earlier)
+        except ComplexData:
+            pass
     require_finite_complex(problem)
     cvx.check_rules(problem, gp)
     rewritten, noisy = without_imaginary_noise(problem)
@@ -202,11 +212,8 @@ def _read(
         clear_caches()
     if earlier is not None and earlier.form.matrix.same_as(parts.A):
         parts.A = earlier.form.matrix  # the engine keeps its scaling and layout for the same object
-    variables = tuple(
-        Columns(x.variable.name(), x.variable.shape, x.columns.start, x.columns.stop)
-        for x in layouts
-    )
-    maximize = isinstance(problem.objective, cp.Maximize)
+    variables = tuple(map(_named_columns, layouts))
+    maximize = cvx.is_a(problem.objective, cp.Maximize)
     return Model(
         problem=user,
         rewrites=rewrites,
@@ -240,10 +247,11 @@ def _read_trees(
 
     reader.declare(problem.variables())
     builder.origin = Origin(OBJECTIVE, "objective")
-    sign = -1.0 if isinstance(problem.objective, cp.Maximize) else 1.0
-    objective = reader.affine(problem.objective.expr).times(sign)
-    check_rules(problem.objective, 0)
-    builder.add_cost(objective, np.ones(1))
+    goal = problem.objective
+    objective = reader.affine(goal.args[0])
+    objective = -objective if cvx.is_a(goal, cp.Maximize) else objective
+    check_rules(goal, 0)
+    builder.add_cost(objective, UNIT_WEIGHT)
     records = []
     for source, constraint in zip(origins, problem.constraints, strict=True):
         builder.origin = origin_of(source, constraint)
@@ -253,6 +261,11 @@ def _read_trees(
             check_rules(constraint, atoms_before)
         records.append(record)
     return objective, records
+
+
+def _named_columns(layout: VariableLayout) -> Columns:
+    variable, columns = layout.variable, layout.columns
+    return Columns(variable.name(), variable.shape, columns.start, columns.stop)
 
 
 def _ends(stops: list[int], size: int) -> Array:

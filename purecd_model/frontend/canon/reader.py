@@ -88,7 +88,8 @@ class Reader:
         return self.atoms[number] if inside else None
 
     def affine(self, node: cp.Expression) -> Affine:
-        return spread(self.read(node), node.shape, node.shape)
+        operand = self.read(node)
+        return operand if isinstance(operand, Affine) else spread(operand, node.shape, node.shape)
 
     def constant(self, node: cp.Expression) -> Array:
         """The value of an expression that holds no variable."""
@@ -103,7 +104,7 @@ class Reader:
             if id(node) in known:
                 continue
             kind = type(node)
-            if cvx.is_a(node, cvx.Leaf):
+            if kind not in LINEAR and cvx.is_a(node, cvx.Leaf):
                 known[id(node)] = (*self._leaf(node), node)  # it is held so that its id stays
                 continue
             if kind is cvx.MulExpression and (same := without_kron(node)) is not None:
@@ -177,14 +178,15 @@ class Reader:
         return dense_floats(self.read(bound) if isinstance(bound, cp.Expression) else bound)
 
     def _leaf(self, node: cvx.Leaf) -> tuple[Operand, int]:
-        if cvx.is_a(node, cp.Variable):
+        is_constant = type(node) is cp.Constant
+        if not is_constant and cvx.is_a(node, cp.Variable):
             if not self.expanding:  # another object for a variable that is declared
                 return self.layouts[node.id].entries, 0
             layout = lay_out(self.builder, node, True)
             if node.num_attributes:
                 self.restrict(layout)
             return (layout.entries if node.size else np.zeros(node.shape)), VOLATILE
-        if cvx.is_a(node, cp.Parameter):
+        if not is_constant and cvx.is_a(node, cp.Parameter):
             value, depends = self.memory.parameter(node)
         else:
             value = node.value

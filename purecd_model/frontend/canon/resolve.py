@@ -100,7 +100,7 @@ def _by_rule(
     if not (rule.prox or rule.epigraph) or not (rule.boxed or used.all()):
         return False
     origin = reader.builder.origin
-    entries = None if np.count_nonzero(used) == len(used) else np.flatnonzero(used)
+    entries = None if np.count_nonzero(used) == len(used) else used.nonzero()[0]
     use = Use(reader, atom, entries, 1.0 if atom.node.is_atom_convex() else -1.0)
     if entries is not None:
         _keep_domain(use, rule)
@@ -112,7 +112,8 @@ def _by_rule(
         return False
     if typical is not None and atom.inner is None:
         use.typical = float(typical[atom.columns].max()) or 1.0
-    bound = identity(atom.columns, True).times(use.sign)
+    bound = identity(atom.columns, True)
+    bound = bound if use.sign > 0 else -bound
     if not rule.epigraph(use, bound if entries is None else bound.take(entries)):
         return False
     reader.builder.needed[atom.columns] = used
@@ -124,7 +125,7 @@ def _by_rule(
 def _positive(use: Use, weights: Array) -> Array:
     """The DCP rules settle the sign, unless data breaks the sign that was declared for it."""
     weights = weights * use.sign
-    if weights.min() < -WEIGHT_ROUNDING:
+    if np.count_nonzero(weights < -WEIGHT_ROUNDING):
         raise NotConvexError(
             f"A {atom_name(use.node)} has a weight of the wrong sign, so the model is not convex. "
             "Check the values of Parameters against the signs that they declare."

@@ -8,9 +8,8 @@ from purecd_model.form.matrix.building.constants import SHARE_TO_FILL
 
 from .affine.function import Affine
 from .builder import Builder
-from .limits import Limits, side_by_side
+from .limits import BAD_COEFFICIENT, Limits
 
-BAD_COEFFICIENT = "NaN or an infinite coefficient"
 # Rows whose fingerprints agree to this share are compared, as their sums may differ in rounding.
 SAME_FINGERPRINT = 1e-12
 # Rows of a dense A are compared so many entries at a time, so that this takes little memory.
@@ -31,29 +30,27 @@ def fingerprints(A: LinearMap) -> Array:
 
 
 def place_single_columns(
-    builder: Builder, limits: Limits, arguments: list[Affine]
-) -> tuple[Array, list[Affine]]:
-    """Give the rows that read one column that column's slot. Returns the other rows."""
-    picks = []
-    for limit, argument in zip(limits.limits, arguments, strict=True):
+    builder: Builder, arguments: list[Affine]
+) -> tuple[Limits, Array, list[Affine]]:
+    """The builder's limits, which have these arguments. The rows that read one column get that
+    column's slot, and the other rows are returned with their arguments."""
+    picks, others = [], []
+    for limit, argument in zip(builder.limits, arguments, strict=True):
         builder.origin = limit.origin  # which is named if its terms cancel
         picks.append(argument.as_pick())
-    if not any(picks):
-        return np.arange(len(limits.slot)), arguments
-    single = np.array([pick is not None for pick in picks]).repeat(limits.lengths)
-    rows = (~single).nonzero()[0]
-    others = [argument for argument, pick in zip(arguments, picks, strict=True) if pick is None]
-    limits.slot[single], limits.scale[single] = side_by_side([p for p in picks if p is not None])
-    limits.require(np.isfinite(limits.scale), BAD_COEFFICIENT)
-    limits.slot[limits.offset == -np.inf] = -1
+        if picks[-1] is None:
+            others.append(argument)
+    limits = Limits.of(builder.limits, picks)
+    rows = (limits.slot < 0).nonzero()[0]
+    if limits.is_regular:
+        return limits, rows, others
     empty = (limits.scale == 0).nonzero()[0]
-    if empty.size:
-        limits.slot[empty] = -1
-        limits.scale[empty] = 1.0
-        broken = empty[~limits.hold_at_zero(empty)]
-        if broken.size:
-            return np.concatenate([rows, broken]), [*others, Affine((), limits.offset[broken])]
-    return rows, others
+    limits.slot[limits.offset == -np.inf] = limits.slot[empty] = -1
+    limits.scale[empty] = 1.0
+    broken = empty[~limits.hold_at_zero(empty)]
+    if broken.size:
+        others.append(Affine((), limits.offset[broken]))
+    return limits, np.concatenate([rows, broken]), others
 
 
 def place_rows(

@@ -13,7 +13,7 @@ from .parameters import Memory, current
 
 
 def reads_atoms(item: cvx.Node, memory: Memory) -> bool:
-    return not all(_is_affine(arg, memory) for arg in item.args)
+    return not all([_is_affine(arg, memory) for arg in item.args])
 
 
 def require_dcp(problem: cp.Problem, item: cvx.Node, memory: Memory) -> None:
@@ -37,6 +37,9 @@ def _plainly_dcp(item: cvx.Node, memory: Memory) -> bool:
         if _is_affine(node, memory) or (id(node), convex) in seen:
             continue
         seen.add((id(node), convex))
+        if (signs := _signs_of_terms(node)) is not None:
+            todo += [(arg, convex == rises) for arg, rises in signs]
+            continue
         if not cvx.composes(node):
             return False
         if not (node.is_atom_convex() if convex else node.is_atom_concave()):
@@ -49,6 +52,22 @@ def _plainly_dcp(item: cvx.Node, memory: Memory) -> bool:
                 return False
             todo.append((arg, convex if rises else not convex))
     return True
+
+
+def _signs_of_terms(node: cp.Expression) -> list[tuple[cp.Expression, bool]] | None:
+    """The terms of a sum or a multiple, each with whether it counts positively. CVXPY takes long to
+    say so. None for any other node."""
+    kind = type(node)
+    if kind is cvx.AddExpression or kind is cvx.Sum or kind is cvx.NegExpression:
+        return [(arg, kind is not cvx.NegExpression) for arg in node.args]
+    if kind is cvx.multiply or kind is cvx.DivExpression:
+        term, factor = node.args
+        if kind is cvx.multiply and type(term) is cp.Constant:
+            term, factor = factor, term
+        if type(factor) is cp.Constant and not factor.shape:
+            number = float(factor.value)
+            return [(term, number > 0)] if abs(number) > 0 else None
+    return None
 
 
 def _is_affine(node: cp.Expression, memory: Memory) -> bool:

@@ -12,7 +12,7 @@ from ..canon.affine.function import Affine
 from ..canon.builder import Term
 from ..canon.constraints import Record
 from ..canon.model import Model
-from .evaluation import excess
+from .evaluation import excess, sides_at
 
 # Mirrored entries that are this close, relatively, differ only by rounding.
 MIRROR_ROUNDING = 1e-10
@@ -144,9 +144,10 @@ def violations(model: Model, slots: Array, full: Array) -> tuple[float, ...]:
     by_start, misses = dict(zip(starts, limits.excess(slots).tolist(), strict=True)), None
     for number, record in zip(model.origins, model.records, strict=True):
         if record.sides and (model.gp or record.nonlinear):
-            sides = [side.at(full) for side in record.sides]
-            with np.errstate(over="ignore"):
-                left, right = np.exp(sides) if model.gp else sides
+            left, right = sides_at(model, record, full)
+            if model.gp:
+                with np.errstate(over="ignore"):
+                    left, right = np.exp(left), np.exp(right)
             own = excess(left, right, record.equal)
         elif record.cone is not None and model.literal:
             if misses is None:

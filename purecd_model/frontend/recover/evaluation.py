@@ -8,7 +8,8 @@ from purecd_atoms.compiled import Array
 from purecd_model.form.outcome import Point
 
 from ..canon.affine.function import Affine
-from ..canon.model import Model, Product
+from ..canon.constraints import Record
+from ..canon.model import Evaluated, Model, Product
 from ..canon.reader import Atom
 from ..canon.resolve import NO_RULE, TRUSTED
 from ..canon.rules import RULES
@@ -18,9 +19,19 @@ from ..canon.rules.smooth import POWER, exponent
 def with_auxiliaries(model: Model, x: Array) -> Array:
     """All of the builder's columns, with each atom's set to its true value."""
     key = x.tobytes()
-    if model.evaluated is None or model.evaluated[0] != key:  # the check and the report ask in turn
-        model.evaluated = key, _lifted(model, x)
-    return model.evaluated[1]
+    if model.evaluated is None or model.evaluated.x != key:  # the check and the report ask in turn
+        model.evaluated = Evaluated(key, _lifted(model, x), {})
+    return model.evaluated.full
+
+
+def sides_at(model: Model, record: Record, full: Array) -> tuple[Array, Array]:
+    """The values of a constraint's two sides."""
+    assert record.sides is not None
+    last = model.evaluated
+    known = last.sides if last is not None and last.full is full else {}
+    if record not in known:
+        known[record] = record.sides[0].at(full), record.sides[1].at(full)
+    return known[record]
 
 
 def _lifted(model: Model, x: Array) -> Array:
@@ -35,9 +46,12 @@ def _lifted(model: Model, x: Array) -> Array:
             if isinstance(atom, Product):
                 full[atom.columns] = _product_value(atom, full)
             elif type(atom.node) not in TRUSTED:
-                value, own = atom_value(atom, full), full[atom.columns]
-                # A point a rounding error outside the domain leaves the epigraph's value.
-                np.copyto(own, value, where=np.isfinite(value) | np.isnan(own))
+                value = atom_value(atom, full)
+                if not math.isfinite(value.dot(value)):
+                    # A point a rounding error outside the domain leaves the epigraph's value.
+                    own = full[atom.columns]
+                    value = np.where(np.isfinite(value) | np.isnan(own), value, own)
+                full[atom.columns] = value
             else:
                 full[atom.columns] = np.nan_to_num(full[atom.columns])
     return full[:-1]
@@ -63,7 +77,8 @@ def atom_value(atom: Atom, full: Array) -> Array:
         value = np.asarray(true, float)
     except (ValueError, np.linalg.LinAlgError):  # a matrix that is not quite in its domain
         return np.full(node.size, np.nan)
-    return value.ravel("F") if value.size == node.size else np.full(node.size, value.flat[0])
+    size = math.prod(node.shape)
+    return value.ravel("F") if value.size == size else np.full(size, value.flat[0])
 
 
 def objective(model: Model, full: Array) -> float:
@@ -82,7 +97,7 @@ def worst_error(model: Model, eps: float, point: Point, claimed: float, allowed:
     errors = [(true - claimed - rounding) / max(allowed, 1e-300)]
     for record in model.records:
         if record.sides and record.nonlinear:
-            left, right = (side.at(full) for side in record.sides)
+            left, right = sides_at(model, record, full)
             errors.append(excess(left, right, record.equal, relative=True) / eps)
     return np.inf if any(map(math.isnan, errors)) else float(max(0.0, *errors))
 

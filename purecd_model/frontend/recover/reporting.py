@@ -55,8 +55,9 @@ def describe(
     history: Callable[[], tuple[Check, ...]],
     setup: float,
 ) -> Report:
-    """The details wait until they are read, unless they would keep a large matrix alive, or need
-    constants that the user may edit meanwhile. All that is said of an infeasible model waits.
+    """The details wait until they are read, unless they would keep a large matrix alive. The
+    violations do not wait if they need constants that the user may edit meanwhile. All that is said
+    of an infeasible model waits.
     """
     status = solution.status
     known: dict[str, object] = {
@@ -71,15 +72,23 @@ def describe(
         "eps": settings.eps,
         "broken": (),
     }
-    details = partial(_details, model, solution, settings, history)
+    details = partial(_details, model, solution, settings)
     if status == "infeasible":
         known |= {"runaway": (), "ray": NO_RAY}
-        return deferred(Report, known, *_diagnosis(model, solution, settings, details))
-    report = deferred(Report, known, lambda: details() | _explanation(model, solution, settings))
+        stages = _diagnosis(model, solution, settings, lambda: details() | {"history": history()})
+        return deferred(Report, known, *stages)
+    report = deferred(
+        Report,
+        known,
+        details,
+        lambda: _explanation(model, solution, settings) | {"history": history()},
+    )
     # All of a parameter map's models share a matrix, or have small ones.
     is_light = model.inputs is not None or model.form.matrix.entries < COSTLY_ENTRIES
-    if not (is_light and model.literal and status == "optimal" and solution.has_products):
+    if not (is_light and status == "optimal" and solution.has_products):
         complete(report)
+    elif not model.literal:
+        complete(report, until="violations")
     return report
 
 
@@ -117,9 +126,7 @@ def objective(model: Model, solution: Solution, settings: Settings) -> float:
     return model.in_user_units(value)
 
 
-def _details(
-    model: Model, solution: Solution, settings: Settings, history: Callable[[], tuple[Check, ...]]
-) -> dict[str, object]:
+def _details(model: Model, solution: Solution, settings: Settings) -> dict[str, object]:
     x = solution.point.x
     full = x if model.literal else evaluation.with_auxiliaries(model, x)
     slots = solution.values(model.form)
@@ -131,7 +138,6 @@ def _details(
         "gap": math.inf if math.isnan(gap) else gap,
         "violation": max(violations, default=0.0),
         "violations": violations,
-        "history": history(),
         "worst": worst_place(model, violations, slots, full),
     }
 
@@ -176,7 +182,7 @@ def for_cvxpy(model: Model, solution: Solution, report: Report) -> cvx.Solution:
             result = reduction.invert(result, inverse)
     result.opt_val = report.objective
     fragile = not model.literal or model.asks_a_solver or _spares_a_pass(model, solution)
-    fragile = fragile or any(x.variable.attributes["diag"] for x in model.layouts)
+    fragile = fragile or any([x.variable.attributes["diag"] for x in model.layouts])
     result.attr = attributes(report, fragile)
     return result
 
@@ -219,9 +225,7 @@ def _without_multiplier(model: Model, solution: Solution) -> list[str]:
         if record.cone and record.sides and record.unfold and number >= 0:
             if record.cone.function.groups[0].params[0, 0] > 0:  # the ball's radius
                 continue
-            dual = answer.cone_dual(
-                model, record.cone, answer.slopes(model, solution.point.y), False
-            )
+            dual = answer.cone_dual(model, record.cone, solution.slopes(model.form), False)
             if np.max(record.unfold(dual)) > ENDLESS_MULTIPLIER * np.abs(dual).sum():
                 names.append(name_constraint(model.problem.constraints, number))
     return names[:3]
