@@ -52,6 +52,7 @@ nav:
       - From SCS, OSQP or Clarabel: moving.md
       - Model files and the command line: files.md
       - Sweeps: sweeps.md
+      - One model in parts: parts.md
       - Risk limits and nested losses: risk-limits.md
       - Matrix models: matrices.md
       - Portfolio libraries: libraries.md

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from .analysis.repair import repair
     from .analysis.sensitivity import sensitivity
     from .files import read, write
+    from .parts import decompose
     from .sweeps import sweep
 
 __all__ = [
@@ -20,6 +21,7 @@ __all__ = [
     "SaddleForm",
     "atom",
     "canonicalize",
+    "decompose",
     "dual",
     "kkt",
     "label",
@@ -30,7 +32,7 @@ __all__ = [
     "sweep",
     "write",
 ]
-_LAZY = {"read": "files", "sweep": "sweeps", "write": "files"}
+_LAZY = {"decompose": "parts", "read": "files", "sweep": "sweeps", "write": "files"}
 _LAZY |= {name: f"analysis.{name}" for name in ("dual", "kkt", "repair", "sensitivity")}
 
 try:

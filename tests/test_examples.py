@@ -62,6 +62,19 @@ def capacity(it):
     assert (np.diff(it.prices) < 0).all() and it.prices[0] == 5 and it.prices[-1] == 0
 
 
+def scenarios(it):
+    capacity, cost, rules = cp.Variable(4, nonneg=True), 0, []
+    for part in range(it.PARTS):
+        problem, own = it.build(part)
+        cost, rules = cost + problem.objective.expr, [*rules, *problem.constraints, own == capacity]
+    optimum = cp.Problem(cp.Minimize(cost), rules).solve(solver="CLARABEL")
+    assert it.result.bound <= optimum * (1 + 1e-7) and it.result.value == pytest.approx(
+        optimum, 1e-5
+    )
+    hedged, naive = (costs.mean() for costs in it.costs.values())
+    assert hedged == pytest.approx(optimum, 1e-5) and naive > 1.05 * hedged
+
+
 def tuning(it):
     assert it.losses[-1][0] < 0.8 * it.losses[0][0] and it.losses[-1][1] < it.losses[0][1]
     assert it.penalties[-1][:2].max() < it.penalties[-1][2:].min()
@@ -106,7 +119,7 @@ OLD_PARSER = "ignore:.* deprecated(,| -) use "  # the oldest Matplotlib, under a
 CHECKS = [
     graph_recovery,
     svm, lasso, least_absolute_deviations, matrix_game, total_variation, shadow_prices, portfolio,
-    capacity, tuning, consensus, expected_gap, theorems, complexity,
+    capacity, scenarios, tuning, consensus, expected_gap, theorems, complexity,
 ]  # fmt: skip
 
 

@@ -57,7 +57,10 @@ def issues_a_status(node):
 
 
 def test_only_one_folder_issues_a_status():
-    others = {"frontend/bisection.py": "it reports on many solves, each with its own status"}
+    others = {
+        "frontend/bisection.py": "it reports on many solves, each with its own status",
+        "parts/result.py": "it reports on many solves too, of the parts and of the master problems",
+    }
     assert files_with(issues_a_status, "engine/termination/") == others.keys()
 
 

@@ -30,9 +30,10 @@ ALLOWED = {
     "layers": "purecd_atoms runtime form frontend report cvxpy",
     "torch": "purecd_atoms layers cvxpy",
     "jax": "purecd_atoms layers cvxpy",
+    "parts": "purecd_atoms runtime form engine report frontend sweeps cvxpy matplotlib tqdm",
     "cli": "purecd_hook purecd_model engine files frontend report cvxpy matplotlib",
-    "purecd_model": "analysis files form frontend report runtime sweeps cvxpy numba purecd_hook "
-    "purecd_launcher",
+    "purecd_model": "analysis files form frontend parts report runtime sweeps cvxpy numba "
+    "purecd_hook purecd_launcher",
     "purecd_launcher": "cli",
     "purecd_hook": "cvxpy",
 }

@@ -30,6 +30,8 @@ SECONDS_BETWEEN_POLLS = 1
 class Pool:
     """Any executor. The model travels with each run."""
 
+    work, kept = "sweep", "finished points"  # for its messages
+
     def __init__(self, executor: futures.Executor, packed_job: bytes) -> None:
         self.executor, self.packed_job = executor, packed_job
         self.workers = getattr(executor, "_max_workers", None) or os.cpu_count() or 1
@@ -37,7 +39,10 @@ class Pool:
         self._spare: futures.Executor | None = None
 
     def submit(self, settings: list[Setting]) -> futures.Future[list[Outcome]]:
-        arguments = (solve_packed, self.packed_job, settings, uuid.uuid4().hex)
+        return self.call(solve_packed, self.packed_job, settings, uuid.uuid4().hex)
+
+    def call(self, *arguments: Any) -> futures.Future[Any]:
+        """Submit a function and its arguments."""
         try:
             return (self._spare or self.executor).submit(*arguments)
         except futures.BrokenExecutor:
@@ -92,13 +97,13 @@ class DaskPool(Pool):
         if waited > SECONDS_FOR_A_WORKER:
             raise TimeoutError(
                 f"The cluster has had no worker for {SECONDS_FOR_A_WORKER} s, "
-                "so the sweep has stopped."
+                f"so the {self.work} has stopped."
             )
         if waited > SECONDS_BEFORE_WARNING and not self._warned:
             self._warned = True
             warn_the_caller(
-                f"The cluster has no worker. The sweep waits up to {SECONDS_FOR_A_WORKER} s for "
-                "one. Start a worker, or press Ctrl-C, which keeps the finished points.",
+                f"The cluster has no worker. The {self.work} waits up to {SECONDS_FOR_A_WORKER} s "
+                f"for one. Start a worker, or press Ctrl-C, which keeps the {self.kept}.",
                 RuntimeWarning,
             )
 
@@ -106,7 +111,7 @@ class DaskPool(Pool):
         self._sent = None
 
 
-def pool_for(executor: Any, job: Job) -> Pool:
+def checked_executor(executor: Any) -> futures.Executor:
     if hasattr(executor, "get_executor"):  # a Dask client itself
         executor = executor.get_executor()
     if not callable(getattr(executor, "submit", None)):
@@ -114,6 +119,15 @@ def pool_for(executor: Any, job: Job) -> Pool:
             "executor must be a concurrent.futures.Executor, such as ProcessPoolExecutor() or "
             f"Dask's Client(address).get_executor(), but it is {executor!r}."
         )
+    return executor
+
+
+def is_dask(executor: futures.Executor) -> bool:
+    return hasattr(getattr(executor, "_client", None), "scatter")
+
+
+def pool_for(executor: Any, job: Job) -> Pool:
+    executor = checked_executor(executor)
     try:
         packed = pickle.dumps(job, pickle.HIGHEST_PROTOCOL)
     except (pickle.PicklingError, AttributeError, TypeError, RecursionError) as error:
@@ -121,8 +135,7 @@ def pool_for(executor: Any, job: Job) -> Pool:
             f"The model and the options cannot be pickled for the executor ({error}). Define a "
             "callback at a module's top level, and replace long chains of + with cp.sum."
         ) from None
-    dask = hasattr(getattr(executor, "_client", None), "scatter")
-    return (DaskPool if dask else Pool)(executor, packed)
+    return (DaskPool if is_dask(executor) else Pool)(executor, packed)
 
 
 def solve_on(pool: Pool, settings: list[Setting], runs: list[range], keep: Keep) -> None:
