@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from . import (
+    batches,
     compare,
     factor,
     front_end,
@@ -70,6 +71,11 @@ COMMANDS = {
         "models over time and networks, beside interior-point and simplex solvers",
         "--only --solvers --size --seconds --options --json --picture",
     ),
+    "operators": (
+        compare.run_operators,
+        "pictures, signals and transports, beside SCS and Clarabel",
+        "--only --solvers --size --seconds --options --json --picture",
+    ),
     "spectral": (
         compare.run_spectral,
         "semidefinite programs and functions of matrices, beside SCS and Clarabel",
@@ -98,8 +104,13 @@ COMMANDS = {
     "reading": (reading.run, "reading a model file, against highspy alone", "--size --folder"),
     "sensitivity": (sensitivity.run, "the whole table, against the solve", "--only --size"),
     "sweeps": (sweeps.run, "a sweep on two Dask workers against one", "--size"),
+<<<<<<< HEAD
     "parts": (parts.rounds, "decompose: rounds and bytes at 4, 16 and 64 parts", "--only --size"),
     "cluster": (parts.cluster, "decompose: a fit that is larger than a worker's memory", "--size"),
+=======
+    "batch": (batches.small_qps, "a sweep of small QPs against a loop of re-solves", "--size"),
+    "layers": (batches.layers, "a training step, beside cvxpylayers with Moreau", "--only --size"),
+>>>>>>> next
     "derivatives": (_main_of("derivatives"), "a solve and backward, against diffcp", ""),
     "epoch": (_main_of("epoch"), "an epoch against SciPy and BLAS products", ""),
     "schedules": (_main_of("schedules"), "an epoch of each schedule, in adaptive epochs", ""),
@@ -107,6 +118,7 @@ COMMANDS = {
 }
 DEFAULTS: dict[str, dict[str, Any]] = {
     "planning": {"solvers": [OURS, *EXACT_SOLVERS]},
+    "operators": {"solvers": [OURS, "SCS", "CLARABEL"], "seconds": 20.0},
     "spectral": {"solvers": [OURS, "SCS", "CLARABEL"]},
     "small": {"solvers": [OURS, *EXACT_SOLVERS, "QOCO"]},
     "loops": {"solvers": [OURS, "CLARABEL", "OSQP", "PIQP"]},

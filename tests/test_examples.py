@@ -52,6 +52,11 @@ def graph_recovery(it):
     assert np.abs(slack).max() < 0.22 + 1e-5
 
 
+def deblurring(it):
+    assert it.problem.status == "optimal"
+    assert np.linalg.norm(it.image.value - it.clean) < np.linalg.norm(it.seen - it.clean) / 2
+
+
 def shadow_prices(it):
     assert_allclose(it.prices, [1, 1.5, 0], atol=1e-4)  # by hand, from the two products made
     assert it.profits[10] - it.profits[9] == pytest.approx(it.prices[0], abs=1e-3)
@@ -117,7 +122,7 @@ def complexity(it):
 
 OLD_PARSER = "ignore:.* deprecated(,| -) use "  # the oldest Matplotlib, under a newer pyparsing
 CHECKS = [
-    graph_recovery,
+    graph_recovery, deblurring,
     svm, lasso, least_absolute_deviations, matrix_game, total_variation, shadow_prices, portfolio,
     capacity, scenarios, tuning, consensus, expected_gap, theorems, complexity,
 ]  # fmt: skip
@@ -155,4 +160,4 @@ def test_the_quickstart_trains_a_good_classifier(run):
 
 def test_no_example_is_left_out():
     scripts = {path.stem for path in (ROOT / "examples").glob("*.py")}
-    assert scripts == {"quickstart", *(check.__name__ for check in CHECKS)}
+    assert scripts == {"quickstart", "portfolio_layer", *(check.__name__ for check in CHECKS)}

@@ -23,7 +23,7 @@ from .part import Part, with_slacks
 
 # A part sends at most so many walls in a round. The last is the sum of all that are left.
 MOST_WALLS = 20
-# A multiplier or a slope that is this small beside the others is what an inexact solve has left of a zero.
+# Beside the others, so small a multiplier or slope is what an inexact solve has left of a zero.
 NEGLIGIBLE = 1e-7
 
 

@@ -25,6 +25,8 @@ CORRECTOR_WORK_SHARE = 0.2
 
 # A cone of a lower order keeps its block of Newton's matrix, which costs less than its calls do.
 LEAST_LARGE_ORDER = 6
+# Rewriting the larger ones pays once their blocks cost these modelled nanoseconds in a step.
+LEAST_REWRITTEN_WORK = 1.5e5
 # A cone moves to the other side if that leaves it under this share of its neighbours.
 TURNED_NEIGHBOURS_SHARE = 0.7
 # With more neighbours than this for each of its nodes, its block is the smaller matrix.
@@ -64,7 +66,7 @@ MOST_START_HALVINGS = 60
 # A step goes this share of the way to the boundary, so that the next one has room.
 BOUNDARY_FRACTION = 0.98
 # A flat boundary may be neared to within sigma, but no closer than this, or slacks lose digits.
-CLOSEST_TO_BOUNDARY = 1e-4
+CLOSEST_TO_BOUNDARY = 1e-7
 # A predictor shorter than this says little about the second-order terms, so they are damped.
 TRUSTED_PREDICTOR = 0.3
 # A step shorter than this has jammed against the boundary, and is aimed again.

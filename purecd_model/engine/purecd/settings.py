@@ -174,6 +174,8 @@ SIFTING_COLUMNS_PER_CONSTRAINT = 12
 SIFTING_MOST_FIRST_SHARE = 0.25
 # A later set with more than this share saves too little, and the solve goes on with all columns.
 SIFTING_MOST_SHARE = 0.5
+# A set of an operator's columns is written out, and may have so many entries.
+SIFTING_MOST_WRITTEN = 2e7
 # A new set has this many times the columns that have left zero, as room for others to follow.
 SIFTING_ROOM = 2
 # If those filled this share of the last set, it held them back, and the room is doubled.
@@ -210,8 +212,6 @@ SWEEP_TO_MIX_WORK = 4.0
 LONGEST_SWEEP = 10
 # Anderson mixes so many points. More gain little, and each is read twice in every step.
 ANDERSON_DEPTH = 8
-# A mix is dropped if its residual is this many times the last one.
-ANDERSON_RISE = 1.0
 # This share of the trace is added to the Gram matrix, since the changes may be nearly dependent.
 ANDERSON_RIDGE = 1e-7
 # Neither a restart nor a check comes after fewer iterations, which would show only noise.
@@ -252,15 +252,19 @@ FIRST_EXPONENT = 100.0
 # Each stage of the cooling lowers the heat by this factor,
 COOLING = 4.0
 # after at most so many sweeps,
-STAGE_SWEEPS = 20
+STAGE_SWEEPS = 200
 # or once they change the sums by only this share.
-STAGE_ERROR = 1e-2
-# The first check at the last heat comes once they change the sums by this share.
-FIRST_SWEEP_ERROR = 1e-4
+STAGE_ERROR = 1e-3
+# The first check at the last heat comes once they change the sums by this share,
+FIRST_SWEEP_ERROR = 1e-6
+# or after so many sweeps.
+FIRST_CHECK_SWEEPS = 50
 # The logarithms of x stay in this range, so that its products neither overflow nor underflow.
 EXPONENT_RANGE = (-500.0, 300.0)
 # x is worked out afresh once the logarithm of a row's factor is this large.
 STALE_EXPONENT = 50.0
+# While y drifts, the residual hardly changes, so a mix may raise it by this factor over its least.
+DRIFTING_RISE = 2.0
 # A marginal of zero would need an infinite y, so it is met to this share of the largest one.
 EMPTY_MARGINAL = 1e-20
 # A warm start is used if its y gives an x whose sum is within this factor of its own.
@@ -269,5 +273,9 @@ ALIKE_MASS = 1e3
 PATIENT_SWEEPS = 500
 # An LP is cooled until this share of sifting's first set would hold most of its plan.
 WARM_PLAN_SHARE = 0.25
+# Its stages only rank the columns, so they end after so many sweeps,
+WARM_PLAN_SWEEPS = 20
+# or at this change of the sums.
+WARM_PLAN_ERROR = 1e-2
 # Where costs tie, that never comes, so the heat falls by no more than this factor.
 MOST_COOLING = 1e6

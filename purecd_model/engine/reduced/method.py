@@ -25,14 +25,15 @@ from ..progress import Progress
 from ..task import Task
 from ..termination.optimality import Optimality
 from . import settings
-from .margins import Lines, Reduction, in_doubt, least_firm, margins
+from .margins import Lines, Reduction, in_doubt, is_degenerate, least_firm, margins
 
 
 def may_reduce(form: SaddleForm) -> bool:
     """Whether most rows are constraints or have straight pieces. On smooth losses every row stays
     in play, and PURE-CD gains its last digits as quickly as its first."""
     is_straight = form.h.plain & (form.h.table[:, CURVATURE] == 0)
-    return form.matrix.is_explicit and 2 * int(is_straight.sum()) > form.h.size
+    can_be_written = form.matrix.is_explicit or form.matrix.has_short_columns
+    return can_be_written and 2 * int(is_straight.sum()) > form.h.size
 
 
 class Widened(Iterate):
@@ -107,8 +108,10 @@ class Reduced:
 
     def _find(self) -> Point | None:
         form, A = self._form, self.optimality.presolved_operator
-        near, kept = self._now.point, in_doubt(form, self._now.margins, self._earlier.margins)
         self._progress.spend(self._look_work)
+        if is_degenerate(form, self._now.margins):
+            return None
+        near, kept = self._now.point, in_doubt(form, self._now.margins, self._earlier.margins)
         for _ in range(settings.MOST_SOLVES):
             if self._progress.limit(self.next_passes):
                 return None

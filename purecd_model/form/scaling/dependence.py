@@ -92,7 +92,9 @@ def has_plain_columns(factor: Matrix) -> bool:
     A = LinearMap.of(factor)
     height, width = A.shape
     columns = np.arange(width)
-    if shows_an_offset(A, columns):
+    if shows_an_offset(
+        LinearMap.of(A.to_csr()), columns
+    ):  # a sample of a blur's rows would mislead
         return False
     is_telling = height >= np.sqrt(TELLING_ROWS_PER_COLUMN) * width  # as are both factors then
     return not is_telling or eliminations(A, columns, np.ones(height), columns >= 0) is None

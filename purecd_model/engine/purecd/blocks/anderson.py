@@ -21,7 +21,9 @@ class Anderson:
     """Lengths are taken in a diagonal metric. The changes from one point to the next are held in
     single precision, over the residual's length, since they only suggest where to go."""
 
-    def __init__(self, size: int):
+    def __init__(self, size: int, rise: float = 1.0):
+        """A mix is also kept if its residual is within `rise` times the least so far."""
+        self._rise = rise
         depth = settings.ANDERSON_DEPTH
         self._image_changes = np.empty((depth, size), np.float32)
         self._residual_changes = np.empty((depth, size), np.float32)
@@ -32,17 +34,17 @@ class Anderson:
         """Forget the past, as G has changed."""
         self._root = np.sqrt(metric)
         self._changes = 0
-        self.residual = math.inf
+        self._least = self.residual = math.inf
         """The length of the last one that was kept."""
 
     def advance(self, z: Array, image: Array) -> None:
         """Given G(z), overwrite z with the next point. If z is dropped, so is its image."""
         before, length = self.residual, math.sqrt(_squared_distance(z, image, self._root))
-        if self._changes and not length <= settings.ANDERSON_RISE * before:
+        if self._changes and not length <= max(before, self._rise * self._least):
             z[:] = image[:] = self._image
             self._changes = 0
             return
-        self.residual = length
+        self.residual, self._least = length, min(length, self._least)
         has_change = 0 < before < math.inf
         slot = self._changes % len(self._gram)
         self._changes = self._changes + 1 if has_change else 0

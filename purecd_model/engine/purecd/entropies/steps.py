@@ -57,7 +57,7 @@ class Steps:
         largest = np.abs(ends).max(where=np.isfinite(ends), initial=0.0) or 1.0
         self._least = ends[0]
         self._most = np.maximum(ends[1], settings.EMPTY_MARGINAL * largest)
-        self._anderson = Anderson(h.size)
+        self._anderson = Anderson(h.size, settings.DRIFTING_RISE)
         self.y = np.zeros(h.size)
         self.x = np.empty(0)
         self.heat = math.nan

@@ -19,7 +19,7 @@ TRANSFORM_WORK = 0.8
 # The transform's rounding is about 1e-16 of the largest entry's terms in every entry. One whose own
 # terms are below this share of those is therefore added up directly.
 FAINT_SHARE = 1e-2
-# Columns that are this far apart, or less, stand for all in a search for near dependence.
+# So many neighbouring columns stand for all in a search for near dependence.
 TYPICAL_COLUMNS = 16
 
 
@@ -118,10 +118,12 @@ class Convolution(Operator):
         return matrix
 
     def factors(self) -> list[Matrix]:
-        """Neighbouring columns, in the rows that all of them meet if there are enough of those."""
-        count = min(TYPICAL_COLUMNS, self.width)
-        mode = "valid" if len(self.taps) >= 3 * count else "full"
-        return [scipy.linalg.convolution_matrix(self.taps, count, mode)]
+        """One column. If the taps are longer than the signal, they are data, and some neighbouring
+        columns stand for all, in the rows that they share."""
+        if len(self.taps) <= self.width:
+            return [self.taps[:, None]]
+        count = min(TYPICAL_COLUMNS, self.width, len(self.taps) // 3)
+        return [scipy.linalg.convolution_matrix(self.taps, max(count, 1), "valid")]
 
 
 @kernel("in f8[], i8, in f8[], in i8[], in i8[], in i8[], in i8[], f8[]", REORDER)
