@@ -104,13 +104,10 @@ COMMANDS = {
     "reading": (reading.run, "reading a model file, against highspy alone", "--size --folder"),
     "sensitivity": (sensitivity.run, "the whole table, against the solve", "--only --size"),
     "sweeps": (sweeps.run, "a sweep on two Dask workers against one", "--size"),
-<<<<<<< HEAD
     "parts": (parts.rounds, "decompose: rounds and bytes at 4, 16 and 64 parts", "--only --size"),
     "cluster": (parts.cluster, "decompose: a fit that is larger than a worker's memory", "--size"),
-=======
     "batch": (batches.small_qps, "a sweep of small QPs against a loop of re-solves", "--size"),
     "layers": (batches.layers, "a training step, beside cvxpylayers with Moreau", "--only --size"),
->>>>>>> next
     "derivatives": (_main_of("derivatives"), "a solve and backward, against diffcp", ""),
     "epoch": (_main_of("epoch"), "an epoch against SciPy and BLAS products", ""),
     "schedules": (_main_of("schedules"), "an epoch of each schedule, in adaptive epochs", ""),

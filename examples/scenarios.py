@@ -54,7 +54,7 @@ costs = {name: cheapest(plan, demand) for name, plan in plans.items()}
 figure, (left, middle, right) = plt.subplots(1, 3, figsize=(12, 3.6), layout="constrained")
 for shift, (name, plan) in zip((-0.2, 0.2), plans.items(), strict=True):
     left.bar(np.arange(4) + shift, plan, 0.4, label=name)
-    label = f"{name}: {costs[name].mean():.0f} on average"
+    label = f"mean cost {costs[name].mean():.0f}"
     middle.plot(np.linspace(0, 100, len(demand)), np.sort(costs[name]), label=label)
 left.set(title="Two plans", ylabel="capacity", xticks=range(4), xticklabels=PLANTS)
 left.margins(y=0.3)
