@@ -57,6 +57,7 @@ nav:
       - Model files and the command line: files.md
       - Solving again: resolving.md
       - Sweeps: sweeps.md
+      - One model in parts: parts.md
       - Derivatives: derivatives.md
       - Pictures, signals and transport: operators.md
       - Layers for neural networks: layers.md
