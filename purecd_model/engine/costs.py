@@ -59,7 +59,7 @@ def unscaled_epoch(form: SaddleForm) -> float:
 
 def pricing(form: SaddleForm) -> float:
     """A'y on the form as it is given, and a look at each column."""
-    return form.matrix.work(dense_entry=0.25, sparse_entry=1.0) + 5 * sum(form.shape) + 1e5
+    return form.matrix.product_work + 5 * sum(form.shape) + 1e5
 
 
 def setup(form: SaddleForm) -> float:

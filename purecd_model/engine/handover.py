@@ -160,11 +160,14 @@ def _expected_epochs(form: SaddleForm) -> int:
     A, (short, long) = form.matrix, sorted(form.shape)
     if costs.decompositions(form) > DECOMPOSITIONS_SHARE * costs.unscaled_epoch(form):
         return _epochs_of_decompositions(form)
-    if A.is_full or not A.is_explicit or long > QUICK_ASPECT * short:
+    if A.is_full or not (A.is_explicit or A.is_in_blocks) or long > QUICK_ASPECT * short:
         return QUICK_EPOCHS
     if A.entries > LONG_ROW * long and _short_columns(A) < NETWORK_SHARE * form.h.size:
         return QUICK_EPOCHS
-    cones = sum(group.index.size for group in form.h.groups if group.family.primal.project)
+    sets = [group for group in form.h.groups if group.family.primal.project]
+    if A.is_in_blocks:  # a ball is then as quick as a loss
+        sets = [group for group in sets if not group.family.primal.norm]
+    cones = sum(group.index.size for group in sets)
     if np.count_nonzero(is_bounded(form.h.table)) + cones >= NETWORK_SHARE * form.h.size:
         return NETWORK_EPOCHS
     return (

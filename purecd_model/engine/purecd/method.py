@@ -3,12 +3,15 @@
 from collections.abc import Iterator
 from functools import cached_property
 
+from purecd_model.form.matrix.linear_map import MOST_WRITTEN
 from purecd_model.form.outcome import Point
 
 from ..method import Breakdown, Iterate
 from ..nested.method import Nested
+from ..nested.tops import Tops
 from ..progress import Progress
 from ..termination.optimality import Optimality
+from . import settings
 from .entropies.method import EntropyMethod
 from .memory import Memory
 from .rescaling import Rescaling
@@ -27,12 +30,18 @@ class PureCD:
         self._memory = memory
         self._work_before = progress.work
         self._running: Round | Sifting | Nested | EntropyMethod | None = None
+        self._blocks: Round | None = None  # which wait while their operator is sifted
+        self._next_sifting = 0.0
 
     @cached_property
     def _nested(self) -> Nested | None:
-        if self.optimality.presolved.form.matrix.is_too_long_to_write:
-            return None
+        """An operator is written out only for sums of samples. Its blocks do well on norms."""
+        form = self.optimality.presolved.form
         with self._progress.timing("presolve"):
+            if form.matrix.is_too_long_to_write and not (
+                form.matrix.entries <= MOST_WRITTEN and Tops.of(form)
+            ):
+                return None
             return Nested.of(self.optimality, self._progress)
 
     @cached_property
@@ -70,8 +79,11 @@ class PureCD:
         else:
             yield from map(self._rescaling.take_back, running.advance())
             yield from self._rescale()
-            if isinstance(running, Round) and running.is_slow_on_one_block:
-                yield from self._sift_operator()
+            if isinstance(running, Sifting) and running.gave_up:
+                self._running = self._blocks
+                self._next_sifting = settings.SIFTING_RETRY_GROWTH * self._progress.work
+            elif isinstance(running, Round) and running.is_slow_on_one_block:
+                yield from self._sift_operator(running)
 
     def _entropies(self) -> EntropyMethod | None:
         with self._progress.timing("presolve"):
@@ -88,11 +100,13 @@ class PureCD:
         self._running = running
         return map(self._rescaling.take_back, running.start())
 
-    def _sift_operator(self) -> Iterator[Iterate]:
+    def _sift_operator(self, blocks: Round) -> Iterator[Iterate]:
         """Steps on single columns untangle a smooth blur sooner, once few are left in play. With
         differences beside it they would not, so the blur must be the only block."""
         form, progress = self._rescaling.form, self._progress
         if self.last is None or not form.matrix.is_too_long_to_write:
+            return
+        if progress.work < self._next_sifting:
             return
         with progress.timing("presolve"):
             whole = Derived(form, self._rescaling.caps)
@@ -100,7 +114,7 @@ class PureCD:
                 whole, self.last.point(), progress, self._memory, is_last_resort=True
             )
         if sifting is not None:
-            self._running = sifting
+            self._running, self._blocks = sifting, blocks
             yield from map(self._rescaling.take_back, sifting.start())
 
     def _rescale(self) -> Iterator[Iterate]:

@@ -174,8 +174,8 @@ SIFTING_COLUMNS_PER_CONSTRAINT = 12
 SIFTING_MOST_FIRST_SHARE = 0.25
 # A later set with more than this share saves too little, and the solve goes on with all columns.
 SIFTING_MOST_SHARE = 0.5
-# A set of an operator's columns is written out, and may have so many entries.
-SIFTING_MOST_WRITTEN = 2e7
+# An operator that sifting gave up is tried again once the work has grown by this factor.
+SIFTING_RETRY_GROWTH = 3.0
 # A new set has this many times the columns that have left zero, as room for others to follow.
 SIFTING_ROOM = 2
 # If those filled this share of the last set, it held them back, and the room is doubled.

@@ -30,7 +30,13 @@ from .margins import Lines, Reduction, in_doubt, is_degenerate, least_firm, marg
 
 def may_reduce(form: SaddleForm) -> bool:
     """Whether most rows are constraints or have straight pieces. On smooth losses every row stays
-    in play, and PURE-CD gains its last digits as quickly as its first."""
+    in play, and PURE-CD gains its last digits as quickly as its first.
+
+    Under an operator that blurs it does not, so any loss will do but many small blocks, as in a
+    total variation, none of which could be held.
+    """
+    if form.matrix.is_too_long_to_write:
+        return all(len(group.index) == 1 for group in form.h.groups)
     is_straight = form.h.plain & (form.h.table[:, CURVATURE] == 0)
     can_be_written = form.matrix.is_explicit or form.matrix.has_short_columns
     return can_be_written and 2 * int(is_straight.sum()) > form.h.size

@@ -149,7 +149,8 @@ class Optimality:
             return residuals
         ((x, y), Ax, ATy), (of_x, of_y), h = found.products, found.values, self.form.h
         sizes = term_sizes(self.form.g, x, np.abs(x), ATy, of_x, ends[0])
-        sizes += term_sizes(h, Ax, found.rows, y, y * Ax - of_y if h.groups else NOTHING, ends[1])
+        of_Ax = y * Ax - of_y if h.groups else NOTHING
+        sizes += term_sizes(h, Ax, found.rows, y, of_Ax, ends[1], are_atoms=len(ends[1]) > 1)
         needed = eps_for_terms(self.eps, sizes)
         return residuals._replace(eps_for_terms=needed) if needed < error else residuals
 

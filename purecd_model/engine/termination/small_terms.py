@@ -43,7 +43,13 @@ def still_needed(eps: float | None, check: Check) -> float | None:
 
 
 def term_sizes(
-    f: Separable, t: Array, sizes: Array, slopes: Array, values: Array, ends: Array
+    f: Separable,
+    t: Array,
+    sizes: Array,
+    slopes: Array,
+    values: Array,
+    ends: Array,
+    are_atoms: bool = False,
 ) -> list[float]:
     """The size of each term of f at t, whose entries are sums of these `sizes`. Term k ends before
     the coordinate ends[k].
@@ -51,18 +57,24 @@ def term_sizes(
     One vector of costs may hold two terms, as may a cost and a penalty on one variable. So a term
     is split where its coefficients leave a wide gap, and its curved part is a term of its own.
     Only the coordinates outside the table read `slopes` and `values`, which add up over a block.
+    If the terms `are_atoms`, one that has both kinds of coordinates stays one term.
     """
     by_decade = np.zeros((2 * len(ends), DECADES + EMPTY_DECADES))
     if f.has_plain:
         _add_up(f.table, t, sizes, ends, by_decade)
-    result = by_decade[by_decade > 0].tolist()
+    result: list[float] = []
     for group in f.groups:
         if group.family.primal.project is None:  # else it is a constraint
             value = np.abs(values[group.index].sum(axis=1))
             least = LEAST_OF_SIZE * np.abs(slopes[group.index] * sizes[group.index]).sum(axis=1)
             terms = np.searchsorted(ends, group.index[:, 0], side="right")
-            result.extend(np.bincount(terms, np.maximum(value, least)))
-    return result
+            own = np.bincount(terms, np.maximum(value, least), len(ends))
+            if are_atoms:
+                of_table, mixed = by_decade.reshape(len(ends), -1), np.unique(terms)
+                own[mixed] += of_table[mixed].sum(axis=1)
+                of_table[mixed] = 0.0
+            result.extend(own)
+    return result + by_decade[by_decade > 0].tolist()
 
 
 @inline

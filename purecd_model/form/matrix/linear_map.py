@@ -15,6 +15,9 @@ SHORT_COLUMN = 4
 
 Lines = Array | slice  # rows or columns; an array holds indices that are not negative
 
+# Where its entries serve better than its structure, an operator may write out so many.
+MOST_WRITTEN = 2e7
+
 
 class LinearMap:
     """A matrix that nothing writes to. Making one copies nothing.

@@ -33,6 +33,8 @@ from .plan import Plan
 
 # Differences may come with this share of constraints. With more, as in an LP, rows do better.
 MOST_CONSTRAINT_SHARE = 0.1
+# Rows with more entries than this on average are mostly data, which gains more from sampling.
+MOST_MEAN_ROW = 6
 # A decomposition of fewer nanoseconds costs less than the calls of an iteration on all rows do.
 LEAST_DECOMPOSITION = 5e4
 # A block of a group with at most so many entries is spread out, one entry to each run of rows.
@@ -61,7 +63,11 @@ def suits_blocks(form: SaddleForm) -> bool:
         return A.is_explicit or A.is_in_blocks
     if A.is_in_blocks:  # sums along axes
         return bool(form.g.groups) or bool(form.g.table[:, CURVATURE].all())
-    return _constraints(form.h).mean() <= MOST_CONSTRAINT_SHARE and is_mostly_stencils(A)
+    if _constraints(form.h).mean() > MOST_CONSTRAINT_SHARE:
+        return False
+    # Blocks speed up the short rows and the balls. With no balls, those rows must be the cost.
+    is_cheap = bool(form.h.groups) or A.entries <= MOST_MEAN_ROW * A.shape[0]
+    return is_cheap and is_mostly_stencils(A)
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from purecd_atoms.piecewise import CURVATURE
 from purecd_model.form.matrix.building.applied import Applied
 from purecd_model.form.matrix.building.parts import Pick
+from purecd_model.form.matrix.linear_map import MOST_WRITTEN
 from purecd_model.form.matrix.operators import AxisSums
 from purecd_model.form.scaling.dependence import has_plain_columns
 
@@ -19,6 +21,10 @@ MOST_ENTRIES_BESIDE_SUMS = 0.1
 # A use of an operator costs a whole product, however few of its rows it takes. All uses together
 # may cost this many nanoseconds for each entry that they would have if written out.
 MOST_WORK_PER_ENTRY = 0.7
+# With this many rows for each column, a sample of the rows says nearly as much as all of them.
+TALL_ASPECT = 12
+# Under a loss with kinks, such an operator takes more epochs, so it may cost only this per entry.
+MOST_TALL_WORK_PER_ENTRY = 0.02
 
 
 def settle_operators(builder: Builder, has_parameters: bool) -> None:
@@ -37,10 +43,26 @@ def settle_operators(builder: Builder, has_parameters: bool) -> None:
     most_others = MOST_OTHER_ENTRIES * entries
     if all(isinstance(part.operator, AxisSums) for part in operators):
         most_others = -1 if has_parameters else MOST_ENTRIES_BESIDE_SUMS * entries
+    if entries <= MOST_WRITTEN and any(map(_suits_sampling, users)):
+        most_others = -1
     pays = sum(part.operator.work for part in operators) <= MOST_WORK_PER_ENTRY * entries
     if not (pays and stored(parts) - entries <= most_others):
         for item in users:
             _write_out(builder, item, list(item.argument.parts))
+
+
+def _suits_sampling(item: Term | Limit) -> bool:
+    """Most rows of a tall operator rest on a corner, if their function has one. Sampling skips
+    them. That gains most under a limit or a maximum, where all but a few do."""
+    operators = [part for part in item.argument.parts if isinstance(part, Applied)]
+    tall = [part for part in operators if part.size >= TALL_ASPECT * len(part.columns)]
+    if not tall or isinstance(item, Limit):
+        return bool(tall)
+    sides = [group.family.primal for group in item.function.groups]
+    if sides:
+        return any(s.has_corners and not (s.norm and s.norm.exponent == 2) for s in sides)
+    is_dear = any(part.operator.work > MOST_TALL_WORK_PER_ENTRY * part.nonzeros for part in tall)
+    return is_dear and not item.function.table[:, CURVATURE].any()
 
 
 def _may_join_g(argument: Affine) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
 import cvxpy as cp
@@ -126,7 +127,14 @@ class Model:
         """`Task.term_ends`: the columns are divided by variable, and the rows by atom."""
         height, width = self.form.shape
         columns = [layout.columns.stop for layout in self.layouts]
-        rows = [term.slots[-1] + 1 - width for term in self.assembly.row_terms if term.slots.size]
+        terms = [term for term in self.assembly.row_terms if term.slots.size]
+        # A divergence is a line where its count is zero, and those rows follow its others.
+        continued = {
+            a
+            for a, b in pairwise(terms)
+            if a.origin is b.origin and a.function.groups and not b.function.groups
+        }
+        rows = [term.slots[-1] + 1 - width for term in terms if term not in continued]
         return _ends(columns, width), _ends(rows, height)
 
     @cached_property

@@ -67,10 +67,10 @@ class Pace:
         work, progress = self._work, self._progress
         # This many would make the cost of the checks equal to that of running past the end.
         count = math.sqrt(settings.CHECK_SPACING * done * work.check / work.iteration)
-        count = min(
-            count, done, self._epochs_to_aim(done), settings.LONGEST_SILENCE / work.iteration
-        )
-        count = max(count, min(settings.SHORTEST_RUN, settings.LONGEST_SILENCE / work.iteration), 1)
+        count = max(min(count, done), settings.SHORTEST_RUN)
+        # A check that is put off costs no more than one that comes too soon.
+        to_aim = max(self._epochs_to_aim(done), work.check / work.iteration)
+        count = max(min(count, to_aim, settings.LONGEST_SILENCE / work.iteration), 1)
         count = work.sweep_length * math.ceil(count / work.sweep_length)
         if (most := progress.settings.max_epochs) is not None:
             count = min(count, (most - progress.passes + PASS_ROUNDING) / passes)

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from purecd_atoms.compiled import Array
+from purecd_model.form.matrix.linear_map import MOST_WRITTEN
 from purecd_model.form.outcome import Point
 from purecd_model.form.saddle import SaddleForm
 
@@ -68,13 +69,15 @@ class Sifting:
         self._size = max(size, settings.SIFTING_ROOM * support)
         self._most_size = settings.SIFTING_MOST_SHARE * whole.form.g.size
         if whole.form.matrix.is_too_long_to_write:
-            affordable = settings.SIFTING_MOST_WRITTEN / whole.form.matrix.entries
-            self._most_size = min(self._most_size, affordable * whole.form.g.size)
+            share = min(settings.SIFTING_MOST_SHARE, MOST_WRITTEN / whole.form.matrix.entries)
+            self._most_size = share * whole.form.g.size
         self._start = point
         self._progress = progress
         self._memory = memory
         self._round: Round | None = None
         self._chosen: Array | None = None
+        self.gave_up = False
+        """Whether it has outgrown an operator's columns, whose blocks must then go on."""
 
     @classmethod
     def of(
@@ -177,6 +180,9 @@ class Sifting:
 
     def _next_round(self, point: Point | None, size: int) -> None:
         self._size = size
+        self.gave_up = size > self._most_size and self._whole.form.matrix.is_too_long_to_write
+        if self.gave_up:
+            return
         with self._progress.timing("presolve"):
             self._begin(point).prepare()
 

@@ -20,6 +20,8 @@ from .function import Affine
 
 # With fewer entries, an operator is written out. Every method can then read it, at little cost.
 FEWEST_ENTRIES = 100_000
+# Those of a full matrix need no index, and count as this share of one.
+DENSE_ENTRY_SHARE = 0.25
 # It is also written out unless a product would then take this many times as long.
 LEAST_SAVING = 1.5
 # A sum's entries are only as many as its terms, so writing them out costs less still.
@@ -58,9 +60,10 @@ def summed_along(operand: Affine, shape: tuple[int, ...], axis: int) -> Affine |
 
 
 def _if_it_saves(operator: Operator, operand: Affine) -> Affine | None:
-    """An entry that is written out costs about a nanosecond in a product."""
+    """An entry that is written out costs about a nanosecond in a product, or less if all are."""
     is_finite = all(np.isfinite(stored_values(factor)).all() for factor in operator.factors())
-    saves = operator.entries >= max(FEWEST_ENTRIES, LEAST_SAVING * operator.work)
+    written = min(operator.entries, DENSE_ENTRY_SHARE * math.prod(operator.shape))
+    saves = written >= max(FEWEST_ENTRIES, LEAST_SAVING * operator.work)
     return _applied(operator, operand) if saves and is_finite else None
 
 
