@@ -8,8 +8,10 @@ import pytest
 import scipy.sparse as sp
 
 import purecd_model
+from purecd_model.engine import solver
 from purecd_model.engine.purecd.blocks.anderson import Anderson
 from purecd_model.engine.purecd.entropies.method import EntropyMethod
+from purecd_model.engine.purecd.sifting.method import Sifting
 from purecd_model.form.matrix import OperatorMap
 from purecd_model.form.scaling import blocks
 
@@ -169,6 +171,75 @@ def test_a_smooth_blur_of_few_spikes_goes_on_with_their_columns(monkeypatch):
     problem = cp.Problem(cp.Minimize(cp.sum_squares(misfit) + cp.norm1(x)))
     agrees_with_clarabel(problem, polish=False, eps=1e-7, max_epochs=1000)
     assert 100 < max(written) < x.size / 2
+
+
+def spikes_under_a_smooth_blur(length=1200, share=0.01):
+    rng, x = np.random.default_rng(8), cp.Variable(length, nonneg=True)
+    taps = np.exp(-(np.linspace(-3, 3, 100) ** 2))
+    seen = np.convolve(taps, rng.random(length) * (rng.random(length) < share))
+    misfit = cp.convolve(taps, x) - seen - 0.01 * rng.standard_normal(len(seen))
+    return cp.Problem(cp.Minimize(cp.sum_squares(misfit) + 0.01 * cp.sum(x)))
+
+
+def test_the_interior_point_finishes_a_smooth_blur_on_the_columns_in_doubt(monkeypatch):
+    monkeypatch.setattr("purecd_model.engine.handover.Handover.when_due", lambda _: None)
+    report = agrees_with_clarabel(spikes_under_a_smooth_blur(), max_epochs=1500)
+    assert report.method == "interior_point"
+
+
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+def test_blocks_go_on_where_they_were_once_sifting_gives_up(monkeypatch):
+    def objective():
+        problem = spikes_under_a_smooth_blur()
+        problem.solve(solver="PURECD", polish=False, max_epochs=900)
+        return problem.solver_stats.extra_stats.history[-1].objective
+
+    tries = []
+    monkeypatch.setattr(Sifting, "advance", lambda s: tries.append(s._give_up()) or iter(()))
+    interrupted = objective()
+    monkeypatch.setattr(Sifting, "of", lambda *_, **__: None)
+    assert len(tries) == 1 and interrupted == pytest.approx(objective(), rel=1e-3)
+
+
+def test_a_small_blur_under_many_constraints_goes_to_the_interior_point_at_once():
+    B, C, seen, X = picture()
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(B @ X @ C.T - seen)), [cp.tv(X) <= 5])
+    assert purecd_model.canonicalize(problem).matrix.is_in_blocks
+    assert agrees_with_clarabel(problem).epochs < 30
+
+
+def test_counts_of_zero_are_no_small_term_of_their_own():
+    B, _, _, X = picture()
+    rates = np.kron([[0.0, 900], [500, 2000]], np.ones((SIDE // 2, SIDE // 2)))
+    seen = np.random.default_rng(9).poisson(B @ rates @ B.T + 3)
+    cost = cp.sum(cp.kl_div(seen, B @ X @ B.T + 3)) + 0.05 * cp.tv(X)
+    problem = cp.Problem(cp.Minimize(cost), [X >= 0])
+    assert not seen.all()
+    form_solved, solve = [], solver._solve
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(solver, "_solve", lambda *given: form_solved.append(1) or solve(*given))
+        agrees_with_clarabel(problem, False, polish=False, eps=1e-5)
+    assert len(form_solved) == 1
+
+
+@pytest.mark.parametrize(
+    "loss, is_kept",
+    [(cp.norm_inf, False), (cp.norm1, False), (cp.sum_squares, True), (cp.norm2, True)],
+)
+def test_a_tall_operator_is_written_out_where_most_rows_rest(loss, is_kept):
+    rng, taps = np.random.default_rng(10), cp.Variable(60)
+    misfit = cp.convolve(rng.standard_normal(800), taps) - rng.standard_normal(859)
+    problem = cp.Problem(cp.Minimize(loss(misfit)))
+    assert purecd_model.canonicalize(problem).matrix.is_in_blocks == is_kept
+    agrees_with_clarabel(problem)
+
+
+def test_differences_beside_long_rows_of_data_are_sampled():
+    rng, x = np.random.default_rng(11), cp.Variable(2100)
+    for density, in_blocks in ((0.001, True), (0.02, False)):
+        data = sp.random_array((700, x.size), density=density, rng=rng)
+        problem = cp.Problem(cp.Minimize(cp.sum_squares(data @ x - 1) + cp.tv(x)))
+        assert blocks.suits_blocks(purecd_model.canonicalize(problem)) == in_blocks
 
 
 def overlapping():
@@ -353,4 +424,16 @@ def test_a_transport_is_sifted_in_few_rounds_without_its_matrix(monkeypatch):
     problem = cp.Problem(cp.Minimize(cp.sum(cp.multiply(cost, P))), limits)
     ours = problem.solve(solver="PURECD", polish=False)
     assert problem.status == "optimal" and 0 < len(written) <= 4 and max(written) < P.size / 3
+    assert ours == pytest.approx(problem.solve(solver="HIGHS"), rel=1e-5)
+
+
+@pytest.mark.parametrize("empty_sources", [0, 40])
+def test_forbidden_routes_and_empty_sources_do_not_mislead_the_first_set(empty_sources):
+    cost, a, b, P = clouds(170, 180)
+    cost[np.random.default_rng(12).random(cost.shape) < 0.5] = 1e9
+    a[:empty_sources] = 0
+    limits = [cp.sum(P, axis=1) == a / a.sum(), cp.sum(P, axis=0) == b]
+    problem = cp.Problem(cp.Minimize(cp.sum(cp.multiply(cost, P))), limits)
+    ours = problem.solve(solver="PURECD", polish=False, max_epochs=400)
+    assert problem.status == "optimal"
     assert ours == pytest.approx(problem.solve(solver="HIGHS"), rel=1e-5)

@@ -37,12 +37,10 @@ class PureCD:
     def _nested(self) -> Nested | None:
         """An operator is written out only for sums of samples. Its blocks do well on norms."""
         form = self.optimality.presolved.form
+        A = form.matrix
         with self._progress.timing("presolve"):
-            if form.matrix.is_too_long_to_write and not (
-                form.matrix.entries <= MOST_WRITTEN and Tops.of(form)
-            ):
-                return None
-            return Nested.of(self.optimality, self._progress)
+            may_write = not A.is_too_long_to_write or (A.entries <= MOST_WRITTEN and Tops.of(form))
+            return Nested.of(self.optimality, self._progress) if may_write else None
 
     @cached_property
     def _rescaling(self) -> Rescaling:
@@ -104,9 +102,8 @@ class PureCD:
         """Steps on single columns untangle a smooth blur sooner, once few are left in play. With
         differences beside it they would not, so the blur must be the only block."""
         form, progress = self._rescaling.form, self._progress
-        if self.last is None or not form.matrix.is_too_long_to_write:
-            return
-        if progress.work < self._next_sifting:
+        is_due = form.matrix.is_too_long_to_write and progress.work >= self._next_sifting
+        if self.last is None or not is_due:
             return
         with progress.timing("presolve"):
             whole = Derived(form, self._rescaling.caps)

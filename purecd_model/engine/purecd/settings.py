@@ -271,11 +271,17 @@ EMPTY_MARGINAL = 1e-20
 ALIKE_MASS = 1e3
 # The steps are given up if the error has not halved in so many sweeps, and in half of all.
 PATIENT_SWEEPS = 500
+# So many of an LP's costs show their usual size.
+SAMPLED_COSTS = 2000
+# One that is this many times the next below it forbids a route,
+FORBIDDING_COST = 30.0
+# if at least this share of them lie below it.
+LEAST_USUAL_SHARE = 0.01
 # An LP is cooled until this share of sifting's first set would hold most of its plan.
 WARM_PLAN_SHARE = 0.25
 # Its stages only rank the columns, so they end after so many sweeps,
-WARM_PLAN_SWEEPS = 20
+WARM_PLAN_SWEEPS = 60
 # or at this change of the sums.
-WARM_PLAN_ERROR = 1e-2
+WARM_PLAN_ERROR = 1e-3
 # Where costs tie, that never comes, so the heat falls by no more than this factor.
 MOST_COOLING = 1e6

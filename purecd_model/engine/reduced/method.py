@@ -85,7 +85,10 @@ class Reduced:
         self._look_work += settings.LOOK_LINE_WORK * sum(self._form.shape)
         is_curved = self._form.g.strong_convexity().any() or bool(self._form.g.groups)
         looks = settings.LEAST_LOOKS_LEFT_IF_CURVED if is_curved else settings.LEAST_LOOKS_LEFT
-        self._least_to_go = looks * self._look_work
+        afforded, A = settings.LEAST_LOOKS_AFFORDED, self._form.matrix
+        if A.is_in_blocks and A.has_short_columns and not is_curved:
+            looks = afforded = settings.LOOKS_UNDER_SUMS
+        self._least_to_go, self._least_budget = looks * self._look_work, afforded * self._look_work
         self._began = self._next_look = progress.work
         self._milestones: list[Look] = []  # each with a far smaller error than the one before
 
@@ -100,8 +103,7 @@ class Reduced:
         self._now, self._earlier = now, earlier[-1]
         to_go = progress.work_to_go()
         self._budget = affordable_work(progress.work - self._began, to_go)
-        is_affordable = self._budget >= settings.LEAST_LOOKS_AFFORDED * self._look_work
-        return is_affordable and self._least_to_go <= to_go < math.inf
+        return self._budget >= self._least_budget and self._least_to_go <= to_go < math.inf
 
     def advance(self) -> Iterator[Iterate]:
         progress = self._progress

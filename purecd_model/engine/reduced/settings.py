@@ -22,6 +22,8 @@ LEAST_LOOKS_AFFORDED = 3
 LEAST_LOOKS_LEFT = 5
 # and more if g has curvature, since its rate then improves near the end.
 LEAST_LOOKS_LEFT_IF_CURVED = 12
+# Under sums along axes, few routes are in doubt and a look seldom fails, so this many do for both.
+LOOKS_UNDER_SUMS = 1
 # After a look that came to nothing, the next waits until the work has grown by this factor.
 LOOK_GROWTH = 1.4
 # A reduced form has few idle lines, and takes this share of the interior point's usual steps.

@@ -133,9 +133,8 @@ class OperatorMap(LinearMap):
         return OperatorMap(placements, self.rest.scaled(rows, columns))
 
     def __abs__(self) -> "OperatorMap":
-        return (
-            self._absolute if self.is_in_blocks else self._mapped(np.abs)
-        )  # data is not kept twice
+        """A tiled matrix holds the user's data, which is not kept twice."""
+        return self._absolute if self.is_in_blocks else self._mapped(np.abs)
 
     @cached_property
     def _absolute(self) -> "OperatorMap":

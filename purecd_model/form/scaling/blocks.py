@@ -66,8 +66,8 @@ def suits_blocks(form: SaddleForm) -> bool:
     if _constraints(form.h).mean() > MOST_CONSTRAINT_SHARE:
         return False
     # Blocks speed up the short rows and the balls. With no balls, those rows must be the cost.
-    is_cheap = bool(form.h.groups) or A.entries <= MOST_MEAN_ROW * A.shape[0]
-    return is_cheap and is_mostly_stencils(A)
+    may_gain = bool(form.h.groups) or A.entries <= MOST_MEAN_ROW * A.shape[0]
+    return may_gain and is_mostly_stencils(A)
 
 
 @dataclass(frozen=True, eq=False)

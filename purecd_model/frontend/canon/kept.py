@@ -43,9 +43,8 @@ def settle_operators(builder: Builder, has_parameters: bool) -> None:
     most_others = MOST_OTHER_ENTRIES * entries
     if all(isinstance(part.operator, AxisSums) for part in operators):
         most_others = -1 if has_parameters else MOST_ENTRIES_BESIDE_SUMS * entries
-    if entries <= MOST_WRITTEN and any(map(_suits_sampling, users)):
-        most_others = -1
     pays = sum(part.operator.work for part in operators) <= MOST_WORK_PER_ENTRY * entries
+    pays &= entries > MOST_WRITTEN or not any(map(_suits_sampling, users))
     if not (pays and stored(parts) - entries <= most_others):
         for item in users:
             _write_out(builder, item, list(item.argument.parts))

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from purecd_atoms.compiled import Array
-from purecd_atoms.piecewise import LOWER
+from purecd_atoms.piecewise import LOWER, UPPER
 from purecd_model.form.matrix import NOTHING
+from purecd_model.form.matrix.samples import spread
 from purecd_model.form.outcome import Point
 from purecd_model.form.saddle import SaddleForm
 
@@ -55,7 +56,12 @@ def warm_plan(form: SaddleForm, columns: int, progress: Progress) -> WarmPlan | 
     linear = Entropies.of(g) if A.has_short_columns and not g.groups else None
     if linear is None or g.table[:, LOWER].any():
         return None
-    steps, heat = Steps.of(A, linear.costs, form.h), first_heat(linear.costs)
+    is_open = g.table[:, UPPER] > 0
+    if not is_open.any():
+        return None
+    heat = first_heat(_usual(linear.costs[is_open]))
+    linear.costs[~is_open] = np.inf
+    steps = Steps.of(A, linear.costs, form.h)
     if steps is None or not heat > 0:
         return None
     last_heat = heat / settings.MOST_COOLING
@@ -69,8 +75,17 @@ def warm_plan(form: SaddleForm, columns: int, progress: Progress) -> WarmPlan | 
     if not np.isfinite(steps.y).all():
         return None
     shares = A.products(NOTHING, 1 / np.abs(A @ steps.x), absolute=True)[1]
-    shares *= steps.x
+    shares *= steps.x * is_open
     return WarmPlan(Point(steps.x, steps.y), shares)
+
+
+def _usual(costs: Array) -> Array:
+    """Some of their sizes, without the huge ones that forbid a route. A heat to match those would
+    leave y as huge as they are."""
+    sizes = np.sort(np.abs(costs[spread(len(costs), settings.SAMPLED_COSTS)]))
+    gaps = (sizes[1:] > settings.FORBIDDING_COST * sizes[:-1]) & (sizes[:-1] > 0)
+    gaps[: int(settings.LEAST_USUAL_SHARE * len(sizes))] = False
+    return sizes[: gaps.argmax() + 1] if gaps.any() else sizes
 
 
 def _columns_in_use(x: Array) -> float:
