@@ -67,6 +67,8 @@ DEFAULTS = Options(Settings(exact=True))
 
 
 def _number(value: object, kind: type = Real) -> bool:
+    if type(value) is int or (type(value) is float and kind is Real):  # abstract classes are slow
+        return True
     return isinstance(value, kind) and not isinstance(value, bool)
 
 

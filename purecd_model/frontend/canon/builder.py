@@ -86,6 +86,8 @@ class Builder:
     """Columns with the bounds that their variable declares."""
     origin: Origin = field(default_factory=lambda: Origin(OBJECTIVE, "objective"))
     dropped: Dropped = field(default_factory=Dropped)
+    cones: dict[tuple[int, int], Separable] = field(default_factory=dict)
+    """Second-order cones by their count and width. A loop's constraints share one."""
 
     def reserve(self, size: int, needed: bool = True) -> slice:
         """New columns."""

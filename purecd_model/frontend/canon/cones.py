@@ -30,7 +30,10 @@ SQRT_HALF = 0.5**0.5
 def second_order(builder: Builder, head: Affine, *tail: Affine) -> Term:
     """|tail| <= head, for each entry of the head. The tail is ordered by blocks."""
     argument = interleave([head, *tail], head.size)
-    return builder.term(atoms.second_order_cone(head.size, argument.size // head.size), argument)
+    shape = head.size, argument.size // head.size
+    if shape not in builder.cones:
+        builder.cones[shape] = atoms.second_order_cone(*shape)
+    return builder.term(builder.cones[shape], argument)
 
 
 def symmetric_part(matrices: Affine, shape: tuple[int, ...]) -> Affine:
