@@ -102,11 +102,11 @@ class Session:
         self.model = None
         self.memory.refresh(changes)
         if self.private is None:  # it is kept, as the memory knows expressions by their identity
-            self.private = private_copy(problem)
+            self.private = cvx.detached(private_copy(problem))
         model = read_model(self.private, self.gp, self.memory, earlier)
         if changes and not model.literal:
             _require_declared_signs(problem)
-        self.model, model.problem = model, problem
+        self.model, model.problem = model, cvx.detached(problem)
         if not self.memory.values:  # with no parameters, nothing will be read again
             self.memory = Memory()
         return model

@@ -166,9 +166,10 @@ class InteriorPoint:
         return InteriorIterate(best, optimality, conclusive=True, harm=0.0)
 
     def _most_steps(self) -> int:
-        """For one call. The loop need not see each step of a brief solve that nobody watches."""
-        is_unseen = self._plan.is_brief and self.optimality.task.observe is None
-        most = settings.BRIEF_STEPS_PER_CALL if is_unseen else 1
+        """For one call. The loop need not see each of a few short steps that nobody watches."""
+        affordable = min(settings.BRIEF_STEP_WORK / self._plan.step_work, 1.0)
+        most = max(int(affordable * settings.BRIEF_STEPS_PER_CALL), 1)
+        most = most if self.optimality.task.observe is None else 1
         limit = self._progress.settings.max_epochs
         return most if limit is None else min(most, int(limit - self._progress.passes))
 

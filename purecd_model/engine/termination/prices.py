@@ -36,7 +36,7 @@ def with_modest_prices(solution: Solution, optimality: Optimality) -> Solution:
     if form.g.groups or form.h.groups or not form.matrix.is_explicit:
         return solution
     Ax = solution.products.Ax if solution.products and solution.has_products else form.matrix @ x
-    if not np.abs(y) @ np.abs(Ax) > LEAST_CANCELLATION * solution.terms > 0:
+    if not np.abs(y).dot(np.abs(Ax)) > LEAST_CANCELLATION * solution.terms > 0:
         return solution
     shorter = _shortened(form, solution.point, Ax)
     if not np.abs(shorter) @ np.abs(Ax) < np.abs(y) @ np.abs(Ax) / 2:

@@ -158,7 +158,7 @@ def _fold(
 
 def _common_scale(arguments: list[Affine], row_terms: list[Term]) -> Scale:
     """If all of A's parts have one scale, leave it to h, so that the data is not multiplied."""
-    if len(arguments) != 1 or {type(part) for part in arguments[0].parts} <= {Pick}:
+    if len(arguments) != 1 or set(map(type, arguments[0].parts)) <= {Pick}:
         return 1.0
     parts = cast(tuple[Part, ...], arguments[0].parts)
     scale = parts[0].scale

@@ -122,7 +122,10 @@ def _component(Q: SparseArray, allowance: Allowance) -> Matrix:
 
 def _unit_scale(diagonal: Array) -> Array:
     """Dividing rows and columns by this gives a unit diagonal, so that units do not decide rank."""
-    return np.sqrt(np.where(diagonal > 0, diagonal, np.abs(diagonal).max() or 1.0))
+    is_positive = diagonal > 0
+    if np.count_nonzero(is_positive) < len(diagonal):
+        diagonal = np.where(is_positive, diagonal, np.abs(diagonal).max() or 1.0)
+    return np.sqrt(diagonal)
 
 
 def _dominant(Q: SparseArray) -> Matrix | None:

@@ -11,6 +11,7 @@ from purecd_atoms.compiled import Array
 from purecd_atoms.piecewise import KINK, LEFT, LEVEL, LOWER, RIGHT, UPPER
 from purecd_atoms.separable import weigh
 from purecd_model.form.matrix import NOTHING, LinearMap
+from purecd_model.form.matrix.arrays import FEW_ENTRIES
 from purecd_model.form.matrix.building.applied import Applied
 from purecd_model.form.matrix.building.parts import Block, Pick, distinct, increasing
 
@@ -31,9 +32,10 @@ HUGE_COLUMN = 1e5
 def weighted(terms: list[Term], scale: Array | float) -> Separable:
     """The terms side by side, as functions of their arguments' linear parts over `scale`."""
     offset = np.concatenate([term.argument.offset for term in terms])
-    require_finite(terms, offset)
     function = Separable.stack([term.function for term in terms])
-    function = function.compose(scale, offset)
+    if function.has_plain or np.count_nonzero(offset) or np.count_nonzero(scale != 1):
+        require_finite(terms, offset)
+        function = function.compose(scale, offset)
     if all([isinstance(term.weight, float) and term.weight == 1 for term in terms]):
         return function
     weight, start = np.empty(len(offset)), 0
@@ -149,7 +151,7 @@ class Folder:
         """The groups whose columns of A are in units that g cannot take. Rows can."""
         if not self.groups or not A.shape[0]:
             return []
-        sizes = A.products(NOTHING, np.ones(A.shape[0]), absolute=True)[1]
+        sizes = _column_sizes(A)
         return [
             term
             for term, pick in self.groups
@@ -196,6 +198,13 @@ def _left_over(terms: list[Term], picks: list[Pick], joins: Array) -> list[Term]
             weight = term.weight if isinstance(term.weight, float) else term.weight[rest]
             left.append(Term(term.function.take(rest), argument, weight, term.origin))
     return left
+
+
+def _column_sizes(A: LinearMap) -> Array:
+    """The sum of each column's magnitudes."""
+    if A.is_full and A.entries <= FEW_ENTRIES:  # which is over before a product is laid out
+        return np.abs(A.to_dense()).sum(axis=0)
+    return A.products(NOTHING, np.ones(A.shape[0]), absolute=True)[1]
 
 
 def _are_raw(sizes: Array, rows: int, function: Separable) -> bool:

@@ -70,7 +70,8 @@ class Evaluated(NamedTuple):
 
 @dataclass(eq=False)
 class Model:
-    """`problem` is the user's. The rest describes it after CVXPY's `rewrites`, if there are any."""
+    """`problem` has the user's objective and constraints. The rest describes them after CVXPY's
+    `rewrites`, if there are any."""
 
     problem: cp.Problem
     rewrites: Rewrites

@@ -8,6 +8,7 @@ from cvxpy.reductions.solvers.solver import Solver
 from cvxpy.reductions.solvers.solving_chain import SolvingChain
 from cvxpy.utilities.power_tools import is_power2
 
+from .detaching import detached
 from .kinds import (
     BROADCASTS,
     CONVOLUTIONS,
@@ -124,6 +125,7 @@ __all__ = [
     "composes",
     "cone_form",
     "constraint_origins",
+    "detached",
     "diag_vec",
     "discrete_entries",
     "index",
