@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from types import ModuleType
-from typing import Any, Literal
+from typing import Any
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -69,8 +69,10 @@ class Side:
     """Whether this is the largest entry of the block."""
     is_exponential: bool = False
     """Whether this is e^t, whose natural starting point is 0 and not 1."""
-    log_det: Literal["term", "limit"] | None = None
+    is_log_det: bool = False
     """Whether this is -log det or its epigraph, which X -> D X D changes only by a constant."""
+    heads: int = 0
+    """So many entries come before a matrix and are in another unit, as an epigraph's bound is."""
     is_indicator: bool = False
     """Whether the value is zero on all of the domain."""
     has_corners: bool = True
@@ -211,6 +213,18 @@ class Group:
         else:
             inner, value = np.zeros_like(inner), np.zeros(len(inner))
         return inner * self.scale[:, None], value - (inner * self.shift).sum(axis=1)
+
+    def reach(self, nearest: Array) -> Array:
+        """For each entry, the size of what a projection to these points mixes it with.
+
+        A matrix is judged without its bound, which a logarithm makes large where it is tiny.
+        """
+        sizes, heads = np.maximum(np.abs(self.slope), np.abs(nearest)), self.family.primal.heads
+        whole = sizes.max(axis=1, keepdims=True)
+        if not heads:
+            return whole
+        is_head = np.arange(sizes.shape[1]) < heads
+        return np.where(is_head, whole, sizes[:, heads:].max(axis=1, keepdims=True))
 
     def modulus(self) -> Array:
         return self.weight * self.scale**2 * self.family.primal.modulus(self.params)

@@ -168,7 +168,7 @@ NEGATIVE_LOG_DET = _family(
         as_term(_log_det),
         dense_work,
         sign=1.0,
-        log_det="term",
+        is_log_det=True,
     ),
     Description(
         "negative log det conjugate",

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,7 +32,7 @@ class Description(NamedTuple):
     sign: float = 0.0
     """1 if the domain's closure is the semidefinite cone, and -1 if it is minus that."""
     cone: ConeKind | None = None
-    log_det: Literal["term", "limit"] | None = None
+    is_log_det: bool = False
 
 
 def lifted(
@@ -74,7 +74,8 @@ class _Lift(NamedTuple):
             interior=description.interior,
             interior_work=description.interior_work,
             cone=description.cone,
-            log_det=description.log_det,
+            is_log_det=description.is_log_det,
+            heads=heads,
             value=self.value,
             prox=ON_SINGULAR_VALUES if layout.rows else ON_EIGENVALUES,
             prox_params=lambda params: linked(inner, params, heads, layout.rows),

@@ -49,7 +49,7 @@ def add_epigraph(
         indicator_latex(rf"{latex} \le t_0"),
         form,
         lambda width: own.interior_work(width - 1),
-        log_det="limit" if own.log_det else None,
+        is_log_det=own.is_log_det,
     )
     dual = Description(
         f"support of the {own.name}'s epigraph",

@@ -150,8 +150,7 @@ def sized_by_blocks(side: Inclusion) -> tuple[Array, Array]:
         if group.index.shape[1] > 1:
             # A projection spreads a miss over its block, so each entry counts as no smaller than
             # the point that it reaches. The other entries' terms may be in any unit, and do not.
-            reached = np.maximum(np.abs(group.slope), np.abs(nearest[group.index]))
-            size[group.index] = np.maximum(size[group.index], reached.max(axis=1, keepdims=True))
+            size[group.index] = np.maximum(size[group.index], group.reach(nearest[group.index]))
     return nearest, conjugate
 
 

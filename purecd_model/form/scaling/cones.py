@@ -86,7 +86,7 @@ def has_scalable_cones(form: SaddleForm) -> bool:
 
 
 def has_determinants(form: SaddleForm) -> bool:
-    return any(group.family.primal.log_det for group in form.g.groups + form.h.groups)
+    return any(group.family.primal.is_log_det for group in form.g.groups + form.h.groups)
 
 
 def _evening_map(f: Separable, A: Matrix, x: Array) -> Invertible:
@@ -132,13 +132,13 @@ def _mapped(f: Separable, M: Invertible) -> Separable:
 
 def _with_determinant(group: Group, M: Invertible) -> Group:
     """-log det X is -log det(D X D) + log det(D^2). An epigraph's first entry is its bound."""
-    kind = group.family.primal.log_det
-    if kind is None:
+    side = group.family.primal
+    if not side.is_log_det:
         return group
-    matrices = group.index[:, 1:] if kind == "limit" else group.index
+    matrices = group.index[:, side.heads :]
     diagonal = matrices[:, places(order_of(matrices.shape[1])).diagonal()]
     change = np.log(M.forward.diagonal()[diagonal]).sum(axis=1)
-    if kind == "term":
+    if not side.heads:
         return replace(group, level=group.level + group.weight * change)
     return replace(group, shift=np.column_stack([group.shift[:, 0] - change, group.shift[:, 1:]]))
 
@@ -174,15 +174,34 @@ def _second_order(sizes: Sizes, width: int) -> BlockMaps:
     return BlockMaps(rows, columns, forward, inverse)
 
 
-def _semidefinite(sizes: Sizes, width: int, heads: int = 0) -> BlockMaps:
-    """X -> D X D, with an even diagonal. So many entries come before X, and stay as they are."""
-    first, second, _ = triangle(order_of(width - heads))
-    diagonal = sizes((heads + np.flatnonzero(first == second), 1))
+def _semidefinite(sizes: Sizes, width: int) -> BlockMaps:
+    """X -> D X D, with an even diagonal."""
+    diagonal = sizes((places(order_of(width)).diagonal(), 1))
     known = diagonal > 0
     logs = np.log(np.where(known, diagonal, 1.0)).sum(axis=1) / np.maximum(known.sum(axis=1), 1)
-    d = np.sqrt(_ratio(np.exp(logs)[:, None] * known, diagonal))
-    factors = np.hstack([np.ones((len(d), heads)), d[:, first] * d[:, second]])
-    return BlockMaps(np.arange(width), np.arange(width), factors, 1 / factors)
+    return _entry_by_entry(_congruence(np.exp(logs)[:, None], diagonal))
+
+
+def _log_det_limit(sizes: Sizes, width: int) -> BlockMaps:
+    """X -> D X D, such that log det has a slope of about 1. A projection then moves X about as far
+    as the bound before it, which stays as it is."""
+    order = order_of(width - 1)
+    diagonal = sizes((1 + places(order).diagonal(), 1))
+    import os
+    factors = _congruence(np.full(diagonal.shape, order**float(os.environ.get("PW",.5))), diagonal)
+    return _entry_by_entry(np.hstack([np.ones((len(factors), 1)), factors]))
+
+
+def _congruence(wanted: Array, diagonal: Array) -> Array:
+    """The factor of each entry in the D X D whose diagonal is nearer to that wanted."""
+    first, second, _ = triangle(diagonal.shape[1])
+    d = np.sqrt(_ratio(wanted, diagonal))
+    return d[:, first] * d[:, second]
+
+
+def _entry_by_entry(factors: Array) -> BlockMaps:
+    every = np.arange(factors.shape[1])
+    return BlockMaps(every, every, factors, 1 / factors)
 
 
 def _exponential(sizes: Sizes, width: int) -> BlockMaps:
@@ -197,11 +216,13 @@ RULES: dict[str | None, Rule] = {
     "second_order": _second_order,
     "semidefinite": _semidefinite,
     "exponential": _exponential,
-    "term": _semidefinite,
-    "limit": partial(_semidefinite, heads=1),
 }
 
 
 def _rule(group: Group) -> Rule | None:
     side = group.family.primal
-    return RULES.get(side.cone or side.log_det) if group.index.shape[1] > 2 else None
+    if group.index.shape[1] <= 2:
+        return None
+    if side.is_log_det:
+        return _log_det_limit if side.heads else _semidefinite
+    return RULES.get(side.cone)
