@@ -8,6 +8,7 @@ from scipy.special import entr, logsumexp
 
 import purecd_atoms as atoms
 import purecd_model
+from purecd_model.engine.termination.residuals import Inclusion, sized_by_blocks
 
 ORDER = 30
 RANDOM = np.random.default_rng(0)
@@ -54,6 +55,65 @@ def test_trace_inverse_as_a_term_and_as_a_limit():
     assert solved(cp.Minimize(cost + cp.tr_inv(X))).value == pytest.approx(2 * roots, rel=1e-5)
     assert solved(cp.Minimize(cost), limit).value == pytest.approx(roots**2 / 1e4, rel=1e-5)
     assert limit.dual_value == pytest.approx(roots**2 / 1e8, rel=1e-3)
+
+
+def design(order, unit):
+    """Experiments along a rotation's axes, and shorter ones that are never worth making. With a
+    total weight of 1, the best information matrix is the identity times unit / order."""
+    random = np.random.default_rng(order)
+    axes, others = np.linalg.qr(random.normal(size=(order, order)))[0], SQUARE[:order]
+    points = np.hstack([axes, 0.7 * others / np.linalg.norm(others, axis=0)]) * unit**0.5
+    weights = cp.Variable(points.shape[1], nonneg=True)
+    return points @ cp.diag(weights) @ points.T, cp.sum(weights)
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e6])
+@pytest.mark.parametrize("order", [6, 25])
+def test_a_design_meets_a_limit_on_its_determinant_in_any_unit(order, unit):
+    information, total = design(order, unit)
+    limit = cp.log_det(information) >= order * np.log(unit)
+    assert solved(cp.Minimize(total), limit).value == pytest.approx(order, rel=1e-4)
+    assert limit.dual_value == pytest.approx(1, rel=1e-2)
+
+
+@pytest.mark.parametrize("polish", [True, False])
+@pytest.mark.parametrize(("order", "unit"), [(6, 1e-6), (12, 1), (12, 1e6)])
+def test_a_function_under_a_priced_bound_is_solved_as_a_term(order, unit, polish):
+    (information, total), t = design(order, unit), cp.Variable()
+    for function, best in (
+        (cp.tr_inv(information), order**2 / unit),
+        (-cp.log_det(information), order * np.log(order / unit)),
+    ):
+        limit = 2 * function <= t
+        solved(cp.Minimize(3 * t), limit, total == 1, polish=polish)
+        assert t.value == pytest.approx(2 * best, rel=1e-4)
+        assert limit.dual_value == pytest.approx(3, rel=1e-4)
+
+
+def test_the_check_does_not_excuse_a_tiny_matrix_by_its_large_bound():
+    """At zero the matrix is only 1e-6 from one that meets the limit, beside a bound of 345."""
+    limit = atoms.epigraph(atoms.negative_log_det(1, 25))
+    at_zero = np.append(-25 * np.log(1e-6), np.zeros(limit.size - 1))
+    sizes = np.abs(at_zero)
+    nearest, _ = sized_by_blocks(Inclusion(limit.conjugate(), 0 * at_zero, at_zero, sizes))
+    assert (np.abs(nearest - at_zero) / sizes).max() > 0.1
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1e6])
+def test_an_idle_limit_on_log_det_has_a_finite_dual(unit):
+    X, target = cp.Variable((12, 12), symmetric=True), SYMMETRIC[:12, :12]
+    distance = cp.sum(cp.abs(X - target))
+    best = cp.Problem(cp.Minimize(distance), [X >> 0]).solve("CLARABEL")
+    objective = cp.Minimize(cp.sum(cp.abs(X - unit * target)))
+    limit = cp.log_det(X) >= 12 * np.log(unit) - 1200
+    assert solved(objective, limit, polish=False).value == pytest.approx(unit * best, rel=1e-4)
+
+
+@pytest.mark.parametrize("count", [3, 3.5, 7])
+def test_more_eigenvalues_than_there_are_add_up_to_the_trace(count):
+    X, t, target = cp.Variable((3, 3), symmetric=True), cp.Variable(), SYMMETRIC[:3, :3]
+    solved(cp.Minimize(t), cp.lambda_sum_largest(X, count) <= t, target == X)
+    assert t.value == pytest.approx(cp.lambda_sum_largest(target, count).value)
 
 
 @pytest.mark.parametrize("limit", [lambda X: cp.tr_inv(X) <= 1e12, lambda X: cp.log_det(X) >= -1e6])

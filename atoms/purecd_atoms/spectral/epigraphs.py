@@ -116,7 +116,9 @@ def _with_perspective(epigraph: Side, conjugate: Side) -> Family:
     def value(points: Array, params: Array) -> Array:
         y = points[:, 1:]
         size = np.abs(y).max(axis=1, keepdims=True)
-        y = np.where(y <= EIGENVALUE_ROUNDING * size, np.minimum(y, 0.0), y)  # s may be smaller
+        # s may be far below the rounding of y, so that is put just inside the domain.
+        inside = -LEAST_PERSPECTIVE_SHARE * np.maximum(size, -points[:, :1])
+        y = np.where(y <= EIGENVALUE_ROUNDING * size, np.minimum(y, inside), y)
         s = np.maximum(-points[:, 0], LEAST_PERSPECTIVE_SHARE * size[:, 0])
         with np.errstate(all="ignore"):
             return np.where(s > 0, s * conjugate.value(y / s[:, None], params), 0.0)

@@ -13,6 +13,7 @@ from .matrices import Layout
 from .vectors import VectorFunction
 
 _EPIGRAPHS: dict[Side, Family] = {}
+_FUNCTIONS: dict[Side, Family] = {}
 
 
 def epigraph(function: Separable) -> Separable:
@@ -31,6 +32,15 @@ def epigraph(function: Separable) -> Separable:
         )
     blocks, width = group.index.shape
     return Separable.of(_EPIGRAPHS[group.family.primal], blocks, 1 + width, group.params)
+
+
+def is_epigraph(side: Side) -> bool:
+    return side in _FUNCTIONS
+
+
+def bounded_function(side: Side) -> Family:
+    """The function whose epigraph this is."""
+    return _FUNCTIONS[side]
 
 
 def add_epigraph(
@@ -59,6 +69,7 @@ def add_epigraph(
     )
     find = partial(_find, own)
     _EPIGRAPHS[own] = lifted(epigraph_of(function), layout, primal, dual, find, own.letters, 1)
+    _FUNCTIONS[_EPIGRAPHS[own].primal] = family
 
 
 def _find(side: Side) -> Family:

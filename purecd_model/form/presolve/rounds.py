@@ -12,6 +12,7 @@ from .dominated import dominated_columns, empty_columns, fixed_columns
 from .doubletons import doubletons
 from .duplicates import duplicate_columns, duplicate_rows
 from .envelopes import envelopes
+from .epigraph_heads import epigraph_heads, has_tied_heads
 from .named_residuals import named_residuals
 from .presolved import Presolved
 from .reducer import Clash, Reducer
@@ -61,6 +62,7 @@ def presolve(
     done = chained(done, _in_rounds(done.form, out_of_time, thrifty))
     if done.clash is not None:
         return done
+    done = chained(done, epigraph_heads(done.form))
     done = chained(done, squared_slacks(done.form))
     return chained(done, tall_squares(done.form, out_of_time)) if thrifty else done
 
@@ -70,10 +72,11 @@ def _in_rounds(
 ) -> Presolved | None:
     if out_of_time():
         return None
-    if thrifty and 0 < form.matrix.entries <= ALWAYS_TRIED_ENTRIES and little_to_remove(form):
-        return None
-    if not promising(form):
-        return trim(form) if form.matrix.is_full else None
+    if not has_tied_heads(form):
+        if thrifty and 0 < form.matrix.entries <= ALWAYS_TRIED_ENTRIES and little_to_remove(form):
+            return None
+        if not promising(form):
+            return trim(form) if form.matrix.is_full else None
     reducer = Reducer(form)
     last_run: dict[Step, int] = {}
 

@@ -29,6 +29,7 @@ from ..matrix.blocks import (
 )
 from ..presolve.tables import is_bounded
 from ..saddle import SaddleForm
+from .cones import is_mostly_one_matrix
 from .plan import Plan
 
 # Differences may come with this share of constraints. With more, as in an LP, rows do better.
@@ -59,6 +60,8 @@ def suits_blocks(form: SaddleForm) -> bool:
     largest = max((g.family.primal.prox_work(g.index.shape[1]) for g in groups), default=0.0)
     if decompositions > A.product_work and largest >= LEAST_DECOMPOSITION:
         return A.is_explicit or A.is_in_blocks
+    if is_mostly_one_matrix(form):
+        return True
     if A.is_in_blocks:  # sums along axes
         return bool(form.g.groups) or bool(form.g.table[:, CURVATURE].all())
     return _constraints(form.h).mean() <= MOST_CONSTRAINT_SHARE and is_mostly_stencils(A)

@@ -29,6 +29,8 @@ UNEVEN_RATIO = 4.0
 LARGEST_UNDONE_RATIO = 100.0
 # Two sums of the same terms differ by less than this share, which is rounding.
 SAME_SIDES_ROUNDING = 1e-9
+# A matrix function whose rows hold this share of A's entries takes most of an epoch by itself.
+ONE_MATRIX_SHARE = 0.2
 
 # Given combinations of a block's entries, as (entry, coefficient) pairs: their size in each block.
 Sizes = Callable[..., Array]
@@ -87,6 +89,16 @@ def has_scalable_cones(form: SaddleForm) -> bool:
 
 def has_determinants(form: SaddleForm) -> bool:
     return any(group.family.primal.is_log_det for group in form.g.groups + form.h.groups)
+
+
+def is_mostly_one_matrix(form: SaddleForm) -> bool:
+    """Whether one matrix function reads so much of A that there is little else to sample."""
+    sides = ((group, group.family.primal) for group in form.h.groups)
+    blocks = [g.index for g, side in sides if side.prox_work(g.index.shape[1]) and not side.cone]
+    if not blocks or not form.matrix.is_explicit:
+        return False
+    counts = form.matrix.row_counts()
+    return bool(max(counts[b].sum(axis=1).max() for b in blocks) > ONE_MATRIX_SHARE * counts.sum())
 
 
 def _evening_map(f: Separable, A: Matrix, x: Array) -> Invertible:
@@ -187,8 +199,7 @@ def _log_det_limit(sizes: Sizes, width: int) -> BlockMaps:
     as the bound before it, which stays as it is."""
     order = order_of(width - 1)
     diagonal = sizes((1 + places(order).diagonal(), 1))
-    import os
-    factors = _congruence(np.full(diagonal.shape, order**float(os.environ.get("PW",.5))), diagonal)
+    factors = _congruence(np.full(diagonal.shape, np.sqrt(order)), diagonal)
     return _entry_by_entry(np.hstack([np.ones((len(factors), 1)), factors]))
 
 
