@@ -104,11 +104,11 @@ def _repair(model: Model, bend: list[Bendable] | None, task: Task) -> tuple[tupl
     if bend is None:
         raise ValueError(
             "No change of the limits makes the model feasible: its cones, declared signs or the "
-            "domains of its atoms clash. Solve it, and print the report."
+            f"domains of its atoms clash.{model.integers.caveat} Solve it, and print the report."
         )
     raise ValueError(
-        f"No change of these limits makes the model feasible.{_clash(written, bend, task)} "
-        "Let more constraints bend."
+        f"No change of these limits makes the model feasible.{_clash(written, bend, task)}"
+        f"{model.integers.caveat} Let more constraints bend."
     )
 
 

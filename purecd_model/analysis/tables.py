@@ -13,7 +13,7 @@ import numpy as np
 from purecd_atoms.compiled import Array
 from purecd_model.frontend.frames import load_pandas
 from purecd_model.frontend.labels import axes_of
-from purecd_model.frontend.names import all_entry_names, entry_name, is_from_file
+from purecd_model.frontend.names import all_entry_names, entry_name, is_from_file, name_variable
 from purecd_model.report import html
 from purecd_model.report.table import as_csv, as_text, cell
 
@@ -210,4 +210,4 @@ def constraint_part(constraint: cp.Constraint, number: int, fields: Any, figures
 
 
 def variable_part(variable: cp.Variable, fields: Any, figures: Figures) -> Part:
-    return Part(variable, variable.label or variable.name(), "variable", fields, figures)
+    return Part(variable, name_variable(variable), "variable", fields, figures)

@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from purecd_model.frontend.labels import label_from_file
+from purecd_model.frontend.session import session_of
 
 from .errors import Fault
 from .model import Model, NamedBounds
@@ -59,14 +60,24 @@ class FileProblem(cp.Problem):
     _x: cp.Variable
     _A: sp.csr_array
     _blocks: dict[str, list[Block]]
+    _cost: NDArray[np.float64]
+    _Q: sp.csc_array
 
     def columns(self) -> list[Entry]:
         """Each column's name, value and reduced cost, after a solve."""
-        return self._entries("column", self.column_names, self._point())
+        x, duals = self._point(), self._duals("column", len(self.column_names))
+        session = session_of(self)
+        if session is not None and (held := session.integers.held.get(self._x.id)) is not None:
+            # What holds an integer column is no constraint, and so has no dual value.
+            prices = self._duals("row", len(self.row_names))
+            duals = np.where(np.isnan(held), duals, self._cost + self._Q @ x - prices @ self._A)
+        return _entries(self.column_names, x, duals)
 
     def rows(self) -> list[Entry]:
         """Each row's name, activity and shadow price, after a solve."""
-        return self._entries("row", self.row_names, self._A @ self._point())
+        return _entries(
+            self.row_names, self._A @ self._point(), self._duals("row", len(self.row_names))
+        )
 
     def _point(self) -> NDArray[np.float64]:
         if self._x.value is None or self.status in ("infeasible", "unbounded"):
@@ -74,13 +85,19 @@ class FileProblem(cp.Problem):
             raise ValueError(f"The problem has no values: {why}.")
         return self._x.value
 
-    def _entries(self, kind: str, names: list[str], values: NDArray[np.float64]) -> list[Entry]:
-        duals = np.zeros(len(names))
+    def _duals(self, kind: str, count: int) -> NDArray[np.float64]:
+        duals = np.zeros(count)
         sense = -1.0 if isinstance(self.objective, cp.Maximize) else 1.0
         for constraint, members, sign in self._blocks[kind]:
             own = constraint.dual_value
             duals[members] += np.nan if own is None else sense * sign * own
-        return list(map(Entry, names, (values + 0.0).tolist(), duals.tolist()))
+        return duals
+
+
+def _entries(
+    names: list[str], values: NDArray[np.float64], duals: NDArray[np.float64]
+) -> list[Entry]:
+    return list(map(Entry, names, (values + 0.0).tolist(), duals.tolist()))
 
 
 def row_limits(problem: FileProblem) -> tuple[cp.Expression, NamedBounds, int]:
@@ -132,6 +149,7 @@ def build(model: Model, file: str) -> FileProblem:
     problem.column_names = columns.names
     problem.row_names = model.rows.names
     problem._x, problem._A, problem._blocks = x, A, blocks
+    problem._cost, problem._Q = model.cost, model.Q
     return problem
 
 

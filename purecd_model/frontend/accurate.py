@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import cvxpy as cp
 
-from purecd_model.engine.solver import solve
+from purecd_model.engine.conflicts.solving import solved
 from purecd_model.engine.task import Settings, Task
 from purecd_model.engine.termination.verdicts import within
 from purecd_model.form.outcome import Point, Solution
@@ -47,7 +47,4 @@ def solve_like(model: Model, last: Last) -> Solution:
 
 
 def _solve(model: Model, settings: Settings, start: Point | None) -> Solution:
-    found = solve(model.form, Task(settings, start=start, row_sizes=model.assembly.row_sizes))
-    if found.limit == "interrupt":
-        raise KeyboardInterrupt
-    return found
+    return solved(model.form, Task(settings, start=start, row_sizes=model.assembly.row_sizes))

@@ -1,7 +1,8 @@
 """Short names for the parts of a model, for errors and reports."""
 
 import itertools
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Container, Sequence
 
 import cvxpy as cp
 import numpy as np
@@ -23,6 +24,10 @@ MOST_SKETCHED_NODES = 30
 # Names are cut to these numbers of characters, so that a phrase fits in a line or two.
 LONGEST_CONSTRAINT_NAME = 90
 LONGEST_VARIABLE_NAME = 30
+# A limit is printed with at least so many digits, since a conflict may turn on a late one.
+LIMIT_DIGITS = 8
+# A larger limit has more digits than a float holds, and is printed with an exponent.
+LARGEST_WHOLE_LIMIT = 1e15
 
 
 def sketch(item: cvx.Node, width: int = 60) -> str:
@@ -40,6 +45,17 @@ def name_constraint(constraints: list[cp.Constraint], number: int) -> str:
     constraint = constraints[number]
     text = constraint.label or sketch(constraint)
     return f"constraint {number} ({text})" if text else f"constraint {number}"
+
+
+def name_variable(variable: cp.Variable) -> str:
+    """What `set_label` gave it, or else its `name`."""
+    return str(variable.label or variable.name())
+
+
+def labels_in_common(constraints: list[cp.Constraint]) -> set[str]:
+    """Those that several constraints have, as when a loop gives all of its own the same."""
+    counts = Counter({constraint.id: constraint.label for constraint in constraints}.values())
+    return {text for text, count in counts.items() if text and count > 1}
 
 
 def is_from_file(item: Item) -> bool:
@@ -85,17 +101,33 @@ def index_text(shape: tuple[int, ...], entry: int) -> str:
     return f"[{', '.join(map(str, np.unravel_index(entry, shape)))}]" if shape else ""
 
 
+def limit_digits(limit: float) -> int:
+    """A large limit keeps every digit before its point."""
+    is_whole = abs(limit) < LARGEST_WHOLE_LIMIT
+    return max(LIMIT_DIGITS, len(str(int(abs(limit)))) if is_whole else 0)
+
+
+def limit_text(limit: float) -> str:
+    return f"{limit + 0.0:.{limit_digits(limit)}g}"
+
+
 def name_bound(variable: cp.Variable, position: int, relation: str, limit: float) -> str:
     """`buy[17] <= 1`, for an entry counted in Fortran order."""
     index = np.unravel_index(position, variable.shape, order="F") if variable.shape else ()
     entry = int(np.ravel_multi_index(index, variable.shape)) if index else 0
-    return f"{entry_name(variable, variable.name(), entry)} {relation} {limit + 0.0:.6g}"
+    return f"{entry_name(variable, name_variable(variable), entry)} {relation} {limit_text(limit)}"
 
 
 def name_entry(
-    constraint: cp.Constraint, number: int | None, entries: Sequence[int] | Array
+    constraint: cp.Constraint,
+    number: int | None,
+    entries: Sequence[int] | Array,
+    shared_labels: Container[str] = (),
 ) -> list[str]:
-    """A name for each of these entries of a constraint: by its labels, or as a bound."""
+    """A name for each of these entries of a constraint: by its labels, or as a bound.
+
+    A label that other constraints have too is followed by the constraint's number.
+    """
     if is_from_file(constraint):
         return [name_entries(constraint, [entry]) for entry in entries]
     parts = sides(constraint)
@@ -110,6 +142,7 @@ def name_entry(
         return [name_bound(variable, positions.flat[k], relation, limits.flat[k]) for k in entries]
     name = constraint.label or f"constraint {number}"
     text = sketch(constraint, 40) if len(entries) == 1 and not constraint.label else ""
+    text = f"constraint {number}" if constraint.label in shared_labels else text
     suffix = f" ({text})" if text else ""
     if constraint.size == 1 and not labelled:
         return [name + suffix for _ in entries]

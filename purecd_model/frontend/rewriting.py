@@ -92,6 +92,7 @@ def without_cumsum(root: cp.Expression) -> cp.Expression:
 def without_bounds(variable: cp.Variable) -> tuple[cp.Variable, cp.Expression]:
     """A variable like this one but with no `bounds`, and it with the sign that those implied."""
     twin = cp.Variable(variable.shape, variable.name(), **variable.attributes | {"bounds": None})
+    twin.label = variable.label
     twin.twin_of = getattr(variable, "twin_of", variable.id)  # so it is held at the same integers
     copy_labels(variable, twin)
     return twin, twin if twin.sign == variable.sign else signed_like(twin, variable)

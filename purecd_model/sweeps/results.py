@@ -116,7 +116,7 @@ def _require_item(item: object) -> None:
 def _title(item: Item) -> str:
     _require_item(item)
     if isinstance(item, cp.Variable | cp.Parameter):
-        return str(item.name())
+        return str(item.label or item.name())
     text = sketch(item) or type(item).__name__
     return getattr(item, "label", None) or (f"({text})" if getattr(item, "size", 1) > 1 else text)
 

@@ -13,9 +13,14 @@ from ..simplex.deadline import Deadline
 from ..simplex.factor import Breakdown
 from ..simplex.settings import MOST_FACTOR_UPDATES, MOST_PIVOTS_PER_LINE, MOST_SHARPENINGS
 from ..simplex.standard import standard_lp
+from ..simplex.tableau import Tableau
 from .deletion import deletion_filter
 from .loosening import Loosening
 from .rotation import FIXED, Rotation
+from .witness import Witness
+
+# If trials take more pivots than this on average, each starts from the last one's point.
+LONG_TRIAL = 30
 
 
 class Conflict:
@@ -31,8 +36,11 @@ class Conflict:
         self._width = len(loosening.system.lower)
         self._tableau = optimal_basis(*standard_lp(loosening.form, loosening.point), deadline)
         self._rotation = Rotation(loosening.system, members)
-        self._witness: Array | None = None
+        self._found: Array | None = None
         """The x of the last trial, if that satisfied all that was left."""
+        self._witness: Witness | None = None
+        self._trials = self._pivots = 0
+        """Of the trials that have found such an x from the certificate's basis."""
         self._is_sure = True
         self.y = self._first_proof()
         """The smallest certificate so far."""
@@ -105,9 +113,9 @@ class Conflict:
         if self._clashes_after(lambda: self._release_rows(rows)):
             self._release_rows(self._idle_rows())
             return self._used_members()
-        if len(some) == 1 and self._witness is not None:
+        if len(some) == 1 and self._found is not None:
             self._rotation.needed[some] = True
-            self._rotation.spread_from(self._witness, in_force)
+            self._rotation.spread_from(self._found, in_force)
         return None
 
     def _drop_bounds(self, some: Array) -> Array | None:
@@ -130,13 +138,12 @@ class Conflict:
         tableau = self._tableau
         if tableau.factor.count - tableau.factor.first_update > MOST_FACTOR_UPDATES / 2:
             tableau.refactor()  # or each trial would do so, and be undone
-        y = self._witness = None
+        y = self._found = None
         with tableau.trial():
             release()
             try:
-                self._descend()
-                if self._is_feasible():
-                    self._witness = tableau.lp.point(tableau.z, tableau.prices).x[: self._width]
+                if (found := self._feasible_tableau()) is not None:
+                    self._found = found.lp.point(found.z, found.prices).x[: self._width]
                 else:
                     y = self._proof()
             except Breakdown:
@@ -149,6 +156,22 @@ class Conflict:
             self._descend()
             tableau.recompute()
         return True
+
+    def _feasible_tableau(self) -> Tableau | None:
+        """One whose point satisfies all that is in force. Without one, the trial is optimal."""
+        tableau, witness = self._tableau, self._witness
+        if witness is not None and witness.reaches(tableau, self._pivots // self._trials):
+            return witness.tableau
+        self._witness, before = None, tableau.pivots
+        self._descend()
+        if not self._is_feasible():
+            return None
+        self._trials += 1
+        self._pivots += tableau.pivots - before
+        if self._pivots > LONG_TRIAL * self._trials:
+            with contextlib.suppress(Breakdown):
+                self._witness = Witness(tableau, self._width)
+        return tableau
 
     def _descend(self) -> None:
         tableau = self._tableau

@@ -245,7 +245,7 @@ def _prepare_basis(t: SparseTableau, kind: int) -> bool:
     """
     if kind != SLOPE or t.least_pivot < settings.LEAST_KEPT_PIVOT:
         return back_to_vertex(t)
-    # If they are cheap to make again, that is better than to factor their basis.
+    # Making them again is better than factoring their basis, until it has cost as much.
     if t.factor.updates >= settings.KEPT_PIVOTS and t.work - t.first_work < t.factor_work:
         go_back(t)
     return True

@@ -47,6 +47,7 @@ class Ranging:
         self.degenerate = np.flatnonzero(is_basic & ((self.z == lower) | (self.z == upper)))
         self.tied = np.flatnonzero(ties)
         self.asked = 0
+        self.first_rows = _first_rows(vertex.lp.M)
         self.all_rows = Lines.of(vertex.by_rows)
         self.tied_rows = Lines.of(_only_columns(vertex.by_rows, ties | is_basic))
 
@@ -93,8 +94,11 @@ class Ranging:
         is_blocked = self.q.doubts.blocked.reshape(-1, 2)[columns].T > 0
         slopes = np.where(wanted & is_blocked, np.nan, self.vertex.d[columns])
         self.t.rows = self.all_rows
-        slopes = self.q.pose(SLOPE, columns, np.ascontiguousarray(slopes))
+        # Columns that share a row need much the same pivots, so they are asked about in turn.
+        order = np.argsort(self.first_rows[columns], kind="stable")
+        answers = self.q.pose(SLOPE, columns[order], np.ascontiguousarray(slopes[:, order]))
         self._run(questions.answer_by_pivots, SLOPES_SHARE, advance)
+        slopes[:, order] = answers
         return slopes
 
     def _narrow_doubts(self, count: int) -> None:
@@ -155,6 +159,11 @@ def _snapped(vertex: Tableau) -> tuple[Array, Array, Array]:
     z = np.where(np.minimum(z - lower, upper - z) <= tolerance, nearest, z)
     has_room = upper - lower > tolerance
     return z, np.where(has_room, lower, z), np.where(has_room, upper, z)
+
+
+def _first_rows(M: sp.csc_array) -> Array:
+    """The row of each column's first entry. An empty column gets that of the next."""
+    return np.append(M.indices, 0)[M.indptr[:-1]]  # type: ignore[no-any-return]
 
 
 def _only_columns(matrix: sp.csr_array, kept: Array) -> sp.csr_array:

@@ -117,7 +117,6 @@ def go_back(t: SparseTableau) -> None:
         t.z[j] = t.first_z[j]
         t.d[j] = t.first_d[j]
     clear(t.changed)
-    t.first_work = t.work
 
 
 @routine

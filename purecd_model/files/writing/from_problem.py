@@ -22,7 +22,7 @@ from purecd_model.frontend.canon.settings import require_known_settings
 from purecd_model.frontend.canon.validity import blame, reads_atoms, require_dcp
 from purecd_model.frontend.canon.variables import check_variables
 from purecd_model.frontend.errors import BadData, ComplexData
-from purecd_model.frontend.names import all_entry_names, name_constraint
+from purecd_model.frontend.names import all_entry_names, name_constraint, name_variable
 from purecd_model.frontend.rewriting import sides
 
 from ..model import Model, NamedBounds
@@ -199,7 +199,8 @@ def _columns(reader: Reader, titles: dict[Origin, str]) -> tuple[Array, list[str
         entries = np.flatnonzero(np.broadcast_to(pick.scale, variable.size)[order])
         entries = entries[np.sort(np.unique(pick.columns[order[entries]], return_index=True)[1])]
         kept.append(pick.columns[order[entries]])
-        names += map(all_entry_names(variable, variable.name()).__getitem__, entries.tolist())
+        own = all_entry_names(variable, name_variable(variable))
+        names += [own[entry] for entry in entries.tolist()]
     owners = np.full(builder.width, "auxiliary", object)
     for limit in builder.limits:  # an atom's own limits come after those of the atoms around it
         for part in limit.argument.parts:

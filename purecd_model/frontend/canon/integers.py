@@ -16,7 +16,7 @@ from purecd_atoms.compiled import Array
 from purecd_model.form.matrix.arrays import as_dense
 
 from .. import internals as cvx
-from ..names import entry_name
+from ..names import entry_name, name_variable
 
 CHOICES = ("refuse", "relax", "fix")
 # Solvers that branch take a value within 1e-6 to 1e-4 of a whole number for that number.
@@ -127,7 +127,7 @@ def _whole_values(variable: cp.Variable) -> Array:
     whole = np.round(np.where(np.isfinite(value), value, 0.0)) + 0.0
     wrong = np.flatnonzero(discrete & ~(np.abs(value - whole) <= INTEGRALITY_TOLERANCE))
     if wrong.size:
-        name = entry_name(variable, variable.name(), wrong[0])
+        name = entry_name(variable, name_variable(variable), wrong[0])
         raise cp.SolverError(
             f'integers="fix" holds whole numbers, but {name} is {value.flat[wrong[0]]:.10g}, as it '
             f"may be after a relaxation. {FIRST_SOLVE}"

@@ -6,7 +6,8 @@ import numpy as np
 from purecd_model.form.matrix.arrays import Matrix, stored_values
 
 from .. import internals as cvx
-from ..names import name_constraint
+from ..labels import Item, labels_of
+from ..names import entry_name, index_text, name_constraint, name_variable
 from .affine.function import Affine
 from .builder import OBJECTIVE
 from .parameters import Memory, current
@@ -96,7 +97,43 @@ def blame(problem: cp.Problem, source: int, fault: str) -> str:
     fix = f"Check the value of the Parameter {', '.join(bad)}" if bad else "Check its data"
     return (
         f"{name[0].upper()}{name[1:]} has {fault}. {fix}, or index away entries that are missing."
+        + _first_nan(item, source)
     )
+
+
+def _first_nan(item: cvx.Node, source: int) -> str:
+    """Where it is in its array. If the array lines up with labels, those name the place."""
+    for leaf in (*item.constants(), *item.parameters()):
+        value = current(leaf) if isinstance(leaf, cp.Parameter) else leaf.value
+        if not (leaf.shape and np.isnan(stored_values(value)).any()):
+            continue
+        entry = _nan_entry(value)
+        owner = _lined_up_with(item, leaf)
+        if owner is not None:
+            name = (
+                (owner.label or f"constraint {source}") if owner is item else name_variable(owner)
+            )
+            return f" The first NaN is in the data for {entry_name(owner, name, entry)}."
+        place = index_text(leaf.shape, entry)
+        return f" The first NaN is at {place}, in an array of the shape {leaf.shape}."
+    return ""
+
+
+def _nan_entry(value: Matrix) -> int:
+    """As `np.ravel` counts. A sparse array stays sparse."""
+    places = (value != value).nonzero()
+    return int(np.ravel_multi_index(places, value.shape).min())
+
+
+def _lined_up_with(item: cvx.Node, leaf: cp.Expression) -> Item | None:
+    """The constraint that has the array for a side, or the only variable of the array's shape."""
+    if isinstance(item, cp.Constraint) and item.shape == leaf.shape:
+        alike = [item] if any(side is leaf for side in item.args) else []
+    elif len(set(leaf.shape)) < leaf.ndim:  # a square array may be transposed, or a factor
+        alike = []
+    else:
+        alike = [variable for variable in item.variables() if variable.shape == leaf.shape]
+    return alike[0] if len(alike) == 1 and labels_of(alike[0]) else None
 
 
 def _finite(value: Matrix) -> bool:

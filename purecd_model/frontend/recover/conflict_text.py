@@ -10,7 +10,16 @@ from purecd_atoms.compiled import Array
 
 from ..canon.builder import ATTRIBUTE, SHARED, Origin
 from ..canon.resolve import atom_name
-from ..names import entry_name, is_from_file, listed, name_bound, name_constraint, name_entry
+from ..names import (
+    entry_name,
+    is_from_file,
+    limit_digits,
+    limit_text,
+    listed,
+    name_bound,
+    name_constraint,
+    name_entry,
+)
 from ..rewriting import bottom_up, sides
 from .conflicts import variable_names
 from .members import Proof
@@ -26,9 +35,7 @@ MOST_CHANGES = 4
 LEAST_BLAME = 0.25
 # Shares of the contradiction that agree in so many digits keep the model's order.
 COMPARED_DIGITS = 6
-# A limit is printed with so many digits, since a conflict may turn on a late one.
-SHOWN_DIGITS = 8
-# A computed change has so many, and the rest is rounding.
+# A computed change has so many digits, and the rest is rounding.
 EXACT_DIGITS = 11
 
 
@@ -73,10 +80,8 @@ class Explanation:
         way = "Raising" if amount > 0 else "Lowering"
         mended = self._written.values[self.suspect] + amount
         mended = 0.0 if abs(mended) < 10.0**-EXACT_DIGITS * abs(amount) else mended
-        # It is rounded to the side that holds, so that the printed number can be typed in.
-        safe = Context(SHOWN_DIGITS, ROUND_CEILING if amount > 0 else ROUND_FLOOR)
-        mended = float(safe.create_decimal(f"{mended:.{EXACT_DIGITS}g}"))
-        return f"{way} that first limit alone, to {_number(mended)}, makes the model feasible."
+        enough = _rounded(mended, upwards=amount > 0)
+        return f"{way} that first limit alone, to {enough}, makes the model feasible."
 
     def shortfall(self) -> str:
         """What the certificate alone says of a repair."""
@@ -120,8 +125,8 @@ class Explanation:
     def _blame(self) -> str:
         if self.suspect is None:
             return ""
-        least, most = self._written.usual_range(self.suspect)
-        usual = _number(least) if least == most else f"from {_number(least)} to {_number(most)}"
+        least, most = map(limit_text, self._written.usual_range(self.suspect))
+        usual = least if least == most else f"from {least} to {most}"
         return f"{self._names[self.suspect]} is out of line, as limits like it are {usual}."
 
     def _name_entries(self, members: Array) -> dict[int, str]:
@@ -146,19 +151,19 @@ class Explanation:
         if is_from_file(constraint):
             names = [entry_name(constraint, "", entry) for entry in entries]
         else:
-            names = name_entry(constraint, number, entries)
+            names = name_entry(constraint, number, entries, written.shared_labels)
         first = members[0]
         relation = "==" if written.is_equal[first] else "<=" if written.ways[first] > 0 else ">="
         has_a_side = parts.left.is_constant() or parts.right.is_constant()
         is_quoted = not constraint.label and names[0].endswith(")")  # in the constraint's own words
         is_spelled_out = is_quoted and constraint.size == 1 and not constraint.parameters()
         for k, (name, limit) in enumerate(zip(names, written.values[members], strict=True)):
-            if np.isnan(limit) or name.endswith(f" {relation} {limit:.6g}"):  # it is a bound
+            if np.isnan(limit) or name.endswith(f" {relation} {limit_text(limit)}"):  # a bound
                 continue
             if has_a_side and not is_quoted:
-                names[k] = f"{name} {relation} {_number(limit)}"
+                names[k] = f"{name} {relation} {limit_text(limit)}"
             elif (has_a_side or limit) and not is_spelled_out:
-                names[k] = f"{name} at the limit {_number(limit)}"
+                names[k] = f"{name} at the limit {limit_text(limit)}"
         return names
 
     def _name_bounds(self, bounds: Array) -> dict[int, str]:
@@ -170,7 +175,7 @@ class Explanation:
         for member, side, column, owner in np.transpose([bounds, upper, columns, owners]).tolist():
             if column < model.own_columns and model.layouts[owner].plain and not model.rewrites:
                 variable, limit = model.layouts[owner].variable, members.bounds[side, column]
-                relation = "<=" if side else ">="
+                relation = "held at" if self._written.is_held[member] else "<=" if side else ">="
                 names[member] = name_bound(variable, column - starts[owner], relation, limit)
         return names
 
@@ -212,13 +217,16 @@ def repair_sentence(changes: Sequence[tuple[str, float]]) -> str:
     moves = []
     for name, amount in changes[:MOST_CHANGES]:
         name = name if name.startswith("the ") else f"the limit of {name}"  # as a file's rows do
-        moves.append(f"{'raise' if amount > 0 else 'lower'} {name} by {abs(amount):.6g}")
+        moves.append(f"{'raise' if amount > 0 else 'lower'} {name} by {_rounded(abs(amount))}")
     if rest := len(changes) - len(moves):
         moves.append(f"move {rest:,} more")
     total = sum(abs(amount) for _, amount in changes)
-    in_all = f", {total:.6g} in all" * (len(moves) > 1)
+    in_all = f", {_rounded(total)} in all" * (len(moves) > 1)
     return f"The least change that makes the model feasible: {listed(moves)}{in_all}."
 
 
-def _number(value: float) -> str:
-    return f"{value:.{SHOWN_DIGITS}g}"
+def _rounded(value: float, upwards: bool = True) -> str:
+    """To the side that holds, so that the printed number can be typed in."""
+    digits = limit_digits(value)
+    safe = Context(digits, ROUND_CEILING if upwards else ROUND_FLOOR)
+    return limit_text(float(safe.create_decimal(f"{value:.{max(digits, EXACT_DIGITS)}g}")))

@@ -13,7 +13,7 @@ from purecd_model.report.ray import Ray
 
 from ..canon.model import Model
 from ..labels import labels_of
-from ..names import all_entry_names, is_from_file, listed
+from ..names import all_entry_names, is_from_file, listed, name_variable
 from . import answer
 
 
@@ -93,14 +93,14 @@ def variable_names(
     """
     names: dict[int, str] = {}
     for reduction, _ in model.rewrites:  # they rename the variables
-        old_names = {v.id: v.name() for v in model.problem.variables()} | names
+        old_names = {v.id: name_variable(v) for v in model.problem.variables()} | names
         names = {new: old_names[old] for old, ids in reduction.var_id_map.items() for new in ids}
     found: list[str] = []
     for layout in model.layouts:
         variable, marked = layout.variable, columns[layout.columns]
         if not marked.any():
             continue
-        name = names.get(variable.id, variable.name())
+        name = names.get(variable.id, name_variable(variable))
         by_label = is_from_file(variable) or ((labelled or entries) and labels_of(variable))
         by_number = entries and variable.ndim == 1 and variable.size > 1
         if (by_label or by_number) and variable.size == len(marked):

@@ -118,7 +118,7 @@ class Diagnosis:
         else:
             advice = repair_sentence(self._changes) if self._changes else explanation.shortfall()
         conflict = explanation.reason(shrinking.is_irreducible, shrinking.is_late)
-        return {"reason": f"{conflict} {advice}".rstrip()}
+        return {"reason": f"{conflict} {advice}".rstrip() + self._model.integers.caveat}
 
     def repair(self) -> Fields:
         return {"repair": self._changes}

@@ -9,7 +9,7 @@ from purecd_atoms.compiled import Array
 from purecd_model.form.stand_ins import INFINITE_LIMIT
 
 from ..canon.constraints import Record
-from ..names import all_entry_names, is_from_file
+from ..names import all_entry_names, is_from_file, labels_in_common, name_variable
 from ..rewriting import limit_is_left, sides
 from .members import Members
 
@@ -37,23 +37,26 @@ class WrittenLimits:
         self.is_equal = np.zeros(members.count, bool)
         self.is_structure = np.zeros(members.count, bool)
         """An equality with a zero side, as a balance is, or a variable's lower bound of zero."""
+        self.is_held = np.zeros(members.count, bool)
+        """A bound that holds an integer variable at its value. Nobody typed it as a limit."""
         self.kinds = np.full(members.count, -1)
         """Limits of one kind are of one constraint or variable, or are named alike."""
         model = members.model
+        self.shared_labels = labels_in_common(model.problem.constraints)
         if not model.rewrites and model.inputs is None:  # or its numbers are not the user's
             self._add_constraints()
             self._add_bounds()
         self.excess = np.zeros(members.count)
         """How far a limit is above those of its kind, or minus how far below, from 0 to 2. It is
         zero unless the limit is out of line."""
-        known = np.flatnonzero(np.abs(self.values) < INFINITE_LIMIT)
+        known = np.flatnonzero((np.abs(self.values) < INFINITE_LIMIT) & ~self.is_held)
         known = known[np.argsort(self.kinds[known], kind="stable")]
         for kind in np.split(known, 1 + np.flatnonzero(np.diff(self.kinds[known]))):
             self.excess[kind] = _excess(self.values[kind])
 
     def usual_range(self, member: int) -> tuple[float, float]:
         """That of the limits of its kind that are not out of line."""
-        is_usual = (self.kinds == self.kinds[member]) & (self.excess == 0)
+        is_usual = (self.kinds == self.kinds[member]) & (self.excess == 0) & ~self.is_held
         usual = self.values[is_usual & (np.abs(self.values) < INFINITE_LIMIT)]
         return float(usual.min()), float(usual.max())
 
@@ -89,12 +92,14 @@ class WrittenLimits:
         members = self.members
         values = members.bounds[:, : members.width].ravel()
         for layout in (layout for layout in members.model.layouts if layout.plain):
-            stem = _stem(layout.variable.name())
+            stem = _stem(name_variable(layout.variable))
             for side, way in enumerate((-1.0, 1.0)):
                 own = members.of_bounds(layout, side)
                 self.values[own], self.ways[own] = values[own - members.first_bound], way
                 self.kinds[own] = self._kind((stem if own.size == 1 else layout.variable.id, side))
-                self.is_structure[own] = (self.values[own] == 0) & (way < 0)
+                if (held := members.model.integers.held.get(layout.variable.id)) is not None:
+                    self.is_held[own] = self.values[own] == held.ravel()
+                self.is_structure[own] = (self.values[own] == 0) & (way < 0) & ~self.is_held[own]
 
 
 def _stem(name: str) -> str:

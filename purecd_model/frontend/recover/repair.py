@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import operator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -64,6 +65,7 @@ class Parts(NamedTuple):
     """The problem's, if its domain matters, and else zero."""
     substitutes: dict[int, cp.Expression]
     """For each variable whose bounds bend, by its id: one that has none."""
+    shared_labels: set[str]
 
 
 class Repair(NamedTuple):
@@ -97,7 +99,7 @@ def lone_change(written: WrittenLimits, member: int, task: Task) -> float | None
 def _divided(written: WrittenLimits, bend: Bend) -> Parts:
     members, problem = written.members, written.members.model.problem
     objective = problem.objective.expr if members.objective_restricts else cp.Constant(0.0)
-    parts = Parts([], [], objective, {})
+    parts = Parts([], [], objective, {}, written.shared_labels)
 
     def add(constraint: cp.Constraint, number: int | None, own: Array) -> None:
         is_last, preference = written.is_structure[own] & (own >= 0), _preference(written, own)
@@ -123,21 +125,28 @@ def _divided(written: WrittenLimits, bend: Bend) -> Parts:
         if bend is None or variable.id in bend:
             check_time()
             twin, parts.substitutes[variable.id] = without_bounds(variable)
-            lower, upper = variable.bounds
-            for side, bound in enumerate((twin >= lower, twin <= upper)):
-                own = members.of_bounds(layout, side) if layout.plain else np.full(bound.size, -1)
-                add(bound, None, own)
+            for side, relation in enumerate((operator.ge, operator.le)):
+                own = members.of_bounds(layout, side) if layout.plain else np.full(twin.size, -1)
+                if not (layout.plain and np.isinf(written.values[own]).all()):
+                    add(relation(twin, variable.bounds[side]), None, own)
     return parts
 
 
 def _preference(written: WrittenLimits, own: Array) -> Array:
     """First a limit that is out of line, and last one of zero, which nobody has had to type."""
-    return (np.abs(written.excess[own]).clip(max=1.0) + (written.values[own] != 0)) / 2
+    excess = np.abs(written.excess[own]).clip(max=1.0)
+    return (excess + ((written.values[own] != 0) | (excess > 0))) / 2
 
 
 def _mend(parts: Parts, task: Task, last_weight: float) -> Repair:
     """Loosen each entry by a variable of its own, and minimize the sum of their sizes."""
-    if not (elastic := parts.elastic):
+    elastic, rigid = [], list(parts.rigid)
+    for each in parts.elastic:
+        if last_weight == math.inf and each.is_last.all():
+            rigid.append(each.constraint)
+        else:
+            elastic.append(each)
+    if not elastic:
         return Repair("infeasible")
     sizes = [each.constraint.size for each in elastic]
     ends = np.cumsum(sizes)
@@ -150,7 +159,7 @@ def _mend(parts: Parts, task: Task, last_weight: float) -> Repair:
     weights = 1 + TIE_BREAKER * (4 * (1 - preference) + chance) / 5
     weights[is_last & (room > 0)] *= last_weight
 
-    items = [parts.objective, *(each.constraint for each in elastic), *parts.rigid]
+    items = [parts.objective, *(each.constraint for each in elastic), *rigid]
     objective, *constraints = substituted(items, parts.substitutes)
     for k, (size, end) in enumerate(zip(sizes, ends, strict=True)):
         check_time()
@@ -168,7 +177,7 @@ def _mend(parts: Parts, task: Task, last_weight: float) -> Repair:
     changes = [
         change
         for each, own in zip(elastic, np.split(amounts, ends[:-1]), strict=True)
-        for change in _named(each, own)
+        for change in _named(each, own, parts.shared_labels)
     ]
     return Repair(status, tuple(sorted(changes, key=lambda change: -abs(change[1]))))
 
@@ -187,13 +196,13 @@ def _least(model: Model, task: Task) -> tuple[str, Array, float]:
     return found.status, found.point.x, max(found.check.error, ITERATIVE_ERROR)
 
 
-def _named(elastic: Elastic, amounts: Array) -> list[tuple[str, float]]:
+def _named(elastic: Elastic, amounts: Array, shared_labels: set[str]) -> list[tuple[str, float]]:
     changes: list[tuple[str, float]] = []
     entries = np.flatnonzero(amounts)
     for start in range(0, len(entries), NAMED_AT_ONCE):
         check_time()
         some = entries[start : start + NAMED_AT_ONCE]
         way = -1.0 if limit_is_left(elastic.constraint) else 1.0
-        names = name_entry(elastic.constraint, elastic.number, some)
+        names = name_entry(elastic.constraint, elastic.number, some, shared_labels)
         changes += zip(names, (way * amounts[some]).tolist(), strict=True)
     return changes

@@ -151,7 +151,7 @@ def _explanation(model: Model, solution: Solution, settings: Settings) -> dict[s
         names = conflicts.runaway(model, solution.ray)
         entries = conflicts.runaway(model, solution.ray, labelled=True)
         return {
-            "reason": conflicts.runaway_reason(model, entries),
+            "reason": conflicts.runaway_reason(model, entries) + model.integers.caveat,
             "runaway": names,
             "ray": conflicts.ray_by_variable(model, solution.ray),
         }

@@ -9,6 +9,7 @@ from purecd_atoms.compiled import Array
 from purecd_model.engine.conflicts.deletion import deletion_filter
 from purecd_model.engine.conflicts.irreducible import FIXED, Conflict
 from purecd_model.engine.conflicts.loosening import Loosening
+from purecd_model.engine.conflicts.peeling import core_rows
 from purecd_model.engine.conflicts.solving import solved
 from purecd_model.engine.simplex.deadline import Deadline, OutOfTime
 from purecd_model.engine.simplex.factor import Breakdown
@@ -130,6 +131,9 @@ class Shrinking:
         return self._allowed if is_affordable else used
 
     def _irreducible(self, linear: Linear, rows: Array, loosening: Loosening) -> bool:
+        is_fixed = linear.members[rows] >= self._members.first_bound
+        if is_fixed.any():
+            rows = rows[core_rows(linear.system.take(rows), is_fixed)]
         own = linear.members[rows]
         own = np.where(own < self._members.first_bound, own, FIXED)
         conflict = Conflict(loosening.take(rows), own, self._deadline)
