@@ -57,13 +57,13 @@ nav:
       - Model files and the command line: files.md
       - Solving again: resolving.md
       - Sweeps: sweeps.md
-      - One model in parts: parts.md
+      - Models in parts: parts.md
       - Derivatives: derivatives.md
-      - Pictures, signals and transport: operators.md
       - Layers for neural networks: layers.md
       - Risk limits and nested losses: risk-limits.md
       - Portfolio libraries: libraries.md
       - Matrix models: matrices.md
+      - Linear operators: operators.md
       - Your own functions: custom-functions.md
       - Comparing first-order methods: first-order.md
       - Adding an atom: adding-an-atom.md

@@ -93,3 +93,19 @@ def test_verdicts_beside_huge_numbers():
     assert cp.Problem(cp.Minimize(cost), [x[0] + x[2] >= 1]).solve(solver="PURECD") == -np.inf
     clash = [cp.sum(x) <= 1, x[0] + x[2] >= 2, x[0] + x[1] <= 1e30]
     assert cp.Problem(cp.Minimize(cost), clash).solve(solver="PURECD") == np.inf
+
+
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+@pytest.mark.parametrize("polish", [True, False])
+@pytest.mark.parametrize("bounded", [True, False])
+@pytest.mark.parametrize("unit", [1e-6, 1e-10, 1e-12, 1e-18])
+@pytest.mark.parametrize("lift", [0.0, 5.0])
+def test_a_distant_row_does_not_excuse_a_slight_slope(unit, lift, bounded, polish):
+    """t falls by 0.47 for each 1 / unit of x. The last row is steep, and far from binding."""
+    x, t = cp.Variable(), cp.Variable()
+    slopes = np.array([0.47 * unit, 0.76 * unit, 1.2 * unit, 1])
+    rules = [t >= lift - slopes * x - np.array([0, 0.1, 0.3, 2 / unit])]
+    problem = cp.Problem(cp.Minimize(t), rules + [x <= 10 / unit] * bounded)
+    problem.solve(solver="PURECD", polish=polish, max_epochs=1000)
+    if problem.status != "user_limit":
+        assert problem.value == pytest.approx(lift - 4.7 if bounded else -np.inf, rel=1e-4)

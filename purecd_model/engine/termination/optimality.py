@@ -14,8 +14,8 @@ from purecd_model.form.saddle import SaddleForm
 
 from ..task import Task
 from .aim import finest
-from .residuals import ZERO, Inclusion, Measured, Residuals, combine, sums
-from .sizes import floors_may_excuse, sizes_in_any_units
+from .residuals import SUM_ROUNDING, ZERO, Inclusion, Measured, Residuals, combine, sums
+from .sizes import floors_may_excuse, sizes_in_any_units, slacks_of
 from .small_forms import MOST_ENTRIES, measure_small, products_and_sizes, small_matrix
 from .small_terms import eps_for_terms, may_hide_a_term, term_sizes
 
@@ -114,14 +114,18 @@ class Optimality:
         if residuals.worst > eps:
             return point, residuals
         # The columns' units decide the floors of x, which excuse the rows, and the other way round.
-        (columns, rows), objective = found.spreads, max(residuals.terms, residuals.objective_size)
-        if objective and (
+        columns, rows = found.spreads
+        objective = max(residuals.terms, residuals.objective_size) or ZERO
+        # A row that is far from its limit has too large a floor as well, and so much of one that
+        # a residual can pass for rounding.
+        slacks, reach = slacks_of(self.form.h, found.products.Ax, point.y)
+        if (
             floors_may_excuse(residuals.primal, columns, eps)
             or floors_may_excuse(residuals.dual, rows, eps)
+            or floors_may_excuse(max(residuals.dual, SUM_ROUNDING), reach / objective, eps)
         ):
-            residuals = self._combine(
-                self._measure(point, sizes_in_any_units(self.A, point, objective))
-            )
+            sizes = sizes_in_any_units(self.A, point, objective, slacks)
+            residuals = self._combine(self._measure(point, sizes))
         return point, self._with_terms(residuals, found)
 
     def _measure(self, point: Point, sizes: tuple[Array, Array] | None = None) -> Measured:
