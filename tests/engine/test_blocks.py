@@ -202,8 +202,9 @@ def test_blocks_go_on_where_they_were_once_sifting_gives_up(monkeypatch):
 
 
 def test_a_small_blur_under_many_constraints_goes_to_the_interior_point_at_once():
-    B, C, seen, X = picture()
-    problem = cp.Problem(cp.Minimize(cp.sum_squares(B @ X @ C.T - seen)), [cp.tv(X) <= 5])
+    B, _, seen, X = picture()
+    misfit = B @ X @ B.T - seen[:, :SIDE]
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(misfit)), [cp.tv(X) <= 5])
     assert purecd_model.canonicalize(problem).matrix.is_in_blocks
     assert agrees_with_clarabel(problem).epochs < 30
 
