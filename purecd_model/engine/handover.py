@@ -93,7 +93,8 @@ class Handover:
         if self._is_small and (plan := self.within(PURECD_SETUP)):
             return plan
         budget = first_budget(self.form)
-        if plan := self.within(min(budget, PENALTIES_SETUP)):
+        # Asking twice would lay out the cones twice, since they look so little ahead.
+        if not self._has_matrices and (plan := self.within(min(budget, PENALTIES_SETUP))):
             return plan
         if (work := purecd.work_of_penalties(budget)) is not None:
             budget = work
@@ -109,8 +110,7 @@ class Handover:
         """If its usual steps cost no more than this."""
         progress = self._progress
         if not self._plan and budget > self._ordered_for and self._worth_ordering(budget):
-            has_matrices = costs.decompositions(self.form) > 0
-            self._ordered_for = (MATRIX_LOOK_AHEAD if has_matrices else LOOK_AHEAD) * budget
+            self._ordered_for = (MATRIX_LOOK_AHEAD if self._has_matrices else LOOK_AHEAD) * budget
             entries = max(MOST_FACTOR_ENTRIES, 2 * self.form.matrix.entries)
             with progress.timing("polish"):
                 self._plan = self._memory.plan(
@@ -125,6 +125,10 @@ class Handover:
             budget >= ORDERINGS_AFFORDED * costs.ordering(self.form)
             and budget >= USUAL_STEPS * self._least_step
         )
+
+    @cached_property
+    def _has_matrices(self) -> bool:
+        return costs.decompositions(self.form) > 0
 
     @cached_property
     def _least_step(self) -> float:

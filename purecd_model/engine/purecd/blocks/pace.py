@@ -70,7 +70,8 @@ class Pace:
         count = min(
             count, done, self._epochs_to_aim(done), settings.LONGEST_SILENCE / work.iteration
         )
-        count = max(count, min(settings.SHORTEST_RUN, settings.LONGEST_SILENCE / work.iteration), 1)
+        shortest = min(settings.SHORTEST_RUN, self._epochs_to_aim(done) + 1)
+        count = max(count, min(shortest, settings.LONGEST_SILENCE / work.iteration), 1)
         count = work.sweep_length * math.ceil(count / work.sweep_length)
         if (most := progress.settings.max_epochs) is not None:
             count = min(count, (most - progress.passes + PASS_ROUNDING) / passes)
