@@ -14,7 +14,7 @@ from ..traits import ConeKind
 from .jacobian import matrix_jacobian
 from .linking import linked
 from .matrices import SYMMETRIC, Layout
-from .proxes import LARGEST_ENTRY, ON_EIGENVALUES, ON_SINGULAR_VALUES
+from .proxes import HUGE_ENTRY, ON_EIGENVALUES, ON_SINGULAR_VALUES
 
 # A decomposition errs by up to this share of its matrix's Frobenius norm.
 DECOMPOSITION_ROUNDING = 4e-15
@@ -162,4 +162,4 @@ def _prox_latex(values: str, right: str) -> str:
 
 
 def _are_moderate(points: Array) -> Array:
-    return np.abs(points).max(axis=1, keepdims=True) < LARGEST_ENTRY
+    return np.abs(points).max(axis=1, keepdims=True) < HUGE_ENTRY

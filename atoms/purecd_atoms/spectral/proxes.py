@@ -11,7 +11,7 @@ from .matrices import ROOT_TWO
 # HEADS counts the entries before the matrix, which go to the vector's prox as they are.
 INNER_PROX, HEADS, ROWS, OWN_PARAMS = range(4)
 # The squares of larger entries overflow, and LAPACK may then raise.
-LARGEST_ENTRY = 1e150
+HUGE_ENTRY = 1e150
 # From this order on, the eigenvectors of X X' take under half the time of X's singular vectors.
 LEAST_GRAM_ORDER = 12
 # A singular value with this share of the largest still has 13 digits there, relative to that one.
@@ -24,7 +24,7 @@ def _copied_if_huge(v: Pointer, out: Pointer, size: int) -> bool:
     is_moderate = True
     for k in range(size):
         out[k] = v[k]
-        is_moderate &= abs(v[k]) < LARGEST_ENTRY
+        is_moderate &= abs(v[k]) < HUGE_ENTRY
     return not is_moderate
 
 

@@ -195,8 +195,10 @@ def _semidefinite(sizes: Sizes, width: int) -> BlockMaps:
 
 
 def _log_det_limit(sizes: Sizes, width: int) -> BlockMaps:
-    """X -> D X D, such that log det has a slope of about 1. A projection then moves X about as far
-    as the bound before it, which stays as it is."""
+    """X -> D X D, which gives log det a slope of about 1.
+
+    A projection then moves X about as far as it moves the bound, which comes first and is kept.
+    """
     order = order_of(width - 1)
     diagonal = sizes((1 + places(order).diagonal(), 1))
     factors = _congruence(np.full(diagonal.shape, np.sqrt(order)), diagonal)
