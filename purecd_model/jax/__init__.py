@@ -14,9 +14,8 @@ try:
     import jax
     import jax.numpy as jnp
 except ModuleNotFoundError as error:
-    raise ModuleNotFoundError(
-        "purecd_model.jax needs JAX: pip install 'purecd-model[jax]'", name=error.name
-    ) from error
+    message = "purecd_model.jax needs JAX: pip install jax"
+    raise ModuleNotFoundError(message, name=error.name) from error
 
 from purecd_atoms.compiled import Array
 from purecd_model.layers import Layer, LayerError, Solved

@@ -11,7 +11,8 @@ from purecd_model.frontend import internals as cvx
 from purecd_model.frontend.derivatives.leaves import in_structure
 from purecd_model.frontend.errors import warn_the_caller
 from purecd_model.frontend.options import RULES, check_options
-from purecd_model.frontend.parametric.admission import has_declared_sign
+
+from .rounding import with_declared_sign
 
 Shape = tuple[int, ...]
 
@@ -115,16 +116,29 @@ def member_name(member: int, batch: Shape) -> str:
 
 def checked_value(parameter: cp.Parameter, values: Array, batch: Shape) -> Array:
     """The layer's own copy of a Parameter's values, which have a first axis for the members."""
-    values = structured(parameter, np.array(values, float))
-    has_nan = np.isnan(values).reshape(len(values), -1).any(axis=1)
-    for is_bad, fault in (
-        (has_nan, "holds NaN"),
-        (~has_declared_sign(parameter, values), "does not have the sign that was declared for it"),
-    ):
-        if is_bad.any():
-            where = f" for {member_name(int(is_bad.argmax()), batch)}" if len(values) > 1 else ""
-            raise ValueError(f"The value of the Parameter {parameter.name()}{where} {fault}.")
+    values = np.array(values, float)
+    refuse(np.isnan(values), parameter, "holds NaN", batch)
+    values = with_declared_sign(parameter, structured(parameter, values))
+    if sign := int(parameter.is_nonneg()) - int(parameter.is_nonpos()):
+        refuse(sign * values < 0, parameter, "does not have the sign declared for it", batch)
     return values
+
+
+def checked_logarithm(parameter: cp.Parameter, values: Array, batch: Shape) -> Array:
+    refuse(values == 0, parameter, "holds a zero, which a geometric program cannot take", batch)
+    return np.log(values)
+
+
+def refuse(is_bad: Array, parameter: cp.Parameter, fault: str, batch: Shape) -> None:
+    if is_bad.any():
+        where = _for_first(is_bad, batch)
+        raise ValueError(f"The value of the Parameter {parameter.name()}{where} {fault}.")
+
+
+def _for_first(is_bad: Array, batch: Shape) -> str:
+    """Words for the first member with a bad entry, unless the members share their entries."""
+    member = int(np.argwhere(is_bad)[0, 0])
+    return f" for {member_name(member, batch)}" if len(is_bad) > 1 else ""
 
 
 def structured(parameter: cp.Parameter, values: Array) -> Array:
@@ -135,10 +149,8 @@ def structured(parameter: cp.Parameter, values: Array) -> Array:
 
 
 def require_finite(gradient: Array, what: str, batch: Shape) -> None:
-    is_finite = np.isfinite(gradient).reshape(len(gradient), -1).all(axis=1)
-    if not is_finite.all():
-        where = f" for {member_name(int(is_finite.argmin()), batch)}" if len(gradient) > 1 else ""
+    if (is_bad := ~np.isfinite(gradient)).any():
         raise FloatingPointError(
-            f"{what}{where} holds NaN or an infinity. The backward pass has stopped, so that this "
-            "does not reach the weights."
+            f"{what}{_for_first(is_bad, batch)} holds NaN or an infinity. The backward pass has "
+            "stopped, so that this does not reach the weights."
         )

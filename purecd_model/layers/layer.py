@@ -15,11 +15,14 @@ from purecd_model.frontend.options import Options, check_options, without_cvxpys
 from purecd_model.frontend.parametric.answers import Answers
 from purecd_model.frontend.parametric.batch import MOST_SETUPS, Batch, suits_a_batch
 from purecd_model.frontend.parametric.many_inputs import Values, of_member
+from purecd_model.report.ray import Ray
 from purecd_model.report.report import Report
+from purecd_model.runtime.threads import single_threaded_blas
 
 from . import checks, one_by_one
 from .checks import Shape
 from .copies import own_copy
+from .rounding import Balances
 from .together import Readout
 
 # A member's factor may take this many modelled nanoseconds. That is more than in a re-solve, since
@@ -33,7 +36,7 @@ class LayerError(cp.SolverError, RuntimeError):  # type: ignore[misc]
     index: int | None = None
     """Its place in the batch. None if the call had no batch axis."""
     report: Report | None = None
-    """Its `conflict` holds constraints of the problem that the layer was built from."""
+    """Its `conflict` and its `ray` are in terms of the problem that the layer was built from."""
 
 
 @dataclass(eq=False)
@@ -66,11 +69,14 @@ class Layer:
     ):
         checks.check_model(problem, parameters, variables, gp)
         self._options = {"verbose": verbose} | checks.own_options(solver, solver_args)
-        self._problem, self._variables, self._gp = problem, list(variables), gp
+        # Without what the user's own solves have left in it, which a pickle could not hold.
+        self._problem = cp.Problem(problem.objective, problem.constraints)
+        self._variables, self._gp = list(variables), gp
         self.parameters = list(parameters)
         self._copy = own_copy(problem, parameters, variables, gp)
         self.shapes = [output.variable.shape for output in self._copy.outputs]
         """Of the outputs."""
+        self._balances = Balances(self._copy.solved)
         self._batch: Batch | None = None
         self._last_points: Array | None = None
         self._lock = threading.Lock()
@@ -89,6 +95,7 @@ class Layer:
             raise ValueError("Give the option integers when the layer is built, and not in a call.")
         return self._options | checks.own_options(None, solver_args)
 
+    @single_threaded_blas()
     def solve(self, arguments: Values, batch: Shape, given: dict[str, Any], warm: bool) -> Solved:
         """`given` is from `options`. If `warm`, each member starts from its last answer."""
         count, options = math.prod(batch), check_options(without_cvxpys(given))
@@ -97,7 +104,7 @@ class Layer:
             return Solved(arguments, [], batch, options, outputs)
         pairs = zip(self.parameters, arguments, strict=True)
         arguments = [checks.checked_value(parameter, own, batch) for parameter, own in pairs]
-        values = [np.log(arguments[k]) if log else arguments[k] for k, log in self._copy.sources]
+        values = self._values(arguments, batch)
         solved, left = Solved(arguments, values, batch, options, outputs), list(range(count))
         with self._lock:
             if suits_a_batch(given):
@@ -136,6 +143,14 @@ class Layer:
         for parameter, gradient in zip(self.parameters, gradients, strict=True):
             checks.require_finite(gradient, f"The gradient in {parameter.name()}", batch)
         return list(map(checks.structured, self.parameters, gradients))
+
+    def _values(self, arguments: Values, batch: Shape) -> Values:
+        """Of the Parameters of the layer's copy."""
+        values = []
+        for number, is_logarithm in self._copy.sources:
+            parameter, own = self.parameters[number], arguments[number]
+            values.append(checks.checked_logarithm(parameter, own, batch) if is_logarithm else own)
+        return self._balances.restored(values)
 
     def _solve_together(self, solved: Solved, given: dict[str, Any], warm: bool) -> list[int]:
         """Returns the members that are left."""
@@ -197,8 +212,11 @@ class Layer:
         name = checks.member_name(member, solved.batch)
         state = "was not solved" if report.status == "user_limit" else f"is {report.status}"
         error = LayerError(f"{name[0].upper()}{name[1:]} {state}. {report.reason}")
-        twins = zip(problem.constraints, self._problem.constraints, strict=True)
-        users = {twin.id: constraint for twin, constraint in twins}
-        error.report = replace(report, conflict=tuple(users[c.id] for c in report.conflict))
+        copies = *problem.constraints, *problem.variables()
+        originals = *self._problem.constraints, *self._problem.variables()
+        users = {twin.id: original for twin, original in zip(copies, originals, strict=True)}
+        conflict = tuple(users[constraint.id] for constraint in report.conflict)
+        ray = Ray((users[variable.id], part) for variable, part in report.ray.items())
+        error.report = replace(report, conflict=conflict, ray=ray)
         error.index = member if solved.batch else None
         return error

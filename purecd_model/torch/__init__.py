@@ -2,16 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from functools import reduce
-from typing import Any
+from typing import Any, NoReturn
 
 import cvxpy as cp
 
 try:
     import torch
 except ModuleNotFoundError as error:
-    raise ModuleNotFoundError(
-        "purecd_model.torch needs PyTorch: pip install 'purecd-model[torch]'", name=error.name
-    ) from error
+    message = "purecd_model.torch needs PyTorch: pip install torch"
+    raise ModuleNotFoundError(message, name=error.name) from error
 
 from purecd_atoms.compiled import Array
 from purecd_model.layers import Layer, LayerError
@@ -84,7 +83,7 @@ class _Solve(torch.autograd.Function):
         ctx.is_shared = [tensor.ndim == parameter.ndim for parameter, tensor in pairs]
         values = [_to_numpy(tensor).reshape(-1, *parameter.shape) for parameter, tensor in pairs]
         ctx.layer, ctx.solved = layer, layer.solve(values, batch, options, warm)
-        ctx.arguments = [(tensor.shape, tensor.dtype, tensor.device) for tensor in params]
+        ctx.params = params
         dtype = reduce(torch.promote_types, [tensor.dtype for tensor in params])
         dtype = dtype if dtype.is_floating_point else torch.get_default_dtype()
         return tuple(
@@ -93,14 +92,32 @@ class _Solve(torch.autograd.Function):
         )
 
     @staticmethod
-    @torch.autograd.function.once_differentiable
     def backward(ctx: Any, *weights: torch.Tensor) -> tuple[torch.Tensor | None, ...]:
         pairs = zip(weights, ctx.solved.outputs, strict=True)
         arrays = [_to_numpy(weight).reshape(output.shape) for weight, output in pairs]
         gradients = ctx.layer.backward(ctx.solved, arrays, ctx.is_shared)
-        parts = zip(gradients, ctx.arguments, ctx.needs_input_grad[3:], strict=True)
-        tensors = [_to_tensor(own, *like) if is_needed else None for own, like, is_needed in parts]
+        parts = zip(gradients, ctx.params, ctx.needs_input_grad[3:], strict=True)
+        tensors = [
+            _to_tensor(own, like.shape, like.dtype, like.device) if is_needed else None
+            for own, like, is_needed in parts
+        ]
+        if torch.is_grad_enabled():  # as with create_graph=True
+            sources = *ctx.params, *weights
+            tensors = [own if own is None else _Final.apply(own, *sources) for own in tensors]
         return None, None, None, *tensors
+
+
+class _Final(torch.autograd.Function):
+    """A gradient that refuses to be differentiated. PyTorch's `once_differentiable` would let it
+    pass for a constant wherever the loss is linear in the layer's outputs."""
+
+    @staticmethod
+    def forward(ctx: Any, gradient: torch.Tensor, *sources: torch.Tensor) -> torch.Tensor:
+        return gradient.clone()
+
+    @staticmethod
+    def backward(ctx: Any, *weights: torch.Tensor) -> NoReturn:
+        raise RuntimeError("A CvxpyLayer has no second derivatives. Detach its gradient.")
 
 
 def _to_numpy(tensor: torch.Tensor) -> Array:
@@ -112,7 +129,7 @@ def _to_tensor(
     array: Array, shape: Sequence[int], dtype: torch.dtype, device: torch.device
 ) -> torch.Tensor:
     tensor = torch.from_numpy(array.reshape(shape).copy()).to(dtype)
-    if dtype != torch.float64 and not tensor.isfinite().all():
+    if not tensor.isfinite().all():
         raise FloatingPointError(
             f"A solution or a gradient of the layer is too large for {dtype}. Rescale the model, "
             "or pass tensors of torch.float64."

@@ -16,6 +16,7 @@ from purecd_atoms.jacobians import Jacobian
 from purecd_atoms.piecewise import CURVATURE, KINK, LEFT, LOWER, RIGHT, UPPER
 from purecd_model.form.outcome import Point
 from purecd_model.form.saddle import SaddleForm
+from purecd_model.form.stand_ins import HugeCosts
 
 # A slot this near to a corner, in its own unit, is taken to be about to reach it or to leave it.
 CORNER_REACH = 1e-7
@@ -153,7 +154,10 @@ def localize(form: SaddleForm, point: Point) -> tuple[Local, Local]:
     per_row, per_column = magnitudes @ np.ones(len(x)), np.ones(len(y)) @ magnitudes
     total = per_row.sum()
     typical_x = (x_size.sum() + row_size.sum()) / (len(x) + total or 1.0) or 1.0
-    typical_y = (row_slope.sum() + x_slope.sum()) / (len(y) + total or 1.0) or 1.0
+    slopes, costs = np.concatenate([row_slope, x_slope]), HugeCosts(form)
+    if costs.found:  # as on a closed lane or a masked score. Those are not typical.
+        slopes = slopes[slopes < costs.least / 2]
+    typical_y = slopes.sum() / (len(y) + total or 1.0) or 1.0
     typical_force = typical_y * np.where(per_column > 0, per_column, 1.0)
     typical_row = typical_x * np.where(per_row > 0, per_row, 1.0)
 

@@ -9,14 +9,9 @@ import scipy.sparse as sp
 
 from purecd_atoms.compiled import Array
 
-from ..canon.affine.atoms import clear_caches
-from ..canon.builder import Builder
-from ..canon.parameters import Memory
-from ..errors import ComplexData
-from ..rewriting import substituted
 from .inputs import Inputs, chain_rule
+from .linear import coefficients
 from .numbers import Numbers
-from .reader import ONE, ParametricReader, Unmappable, require
 from .roots import MOST_ROOT_CONDITION, gradient_in_matrix
 
 Values: TypeAlias = Sequence[Array]
@@ -52,27 +47,13 @@ class ManyInputs:
         self, inputs: Inputs
     ) -> tuple[sp.csr_array, list[tuple[cp.Expression, slice]]]:
         """The matrix from (1, the Parameters' entries in C order), and the inputs left out."""
-        twins = {parameter.id: cp.Variable(parameter.shape) for parameter in self._parameters}
-        reader = ParametricReader(Builder(), Memory())
-        reader.declare(list(twins.values()))
-        in_c_order = [
-            start + np.arange(parameter.size).reshape(parameter.shape).ravel("F")
-            for parameter, start in zip(self._parameters, self._starts, strict=False)
-        ]
-        names = np.concatenate([*in_c_order, [0]])  # the last is for the column ONE
-        found, others = [(np.zeros(1, int), np.zeros(1, int), np.ones(1))], []
-        nodes = substituted([node for node, _ in inputs.places], twins)
-        for twin, (node, place) in zip(nodes, inputs.places, strict=True):
-            try:
-                require(twin.is_affine() and not twin.parameters())
-                rows, columns, _, values = reader.entries([reader.affine(twin)])
-                require(columns.max(initial=ONE) < len(names) - 1)
-                found.append((place.start + rows, names[columns], values))
-            except (Unmappable, ComplexData):
-                others.append((node, place))
-        clear_caches()
-        rows, columns, values = map(np.concatenate, zip(*found, strict=True))
-        return sp.csr_array((values, (rows, columns)), (self.size, self._starts[-1])), others
+        width, others = self._starts[-1], []
+        blocks = [sp.eye_array(1, width)]
+        found = coefficients([node for node, _ in inputs.places], self._parameters)
+        for matrix, (node, place) in zip(found, inputs.places, strict=True):
+            blocks.append(sp.csr_array((node.size, width)) if matrix is None else matrix)
+            others += [(node, place)] * (matrix is None)
+        return sp.vstack(blocks, format="csr"), others
 
     def others(self, values: Values) -> Array:
         """The entries of the inputs that are not affine, for each member or for all. They are NaN
