@@ -9,6 +9,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from .compiled import Array
+from .eigenvectors import eigenpairs
 
 # `eigh` leaves about this much of an eigenvalue that is exactly 0 or 1, even in a wide block.
 EIGENVALUE_ROUNDING = 1e-12
@@ -94,9 +95,12 @@ def along_surface(diagonal: Array, normal: Array) -> LowRank:
 
 
 def spectrum_of(matrices: Array, noise: float) -> Spectrum:
+    return rounded_spectrum(*eigenpairs(matrices), noise)
+
+
+def rounded_spectrum(values: Array, axes: Array, noise: float) -> Spectrum:
     """Eigenvalues within `noise` of 0 or 1 become exactly that."""
-    values, axes = np.linalg.eigh(matrices)
-    values = np.select([values < noise, values > 1 - noise], [0.0, 1.0], values)
+    values = np.where(values < noise, 0.0, np.where(values > 1 - noise, 1.0, values))
     return Spectrum(values, 1 - values, axes)
 
 

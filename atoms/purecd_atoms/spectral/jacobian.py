@@ -10,9 +10,18 @@ import numpy as np
 
 from ..compiled import Array
 from ..differentiation import family_jacobian, prox_point
+from ..eigenvectors import eigenpairs
 from ..family import Family
-from ..jacobians import EIGENVALUE_ROUNDING, Jacobian, ProxPoint, Spectrum, quotient, spectrum_of
-from .matrices import Decomposition, Layout
+from ..jacobians import (
+    EIGENVALUE_ROUNDING,
+    Jacobian,
+    ProxPoint,
+    Spectrum,
+    quotient,
+    rounded_spectrum,
+    spectrum_of,
+)
+from .matrices import SYMMETRIC, Decomposition, Layout, triangle
 
 # The error of a difference of two values of a prox, relative to the largest number in its block.
 DIFFERENCE_ROUNDING = 2e-15
@@ -46,9 +55,27 @@ class MatrixJacobian(NamedTuple):
         return np.hstack([own[:, :heads], self.layout.points(product)])
 
     def spectrum(self) -> Spectrum:
+        if self.layout is SYMMETRIC:
+            return self._symmetric_spectrum()
         U, values, V = self.bases
         size = self.layout.points(U[:1] @ V[:1].mT).shape[1]
         return spectrum_of(_written_out(self, len(values), self.heads + size), EIGENVALUE_ROUNDING)
+
+    def _symmetric_spectrum(self) -> Spectrum:
+        """Each pair of the matrix's eigenvectors gives an axis, u v' + v u'. The vector function's
+        axes mix those on the diagonal, and the heads."""
+        U, heads = self.bases.left, self.heads
+        rows, columns, factors = triangle(U.shape[1])
+        left, right = U[:, rows], U[:, columns]
+        pairs = left[..., rows] * right[..., columns] + left[..., columns] * right[..., rows]
+        size = heads + len(rows)
+        values, axes = np.empty((len(U), size)), np.tile(np.eye(size), (len(U), 1, 1))
+        values[:, heads:] = self.symmetric[:, rows, columns]
+        axes[:, heads:, heads:] = pairs * np.outer(factors, factors / 2)
+        mixed = np.append(np.arange(heads), heads + np.flatnonzero(rows == columns))
+        values[:, mixed], mixtures = eigenpairs(self.vector)
+        axes[..., mixed] = axes[..., mixed] @ mixtures
+        return rounded_spectrum(values, axes, EIGENVALUE_ROUNDING)
 
 
 def matrix_jacobian(vector: Family, layout: Layout, heads: int, at: ProxPoint) -> Jacobian:

@@ -23,7 +23,9 @@ from ..canon.resolve import TRUSTED
 from .roots import Root, root_of
 
 MOST_ENTRIES = 50_000  # in all the coefficients together
-PRODUCTS = (cvx.multiply, cvx.MulExpression)
+# The root of a larger matrix that is mostly zeros costs more, taken as full, than a new reading.
+MOST_FILLED_IN = 10_000
+PRODUCTS = (cvx.multiply, cvx.MulExpression, cp.kron, *cvx.CONVOLUTIONS)
 ONE = -1  # in place of a column: the constant 1
 
 Entries = tuple[Array, Array, Array, Array]
@@ -122,9 +124,10 @@ class ParametricReader(Reader):
         return super()._apply(node, [self._input(c) if own else a for c, a, own in pairs])
 
     def _squares_of_root(self, node: cp.Expression, matrix: Array) -> Affine:
-        """R is taken as full, so a matrix that is mostly zeros is better read again."""
+        """R is taken as full. A matrix that is learned often starts as the identity."""
         x, sign = node.args[0], 1.0 if node.is_atom_convex() else -1.0
-        require(matrix.ndim == 2 and matrix.size / 2 < np.count_nonzero(matrix) <= MOST_ENTRIES)
+        require(matrix.ndim == 2 and matrix.size <= MOST_ENTRIES)
+        require(matrix.size <= max(MOST_FILLED_IN, 2 * int(np.count_nonzero(matrix))))
         root = root_of(matrix, sign)
         require(root is not None)
         self.roots.append(Root(cp.Parameter(matrix.shape, value=root), node.args[1], sign))
@@ -152,18 +155,9 @@ class ParametricReader(Reader):
 
     def _product(self, node: cp.Expression, k: int, other: Affine) -> Affine:
         """Argument k is an input, and `other` must hold none."""
-        factor, shapes = node.args[k], [child.shape for child in node.args]
+        factor = node.args[k]
         factor = cp.Constant(1.0) / factor if type(node) is cvx.DivExpression else factor
-        if type(node) is cvx.MulExpression and all(shapes):
-            require(max(map(len, shapes)) <= 2)
-            inner = shapes[1][0]
-            require(node.size * inner <= MOST_ENTRIES)
-            left = positions(shapes[0]).reshape(-1, inner)[:, None, :]
-            right = positions(shapes[1]).reshape(inner, -1).T[None]
-            result = positions((len(left), right.shape[1]))[:, :, None]
-        else:
-            left, right, result = (positions(shape) for shape in (*shapes, node.shape))
-        result, *sides = (a.ravel() for a in np.broadcast_arrays(result, left, right))
+        result, *sides = (a.ravel() for a in np.broadcast_arrays(*_pairs(node)))
         _, inputs, signs = self._input(factor).take(sides[k]).parts[0].triplets(0)
         rows, columns, factors, values = self.entries([other])
         require((factors == ONE).all())
@@ -184,6 +178,23 @@ class ParametricReader(Reader):
         self.on_atoms += [own] * other.auxiliary
         present = np.bincount(result[which], minlength=node.size) > 0
         return identity(own, other.auxiliary).times(present.astype(float))
+
+
+def _pairs(node: cp.Expression) -> tuple[Array, Array, Array]:
+    """For each product of two numbers, its entry of the result and those of the two arguments."""
+    result, left, right = (positions(each.shape) for each in (node, *node.args))
+    if type(node) is cvx.MulExpression and left.ndim and right.ndim:
+        require(max(left.ndim, right.ndim) <= 2 and node.size * len(right) <= MOST_ENTRIES)
+        left, right = left.reshape(-1, len(right)), right.reshape(len(right), -1).T
+        return positions((len(left), len(right)))[:, :, None], left[:, None, :], right[None]
+    if type(node) in (cp.kron, *cvx.CONVOLUTIONS):
+        require(left.size * right.size <= MOST_ENTRIES)
+    if type(node) is cp.kron:
+        return result, np.kron(left, np.ones_like(right)), np.kron(np.ones_like(left), right)
+    if type(node) in cvx.CONVOLUTIONS:
+        left, right = left.reshape(-1, 1), right.reshape(1, -1)
+        return left + right, left, right
+    return result, left, right
 
 
 def _ranges(first: Array, counts: Array) -> tuple[Array, Array]:

@@ -4,13 +4,15 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
+from purecd_atoms import exp
 from purecd_atoms.compiled import Array
 
 from .. import internals as cvx
-from ..canon.builder import Term
+from ..canon.builder import Origin, Term, identity
 from ..canon.reader import Atom
 from ..canon.resolve import NO_RULE, resolve, typical_sizes
 from ..canon.rules import RULES
+from ..canon.rules.use import Use, each, repeated
 from .reader import ONE, Entries, ParametricReader, fixed, require
 
 Numbers = tuple[Array, Array, Array]  # places, inputs and values
@@ -50,6 +52,8 @@ def resolve_atoms(reader: ParametricReader) -> list[Numbers]:
             require(np.array_equal(cost, builder.cost) and constant == builder.constant)
             new = builder.terms[before:]
             varying |= {t: weights[_owners(atom.node, t, len(new), weights)] for t in new}
+        elif type(atom.node) is cp.log_sum_exp and (builder.cost[columns] > 0).all():
+            _as_exponentials(reader, reader.pending.pop())
         resolve(reader, typical)
     require(np.array_equal(builder.cost[products], outer))
     result, start = [], 0
@@ -63,6 +67,17 @@ def resolve_atoms(reader: ParametricReader) -> list[Numbers]:
             result.append(fixed(start + np.arange(size), term.weight))
         start += size
     return result
+
+
+def _as_exponentials(reader: ParametricReader, atom: Atom) -> None:
+    """log_sum_exp(t) is the least s + sum(exp(t - s)) - 1. The active set models those terms one by
+    one, where the whole block would need its eigenvectors."""
+    builder, weights = reader.builder, reader.builder.cost[atom.columns].copy()
+    builder.origin = atom.inner or Origin(atom.source, "log_sum_exp", "own prox")
+    argument, width = Use(reader, atom, None, 1.0).blocks()
+    s = identity(builder.reserve(len(weights)), True)
+    builder.term(exp(argument.size), argument - repeated(s, width), each(weights, width))
+    builder.add_cost(s.plus(-1.0), weights)
 
 
 def _need_factors(reader: ParametricReader) -> None:

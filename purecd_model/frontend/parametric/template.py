@@ -15,7 +15,6 @@ from purecd_atoms.compiled import Array
 from purecd_atoms.family import Group
 from purecd_atoms.piecewise import LEFT, RIGHT
 
-from .. import internals as cvx
 from ..canon.affine.atoms import clear_caches
 from ..canon.affine.function import Affine, constant
 from ..canon.assemble import Assembly
@@ -30,8 +29,6 @@ from .roots import Root
 from .routes import resolve_atoms
 
 ABSENT = -2  # in place of a column that is not in the form
-# The other cones have exponents, which may be Parameters.
-CONES = (cp.SOC, cp.ExpCone, cp.PSD, *cvx.ROTATED_CONES)
 
 
 @dataclass(eq=False)
@@ -61,7 +58,7 @@ def template(problem: cp.Problem, memory: Memory, ordinary: Model) -> Template:
     """`ordinary` is a reading of the same problem. Raises `Unmappable`."""
     builder = Builder()
     reader = ParametricReader(builder, memory)
-    require(not any(isinstance(c, cvx.Cone) and type(c) not in CONES for c in problem.constraints))
+    require(not any(map(_has_varying_setting, problem.constraints)))
     try:
         reader.declare(problem.variables())
         sign = -1.0 if type(problem.objective) is cp.Maximize else 1.0
@@ -136,6 +133,12 @@ def template(problem: cp.Problem, memory: Memory, ordinary: Model) -> Template:
         groups=[(replace(g, index=slots[g.index] - width), g.index) for g in functions.groups],
         model=_blank_model(ordinary, reader, objective, records, kept, slots, order),
     )
+
+
+def _has_varying_setting(constraint: cp.Constraint) -> bool:
+    """Such as a power cone's exponent."""
+    settings = constraint.get_data() or ()
+    return any(isinstance(item, cp.Expression) and item.parameters() for item in settings)
 
 
 def _blank_model(

@@ -13,7 +13,6 @@ from ..canon.model import Evaluated, Model, Product
 from ..canon.reader import Atom
 from ..canon.resolve import NO_RULE, TRUSTED
 from ..canon.rules import RULES
-from ..canon.rules.smooth import POWER, exponent
 
 
 def with_auxiliaries(model: Model, x: Array) -> Array:
@@ -72,8 +71,7 @@ def atom_value(atom: Atom, full: Array) -> Array:
             operand = operand if ends == (None, None) else np.clip(operand, *ends)
         values.append(operand)
     try:
-        numeric = rule.value or node.numeric
-        true = np.power(values[0], exponent(node)) if rule is POWER else numeric(values)
+        true = rule.value(node, values) if rule.value else node.numeric(values)
         value = np.asarray(true, float)
     except (ValueError, np.linalg.LinAlgError):  # a matrix that is not quite in its domain
         return np.full(node.size, np.nan)

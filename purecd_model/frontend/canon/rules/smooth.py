@@ -221,7 +221,14 @@ SCALED_HUBER = Rule(_scaled_huber, boxed=False)
 LOGISTIC = replace(
     elementwise(lambda node, size: atoms.logistic(size)), epigraph=_logistic_epigraph, conic=True
 )
-POWER = Rule(_power, _power_epigraph, _power_floor, root=_power_root, conic=True)
+POWER = Rule(
+    _power,
+    _power_epigraph,
+    _power_floor,
+    root=_power_root,
+    conic=True,
+    value=lambda node, values: np.power(values[0], exponent(node)),
+)
 DIVERGENCE = Rule(_divergence, _divergence_epigraph, lambda node: 0.0, conic=True)
 PNORM = Rule(
     _norm,
@@ -231,4 +238,9 @@ PNORM = Rule(
     ball=_norm_ball,
     conic=True,
 )
-LOG_SUM_EXP = Rule(_log_sum_exp, _log_sum_exp_epigraph, conic=True)
+LOG_SUM_EXP = Rule(
+    _log_sum_exp,
+    _log_sum_exp_epigraph,
+    conic=True,
+    value=lambda node, values: np.logaddexp.reduce(values[0], node.axis),
+)

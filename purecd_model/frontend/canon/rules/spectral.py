@@ -96,7 +96,7 @@ def _trace_inverse_epigraph(use: Use, bound: Affine) -> bool:
     return True
 
 
-def _entropy_value(values: list[Array]) -> Array:
+def _entropy_value(node: cp.Expression, values: list[Array]) -> Array:
     """CVXPY's is minus infinity if rounding has made an eigenvalue negative."""
     return entr(np.maximum(np.linalg.eigvalsh(values[0]), 0.0)).sum()
 

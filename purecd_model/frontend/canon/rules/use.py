@@ -91,8 +91,8 @@ class Rule:
     """Whether `epigraph` uses a cone."""
     boxed: bool = True
     """Whether `floor` and `ceiling` give its whole domain. If not, an unused one is expanded."""
-    value: Callable[[list[Array]], Array] | None = None
-    """Takes the place of the atom's `numeric`, where that fails at the edge of the domain."""
+    value: Callable[[cp.Expression, list[Array]], Array] | None = None
+    """Takes the place of the atom's `numeric`, where that is slow or fails at a domain's edge."""
 
 
 def elementwise(
