@@ -32,6 +32,21 @@ class Case(NamedTuple):
         return [v[k] if v.ndim > p.ndim else v for p, v in zip(self.values, values, strict=True)]
 
 
+def call(layer, *values, warm=False, **options):
+    """The outputs, and a function from their weights to the gradients."""
+    values = [np.asarray(value, float) for value in values]
+    shape = layer.batch_shape([value.shape for value in values])
+    rows = [v.reshape(-1, *p.shape) for p, v in zip(layer.parameters, values, strict=True)]
+    is_shared = [v.ndim == p.ndim for p, v in zip(layer.parameters, values, strict=True)]
+    solved = layer.solve(rows, shape, layer.options(options), warm)
+
+    def backward(*weights):
+        gradients = layer.backward(solved, [np.asarray(w, float) for w in weights], is_shared)
+        return [g.reshape(v.shape) for g, v in zip(gradients, values, strict=True)]
+
+    return solved.outputs, backward
+
+
 def ridge_lp(rng, count=MEMBERS):
     x, c, A, b = cp.Variable(4), cp.Parameter(4), cp.Parameter((3, 4)), cp.Parameter(3)
     limits = [A @ x <= b, x >= 0]
@@ -164,6 +179,27 @@ def threshold(rng, count=MEMBERS):
     return Case(problem, {b: rng.normal(size=(count, 4)), weight: np.array(0.6)}, [x])
 
 
+def filters(rng, count=MEMBERS):
+    X, taps, mix, y = cp.Variable((2, 2)), cp.Parameter(2), cp.Parameter((2, 1)), cp.Parameter(5)
+    blurred, mixed = cp.convolve(taps, cp.vec(X, "C")), cp.kron(mix, X) - np.eye(4, 2)
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(blurred - y) + cp.sum_squares(mixed)))
+    values = {taps: rng.normal(size=(count, 2)), mix: rng.normal(size=(2, 1))}
+    return Case(problem, values | {y: rng.normal(size=(count, 5))}, [X])
+
+
+def identity_start(rng, count=MEMBERS):
+    x, Q, q = cp.Variable(4), cp.Parameter((4, 4), PSD=True), cp.Parameter(4)
+    problem = cp.Problem(cp.Minimize(cp.quad_form(x, Q) + q @ x), [cp.sum(x) <= 1])
+    return Case(problem, {Q: np.eye(4), q: rng.normal(size=(count, 4))}, [x])
+
+
+def softmax_regression(rng, count=MEMBERS):
+    W, X = cp.Variable((2, 3)), cp.Parameter((4, 2))
+    loss = cp.log_sum_exp(X @ W, axis=1) @ np.arange(1, 5) - cp.sum((X @ W)[range(4), [0, 1, 2, 0]])
+    problem = cp.Problem(cp.Minimize(loss + cp.sum_squares(W)))
+    return Case(problem, {X: rng.normal(size=(count, 4, 2))}, [W])
+
+
 def sized_huber(rng, count=MEMBERS):
     """The parameter map does not take a Parameter that is an atom's setting."""
     w, y, width = cp.Variable(2), cp.Parameter(5), cp.Parameter(nonneg=True)
@@ -175,4 +211,5 @@ def sized_huber(rng, count=MEMBERS):
 REQUIRED = [ridge_lp, qp, cone, entropy]
 BATCHED = [*REQUIRED, not_dpp, quadratic_form, matrices, flow, robust_fit, second_order_duals]
 BATCHED += [semidefinite, slack_cone, divergence, other_blocks, assignment, threshold]
+BATCHED += [filters, identity_start, softmax_regression]
 ALL = [*BATCHED, geometric, sized_huber]

@@ -11,25 +11,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import softmax
 
 import layer_models as models
+from layer_models import call
 from purecd_model.frontend.parametric import batch
 from purecd_model.layers import Layer, LayerError, one_by_one
 
 TIGHT = {"solver": "CLARABEL", "tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11}
-
-
-def call(layer, *values, warm=False, **options):
-    """The outputs, and a function from their weights to the gradients."""
-    values = [np.asarray(value, float) for value in values]
-    shape = layer.batch_shape([value.shape for value in values])
-    rows = [v.reshape(-1, *p.shape) for p, v in zip(layer.parameters, values, strict=True)]
-    is_shared = [v.ndim == p.ndim for p, v in zip(layer.parameters, values, strict=True)]
-    solved = layer.solve(rows, shape, layer.options(options), warm)
-
-    def backward(*weights):
-        gradients = layer.backward(solved, [np.asarray(w, float) for w in weights], is_shared)
-        return [g.reshape(v.shape) for g, v in zip(gradients, values, strict=True)]
-
-    return solved.outputs, backward
 
 
 @pytest.mark.filterwarnings("ignore:.*not DPP", "ignore:Solution may be inaccurate")
@@ -131,8 +117,9 @@ def test_an_infeasible_member_is_named_with_its_conflict(index, with_dual):
 def test_an_unbounded_member_is_named():
     x, price = cp.Variable(2, nonneg=True), cp.Parameter(2)
     layer = Layer(cp.Problem(cp.Minimize(price @ x), [cp.sum(x) >= 1]), [price], [x])
-    with pytest.raises(LayerError, match="Member 1 of the batch is unbounded"):
+    with pytest.raises(LayerError, match="Member 1 of the batch is unbounded") as caught:
         call(layer, [[1, 2], [-1, 2]])
+    assert caught.value.report.ray[x] @ [-1, 2] < 0
 
 
 def test_a_member_that_the_map_cannot_take_is_solved_alone():
@@ -231,6 +218,9 @@ def test_a_layer_can_be_pickled_and_copied():
     case = models.qp(np.random.default_rng(0))
     layer = Layer(*case.arguments)
     outputs = call(layer, *case.values.values())[0]
+    for parameter, value in zip(case.values, case.member(case.values.values(), 0), strict=True):
+        parameter.value = value
+    case.problem.solve(solver="CLARABEL")  # which leaves a solver in it
     for twin in (pickle.loads(pickle.dumps(layer)), copy.deepcopy(layer)):
         for again, before in zip(call(twin, *case.values.values())[0], outputs, strict=True):
             assert_allclose(again, before, atol=1e-10)

@@ -93,6 +93,15 @@ def test_nan_stops_the_backward_pass():
     assert target.grad is None
 
 
+def test_a_second_derivative_is_refused_and_not_left_out():
+    target = torch.tensor([1.0, -1.0], requires_grad=True)
+    loss = clipping()(target, torch.tensor(0.0))[0].sum() + target.square().sum()
+    (gradient,) = torch.autograd.grad(loss, target, create_graph=True)
+    assert gradient.tolist() == [3, -2]
+    with pytest.raises(RuntimeError, match="no second derivatives"):
+        gradient.sum().backward()
+
+
 def test_an_overflow_of_the_type_is_an_error():
     x, target = cp.Variable(), cp.Parameter()
     layer = CvxpyLayer(cp.Problem(cp.Minimize(cp.square(x - 1e3 * target))), [target], [x])

@@ -90,6 +90,24 @@ def test_a_first_point_that_the_map_cannot_take_does_not_stop_the_batch(solved_a
     assert len(solved_alone) == 2
 
 
+def test_a_long_chain_starts_from_an_answer_and_not_from_zero(monkeypatch):
+    def solve(self, *arguments, real=batch.BatchSolver.solve):
+        found = real(self, *arguments)
+        failures.extend(np.flatnonzero(~found.is_solved))
+        return found
+
+    failures, rng = [], np.random.default_rng(43)
+    price, stored = cp.Parameter(168), cp.Variable(169, bounds=[0, 100])
+    bought, sold = cp.Variable(168, bounds=[0, 25]), cp.Variable(168, bounds=[0, 25])
+    balance = [stored[0] == 50, cp.diff(stored) == 0.95 * bought - sold / 0.95]
+    problem = cp.Problem(cp.Maximize(price @ (sold - bought)), balance)
+    monkeypatch.setattr(batch.BatchSolver, "solve", solve)
+    points = sweep(problem, {price: rng.normal(50, 15, 168) + rng.normal(size=(20, 168))})
+    price.value = points[19][price]
+    assert points[19].value == pytest.approx(problem.solve(solver="CLARABEL"))
+    assert len(failures) < len(points) / 4
+
+
 def test_points_can_be_pickled_and_come_from_an_executor():
     case = models.qp(np.random.default_rng(0), 40)
     here, x = sweep(case.problem, swept(case)), case.outputs[0]

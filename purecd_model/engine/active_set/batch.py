@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from purecd_atoms.compiled import Array
+from purecd_atoms.piecewise import CURVATURE
 from purecd_model.form.batch import Forms
 from purecd_model.form.outcome import Point, Response, Solution
 from purecd_model.form.saddle import SaddleForm
@@ -55,6 +56,13 @@ class BatchSolver:
         newton = SemismoothNewton.whole(form.matrix, most_work)
         return cls(newton, None) if newton else None
 
+    def can_start_at_zero(self, form: SaddleForm, options: Settings) -> bool:
+        """Whether the steps solve this form from there. A quadratic model needs multipliers, and
+        on a long chain of an LP the way is too far."""
+        if self.is_curved:
+            return False
+        return bool(self.solve(Forms.of(form), np.zeros(sum(form.shape)), options).is_solved[0])
+
     def twin(self) -> "BatchSolver":
         """For another thread."""
         if self._models is None:
@@ -79,7 +87,7 @@ class BatchSolver:
             accuracy = Accuracy(needed, min(needed, settings.BATCH_MODEL_RESIDUAL))
             members = self._models.members(forms, points, np.full(len(points), FROM_OWN_POINT))
             self._models.solve_each(forms, members, accuracy, most_steps)
-            points = self._models.points(members)
+            points = self._models.of_forms(members.points)
         return Found(points, members.stage == DONE, members.steps)
 
     def respond(
@@ -92,14 +100,21 @@ class BatchSolver:
         if self._models is None:
             members = Members(forms.tables, forms.entries, answers.copy(), stages)
             self._newton.respond_each(members, pushes, marks, settings.RESPONSE_RESIDUAL)
-            changes = members.points
+            changes, units = members.points, self._newton.units
         else:
             members = self._models.members(forms, answers, stages)
             self._models.respond_each(forms, members, pushes, marks)
-            changes = self._models.points(members)
+            changes, units = map(self._models.of_forms, (members.points, self._newton.units))
         values, slopes = forms.slots(changes)
         slopes[:, : len(shifted)] -= pushes * ~shifted
-        return Response(values, slopes), members.stage == DONE
+        return Response(values, slopes), (members.stage == DONE) & _has_even_units(forms, units)
+
+
+def _has_even_units(forms: Forms, units: Array) -> Array:
+    """For each member."""
+    curvatures = forms.tables[..., CURVATURE] * units**2
+    least = np.where(curvatures > 0, curvatures, np.inf).min(axis=1)
+    return curvatures.max(axis=1) <= settings.MOST_CURVATURE_SPREAD * least
 
 
 class _Member:

@@ -16,23 +16,8 @@ from purecd_atoms.family import Group
 from purecd_atoms.piecewise import CURVATURE, LEFT, LEVEL, LOWER, RIGHT, UPPER
 from purecd_model.form.batch import Curves
 
-from .settings import DAMPING, LEAST_BLOCK_FORCE, MOST_DAMPING
-
-
-class Rows(NamedTuple):
-    """Where the models are taken, for each member."""
-
-    Ax: Array
-    y: Array
-    objective: Array
-    """The size of its terms, as a column."""
-
-    @classmethod
-    def of(cls, tables: Array, x: Array, Ax: Array, y: Array) -> "Rows":
-        t = np.abs(np.concatenate([x, Ax], axis=1))
-        slopes = np.abs(tables[..., LEFT]) + np.abs(tables[..., RIGHT]) + tables[..., CURVATURE] * t
-        size = (t * slopes).sum(axis=1) + np.abs(Ax * y).sum(axis=1)
-        return cls(Ax, y, size[:, None])
+from .prox_steps import block_steps
+from .settings import DAMPING, MOST_DAMPING
 
 
 class Fit(NamedTuple):
@@ -60,36 +45,32 @@ class BlockModels:
         rows, columns = np.broadcast_arrays(rows[:, :, None], columns[:, None, :])
         return rows.ravel(), columns.ravel()
 
-    def fit(self, curves: Curves, at: Rows, is_damped: bool) -> Fit:
-        (Ax, y, objective), group, count = at, self._group, len(at.y)
-        weight, scale, shift, slope = (each[:, self.rows] for each in curves)
-        t, force = scale * Ax[:, self.rows] + shift, (y[:, self.rows] - slope) / scale
-        size = _lengths(t)
-        # The multipliers of a cone that is slack are noise, and must not set the step.
-        least = LEAST_BLOCK_FORCE * objective / size
-        step = size / _lengths(np.concatenate([force, least], axis=1))
-        is_lost = ~((step > 0) & (step < np.inf))  # a member whose steps have overflowed
-        step, width = np.where(is_lost, 1.0, step), group.index.shape[1]
-        v, steps = np.where(is_lost, 0.0, t + step * force), step * weight[:, ::width]
-        params = np.tile(group.params, (count, 1))
-        prox = prox_point(group.family, v.reshape(-1, width), steps.ravel(), params)
+    def fit(self, curves: Curves, Ax: Array, y: Array, scales: Array, is_damped: bool) -> Fit:
+        """At each member's rows Ax and multipliers y. The `scales` are from `find_scales`."""
+        group, count, width = self._group, len(y), self._group.index.shape[1]
+        weight, scale, shift, slope = (each.take(group.index, axis=1) for each in curves)
+        t = scale * Ax.take(group.index, axis=1) + shift
+        force = (y.take(group.index, axis=1) - slope) / scale
+        step, size = np.empty(t.shape[:2]), np.empty(count)
+        block_steps(t, force, scales, step, size)
+        is_lost = ~((step > 0) & (step < np.inf)).all(axis=1)  # its steps have overflowed
+        step = step[..., None]
+        v = t + step * force
+        step[is_lost], v[is_lost] = 1.0, 0.0
+        params, steps = np.tile(group.params, (count, 1)), (step * weight[..., :1]).ravel()
+        prox = prox_point(group.family, v.reshape(-1, width), steps, params)
         rates, complements, axes = family_jacobian(group.family, prox).spectrum()
-        near = prox.image.reshape(t.shape)
-        residuals = np.linalg.norm(near - t, axis=1, keepdims=True) / size
+        near, axes = prox.image.reshape(t.shape), axes.reshape(*t.shape, width)
+        residuals = np.sqrt(np.square(near - t).sum(axis=(1, 2))) / size
         residuals[is_lost] = np.inf
-        damping = np.minimum(DAMPING * residuals, MOST_DAMPING) if is_damped else 0.0
+        damping = np.minimum(DAMPING * residuals, MOST_DAMPING)[:, None, None] if is_damped else 0.0
         rates, complements = (each.reshape(t.shape) + damping for each in (rates, complements))
-        slopes = ((v - near) / step + slope / scale).reshape(-1, 1, width)
+        slopes = (v - near) / step + slope / scale
         g, is_fixed = np.zeros((*t.shape, LEVEL + 1)), rates == 0
-        g[..., LEFT] = g[..., RIGHT] = (slopes @ axes).reshape(t.shape)
+        g[..., LEFT] = g[..., RIGHT] = np.einsum("kbi,kbij->kbj", slopes, axes)
         g[..., CURVATURE] = np.where(is_fixed, 0.0, complements / rates / step)
         g[..., UPPER] = np.where(is_fixed, 0.0, np.inf)
         g[..., LOWER] = -g[..., UPPER]
-        entries = -axes.reshape(count, -1) / scale.repeat(width, axis=1)
-        return Fit(g, (near - shift) / scale, entries, residuals[:, 0])
-
-
-def _lengths(vectors: Array) -> Array:
-    """Of each row, as a column, with 1 in place of 0."""
-    lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
-    return lengths + (lengths == 0)
+        sides, entries = (near - shift) / scale, -axes / scale[..., None]
+        functions = g.reshape(count, -1, LEVEL + 1)
+        return Fit(functions, sides.reshape(count, -1), entries.reshape(count, -1), residuals)

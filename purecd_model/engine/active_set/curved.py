@@ -20,11 +20,12 @@ from purecd_model.form.outcome import Point
 from purecd_model.form.saddle import SaddleForm
 
 from . import settings
-from .blocks import BlockModels, Rows
+from .blocks import BlockModels
 from .members import DONE, FAILED, FROM_OWN_POINT, Members
 from .models import at_rows, cone_models, smooth_models, write_axes
 from .newton import SemismoothNewton
 from .pieces import UNKNOWN
+from .prox_steps import find_scales
 
 
 def can_model(form: SaddleForm, any_family: bool = False) -> bool:
@@ -74,6 +75,8 @@ class QuadraticModels:
         self._groups, self.steps = groups, 0
         self._last: tuple[Array, Array] | None = None
         """The x of the last single answer, and the pieces of its model."""
+        self.reached = Point(np.zeros(A.shape[1]), np.zeros(A.shape[0]))
+        """Where the last single solve ended, even if that was no answer."""
         none, (height, width) = np.zeros(0, np.int64), A.shape
         self._A = A
         self._rows = np.concatenate([none, *(g.index.ravel() for g in cones)])
@@ -139,13 +142,14 @@ class QuadraticModels:
         if last is not None and np.array_equal(point.x, last[0]):
             members.pieces[0] = last[1]
         needed = settings.MODEL_ACCURACY * eps
+        most_steps = min(most_steps, settings.MOST_MODEL_STEPS)
         self.solve_each(forms, members, Accuracy(needed, needed), most_steps)
         self.steps = int(members.steps[0])
+        self.reached = Point(members.points[0, self._x], members.points[0, self._y])
         if members.stage[0] != DONE:
             return None
-        x, y = members.points[0, self._x], members.points[0, self._y]
-        self._last = x, members.pieces[0]
-        return Point(x, y)
+        self._last = self.reached.x, members.pieces[0]
+        return self.reached
 
     def members(self, forms: Forms, points: Array, stage: Array) -> Members:
         """The models' forms, with all that does not depend on the points."""
@@ -164,9 +168,9 @@ class QuadraticModels:
         extended[:, self._x], extended[:, self._y] = points[:, :width], points[:, width:]
         return Members(tables, entries, extended, stage)
 
-    def points(self, members: Members) -> Array:
-        """Each member's (x, y), without what the models add."""
-        return np.concatenate([members.points[:, self._x], members.points[:, self._y]], axis=1)
+    def of_forms(self, points: Array) -> Array:
+        """Each (x, y), without what the models add."""
+        return np.concatenate([points[..., self._x], points[..., self._y]], axis=-1)
 
     def solve_each(
         self, forms: Forms, members: Members, accuracy: Accuracy, most_steps: int
@@ -184,10 +188,11 @@ class QuadraticModels:
     def respond_each(self, forms: Forms, members: Members, pushes: Array, shifted: Array) -> None:
         """At an answer, the models have the slopes and the curvatures of the forms."""
         assert self.newton is not None
-        self._fit(forms, members, np.ones(members.count, bool), 0, True)
+        residuals = self._fit(forms, members, np.ones(members.count, bool), 0, True)
         added = self._width - self._x.stop
         pushes, shifted = np.pad(pushes, ((0, 0), (0, added))), np.pad(shifted, (0, added))
         self.newton.respond_each(members, pushes, shifted, 0.0)
+        members.stage[~(residuals <= settings.MOST_RESIDUAL_AT_ANSWER)] = FAILED
 
     def _fit(
         self, forms: Forms, members: Members, is_going: Array, earlier: int, at_answer: bool
@@ -196,12 +201,14 @@ class QuadraticModels:
         count, width = members.count, self._x.stop
         Ax, y = np.empty((2, count, forms.shape[0]))
         at_rows(forms.indptr, forms.indices, forms.entries, members.points, self._y.start, Ax, y)
-        residuals = np.zeros(count)
+        residuals, scales = np.zeros(count), np.empty((count, 2))
+        if self._rows.size or self._blocks:
+            find_scales(forms.tables, members.points, Ax, y, scales)
         if self._rows.size:
             axes, lengths = np.zeros((2, count, len(self._rows)))
             t, tables = Ax + forms.curves.shift, members.tables
             cones, is_early = (self._starts, self._rows), earlier <= settings.EARLY_MODELS
-            cone_models(*cones, t, y, is_early, width, tables, axes, lengths, residuals)
+            cone_models(*cones, t, y, scales, is_early, width, tables, axes, lengths, residuals)
             write_axes(axes, self._tails, self._places[1], self._places[2], members.entries)
             if not earlier:
                 members.points[:, self._of_cones] = lengths
@@ -213,11 +220,10 @@ class QuadraticModels:
             residuals += smooth_models(*terms, Ax, y, least, self._y.start, members.tables)
         if self._blocks:
             going = np.flatnonzero(is_going)  # the others are spared their eigenvectors
-            x = members.points[going, self._x]
-            at = Rows.of(forms.tables[going], x, Ax[going], y[going])
+            at = Ax[going], y[going], scales[going]
             curves = Curves(*(each[going] for each in forms.curves))
             for block, places in zip(self._blocks, self._places[4:], strict=False):
-                fit, rows = block.fit(curves, at, not at_answer), self._y.start + block.rows
+                fit, rows = block.fit(curves, *at, not at_answer), self._y.start + block.rows
                 members.tables[going, block.columns] = fit.functions
                 members.tables[going[:, None], rows, LOWER : UPPER + 1] = fit.sides[..., None]
                 members.entries[going[:, None], places] = fit.entries

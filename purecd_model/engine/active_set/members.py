@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from purecd_atoms.compiled import Array
+from purecd_atoms.compiled import Array, inline
 from purecd_atoms.piecewise import LEVEL, prox
 from purecd_model.linalg.pointers import at
 from purecd_model.runtime.routines import optional_routine, routine
-from purecd_model.runtime.structs import Floats, Longs, Struct, struct
+from purecd_model.runtime.structs import Floats, Longs, Struct, Table, struct
 
 from .equations import aim_sharp, factor, linearize, load_entries, multiply, weigh
 from .pieces import UNKNOWN, is_corner, piece_at
 from .response import respond
-from .settings import CORNER_ROUNDING
+from .settings import CORNER_DOUBT, CORNER_ROUNDING
 from .state import State
 from .steps import follow, sharpen
 
@@ -86,17 +86,26 @@ def respond_each(members: Members, z: State, pushes: Floats, shifted: Longs, aim
         multiply(z, True)
         weigh(z)
         linearize(z, 0.0)
+        is_clear = True
         for i in range(z.size):
-            step, reach = z.balance * z.unit[i] ** 2, CORNER_ROUNDING * z.scale * z.unit[i]
-            below = piece_at(prox(z.t[i] + step * z.s[i] - reach, step, z.f, i), z.f, i)
-            above = piece_at(prox(z.t[i] + step * z.s[i] + reach, step, z.f, i), z.f, i)
-            z.pieces[i] = below if is_corner(below) else above
+            step, size = z.balance * z.unit[i] ** 2, z.scale * z.unit[i]
+            v = z.t[i] + step * z.s[i]
+            z.pieces[i] = _piece_within(CORNER_ROUNDING * size, v, step, z.f, i)
+            if not is_corner(z.pieces[i]):
+                is_clear &= not is_corner(_piece_within(CORNER_DOUBT * size, v, step, z.f, i))
         aim_sharp(z)
         factor(z)
-        solved = respond(z, at(pushes, k * z.columns), shifted, aim)
+        solved = respond(z, at(pushes, k * z.columns), shifted, aim) and is_clear
         members.stage[k] = DONE if solved else FAILED
         for i in range(z.size):
             point[i] = z.point[i]
+
+
+@inline
+def _piece_within(reach: float, v: float, step: float, f: Table, i: int) -> int:
+    """That of the prox at v, or a corner that a move of v by `reach` leads to."""
+    below = piece_at(prox(v - reach, step, f, i), f, i)
+    return below if is_corner(below) else piece_at(prox(v + reach, step, f, i), f, i)
 
 
 @routine

@@ -20,7 +20,7 @@ from ..termination.optimality import Optimality
 from . import settings
 from .curved import QuadraticModels, can_model
 from .newton import SemismoothNewton
-from .refutation import KeptRay, Refutation
+from .refutation import ConicRefutation, KeptRay, Refutation
 
 NO_LIMIT = 1 << 30  # on the steps
 
@@ -35,6 +35,7 @@ class Memory:
         self.newton: SemismoothNewton | None = None
         self.models: QuadraticModels | None = None
         self.refutation: Refutation | None = None
+        self.conic_refutation: ConicRefutation | None = None
         self.ray: KeptRay | None = None
 
     def prepare(self, form: SaddleForm) -> bool:
@@ -51,7 +52,8 @@ class Memory:
         same_pattern = is_same or A.same_pattern(earlier)
         if groups:
             if not (same_pattern and self.models and self.models.fits(groups)):
-                self.newton, self.models = None, QuadraticModels(A.to_csr(), groups)
+                self.newton = self.conic_refutation = None
+                self.models = QuadraticModels(A.to_csr(), groups)
         elif not (same_pattern and self.newton):
             self.newton = self.models = self.refutation = None
             self.newton = SemismoothNewton.whole(A)
@@ -154,11 +156,19 @@ class ActiveSet:
 
     def _refute(self) -> Point | None:
         memory, form = self._memory, self.optimality.form
-        if not (memory.newton and memory.newton.is_whole and has_constraints(form.h)):
+        models, steps = memory.models, self._steps_left
+        newton = models.newton if models else memory.newton
+        if not (newton and newton.is_whole and has_constraints(form.h)):
             return None
-        refutation = memory.refutation = memory.refutation or Refutation(form.matrix)
-        found = refutation.find(form, memory.newton.row_units, self._steps_left)
-        self._progress.spend(0.0, refutation.steps)
+        if models is None:
+            refutation = memory.refutation = memory.refutation or Refutation(form.matrix)
+            found = refutation.find(form, newton.units[form.g.size :], steps)
+            self._progress.spend(0.0, refutation.steps)
+            return found
+        conic = memory.conic_refutation = memory.conic_refutation or ConicRefutation(form)
+        units = models.of_forms(newton.units)[form.g.size :]
+        found = conic.find(form, units, models.reached, steps)
+        self._progress.spend(0.0, conic.steps)
         return found
 
     def _solve(self) -> Point | None:

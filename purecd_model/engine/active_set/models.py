@@ -11,6 +11,9 @@ from purecd_atoms.compiled import Array, clip, inline, kernel
 from purecd_atoms.piecewise import CURVATURE, KINK, LEFT, LOWER, RIGHT, UPPER
 from purecd_model.form.batch import Curves
 
+from .prox_steps import own_step, shared_step
+from .settings import LEAST_BEND_FORCE
+
 
 def smooth_models(
     function: Separable,
@@ -97,12 +100,13 @@ def _parabolas(
         residuals[k] = np.sqrt(miss / (size if size else 1.0))
 
 
-@kernel("in i8[], in i8[], in f8[][], in f8[][], ?, i8, f8[][][], f8[][], f8[][], f8[]")
+@kernel("in i8[], in i8[], in f8[][], in f8[][], in f8[][], ?, i8, f8[][][], f8[][], f8[][], f8[]")
 def cone_models(
     starts: Array,
     rows: Array,
     t: Array,
     y: Array,
+    scales: Array,
     is_early: bool,
     first_column: int,
     tables: Array,
@@ -119,7 +123,9 @@ def cone_models(
     """
     for k in range(len(t)):
         g = tables[k][first_column:]
-        residuals[k] = _of_one_member(starts, rows, t[k], y[k], is_early, g, axes[k], lengths[k])
+        residuals[k] = _of_one_member(
+            starts, rows, t[k], y[k], scales[k], is_early, g, axes[k], lengths[k]
+        )
 
 
 @inline
@@ -128,6 +134,7 @@ def _of_one_member(
     rows: Array,
     t: Array,
     y: Array,
+    scales: Array,
     is_early: bool,
     g: Array,
     axes: Array,
@@ -143,10 +150,11 @@ def _of_one_member(
     for k in range(len(rows) if force == 0 else 0):
         held_by_bend += y[rows[k]] ** 2 if g[k, CURVATURE] > 0 else 0.0
     force += held_by_bend if is_early else 0.0
-    miss += size if held_by_bend > 0 else 0.0
-    step = np.sqrt(size / force) if force > 0 else 0.0
+    shared, size = shared_step(np.sqrt(size), np.sqrt(force), scales)
+    miss += size**2 if held_by_bend > LEAST_BEND_FORCE**2 * (size / shared) ** 2 else 0.0
     for c in range(len(starts) - 1):
         first, last, radius = starts[c], starts[c + 1], 0.0
+        step = own_step(shared, abs(t[rows[first]]), abs(y[rows[first]]), scales) if force else 0.0
         for k in range(first + 1, last):
             axes[k] = t[rows[k]] + step * y[rows[k]]
             radius += axes[k] ** 2
@@ -161,7 +169,7 @@ def _of_one_member(
             miss += (t[rows[k]] - length * axes[k]) ** 2
             g[k, CURVATURE], lengths[k] = bend, 0.0
             g[k, LOWER], g[k, UPPER] = (0.0, 0.0) if apex else (-np.inf, np.inf)
-    return np.sqrt(miss / size) if size > 0 else 0.0
+    return np.sqrt(miss) / size
 
 
 @kernel("in i4[], in i4[], in f8[][], in f8[][], i8, f8[][], f8[][]")

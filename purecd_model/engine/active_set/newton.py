@@ -93,8 +93,9 @@ class SemismoothNewton:
         return self._state.system is not None
 
     @property
-    def row_units(self) -> Array:
-        return self._state.unit[self._columns :]
+    def units(self) -> Array:
+        """Of (x, Ax)."""
+        return self._state.unit
 
     def load(self, A: LinearMap) -> None:
         """Go on with this matrix, which has the pattern of the first."""

@@ -28,6 +28,16 @@ FIRST_SHRINK = 0.3
 LEAST_SHRINK = 1e-3
 # and shortened ones make it larger, up to this.
 MOST_SHRINK = 0.6
+# Sharp steps are tried from the path once its residual is this small, relative to the point,
+SHORTCUT_RESIDUAL = 3e-2
+# and again each time that it has fallen by this factor.
+SHORTCUT_PROGRESS = 3e-2
+# They may change the active set this many times.
+SHORTCUT_CHANGES = 3
+# If they fail, the next solves wait for a residual that is this many times as large,
+SHORTCUT_RETREAT = 0.3
+# and if they succeed, this many.
+SHORTCUT_ADVANCE = 1.3
 # The line search gives up below this length.
 SHORTEST_STEP = 1e-4
 # A factor is taken to be spoiled by rounding if a residual that was this small
@@ -50,23 +60,37 @@ MOST_ENTRIES = 2e7
 LEAST_VIOLATION = 1e-4
 # An entry of a ray below this share of the largest is rounding.
 RAY_NOISE = 1e-10
+# The least violation of cones is found to this eps, since a ray's error is the square of that.
+CONIC_RAY_EPS = 1e-3
 # The last certificate is tried first, until it has failed in so many solves in a row.
 MOST_RAY_FAILURES = 3
 
 # Near an answer, each quadratic model of the cones and smooth terms doubles the digits.
 MOST_MODELS = 15
+# In a single solve they may take this many steps in all, as the interior point is then quicker.
+MOST_MODEL_STEPS = 120
 # Up to this many models, a cone that goes slack is not yet left out.
 EARLY_MODELS = 3
+# Its bend holds the point only by a force above this share of the usual one.
+LEAST_BEND_FORCE = 1e-13
 # Their residual at the end is this many times eps.
 MODEL_ACCURACY = 1e-3
 # A batch goes on to this residual while it halves, so that differences of answers have digits.
-BATCH_MODEL_RESIDUAL = 1e-12
+BATCH_MODEL_RESIDUAL = 2e-14
 # Where a prox does not move at all, its model is stiff, but its curvature stays finite.
 LEAST_PROX_DERIVATIVE = 1e-10
 # For a derivative it is stiffer, since a loss may rest on a tiny entry, such as a probability.
 LEAST_RATE_AT_ANSWER = 1e-60
-# A group's multipliers count as large enough to move the objective by this share of its terms.
-LEAST_BLOCK_FORCE = 0.1
+# The rows of cones count as this large beside the point and the data, as at the apex they vanish.
+LEAST_CONE_SIZE = 1e-6
+# Their multipliers count as large enough to move the objective by this share of its terms.
+LEAST_CONE_FORCE = 0.1
+# Where a cone's argument times its multiplier is this share of those terms, neither is noise,
+LEAST_CONE_WORK = 1e-6
+# and the cone's step is within this factor of their ratio.
+MOST_STEP_MISMATCH = 1e3
+# Models that miss an answer by more do not give its derivative, as a small cone may be wrong.
+MOST_RESIDUAL_AT_ANSWER = 3e-9
 # The eigenvalues of a block's Jacobian are kept from 0 and 1 by this many times the residual,
 DAMPING = 0.1
 # and by no more than this.
@@ -81,7 +105,12 @@ SINGULAR_ERROR = 1e-6
 # A coordinate this near to another piece, relative to the point, may be about to change piece.
 NEARLY_CHANGING = 1e-7
 # For the derivatives of a batch, one that is this near to a corner is on it.
-CORNER_ROUNDING = 1e-10
+CORNER_ROUNDING = 1e-12
+# One that is farther, but this near, may be off it in smaller units than the others have.
+CORNER_DOUBT = 3e-10
+# Curvatures further apart than this show units that the matrix does not. A residual then tells
+# nothing of the smaller ones.
+MOST_CURVATURE_SPREAD = 1e9
 
 # Snapping takes this many times the natural step, to reach a corner whose multiplier vanishes too.
 SNAPPING_STEP = 10

@@ -9,6 +9,7 @@ from purecd_model.runtime.routines import Callback
 from purecd_model.runtime.structs import Floats, Longs, Struct, Table, struct
 
 from .pieces import UNKNOWN
+from .settings import SHORTCUT_RESIDUAL
 
 
 @struct
@@ -68,6 +69,8 @@ class State(Struct):
     boost: float
     origin: Floats
     direction: Floats
+    on_path: Floats
+    """The point of the rounded steps, while sharp ones are tried from it."""
 
     steps: int
     most_steps: int
@@ -75,6 +78,8 @@ class State(Struct):
     """Of the sharp steps, in a row."""
     pause: int
     """The solves that they are still to sit out."""
+    shortcut: float
+    """The relative residual at which they are first tried from the path of rounded steps."""
 
     def __init__(self, rows: int, columns: int):
         self.size = size = rows + columns
@@ -83,5 +88,6 @@ class State(Struct):
         self.unit, self.answer, self.point, self.products, self.t, self.s = np.zeros((6, size))
         self.near, self.miss, self.slope, self.widening = np.zeros((4, size))
         self.diagonal, self.natural, self.origin, self.direction = np.zeros((4, size))
+        self.on_path = np.zeros(size)
         self.f = self.table = np.zeros((size, 7))
-        self.boost = 1.0
+        self.boost, self.shortcut = 1.0, SHORTCUT_RESIDUAL

@@ -58,6 +58,7 @@ def forget(z: State) -> None:
     """From here on, no bit of an answer depends on what was solved before."""
     z.balance, z.boost, z.failures, z.pause = 0.0, 1.0, 0, 0
     z.factored = z.at_answer = z.by_few = False
+    z.shortcut = settings.SHORTCUT_RESIDUAL
     if z.system:
         z.system.boost = 0.0
     if z.few:
@@ -88,16 +89,21 @@ def _is_solved(z: State, before: float) -> bool:
 def _sharp(z: State) -> bool:
     """Guess the active set from the point, solve for it, and repeat."""
     _begin(z)
+    return _sharp_steps(z, settings.MOST_CHANGES, z.most_steps)
+
+
+@routine
+def _sharp_steps(z: State, most_changes: int, most_steps: int) -> bool:
     limit = settings.IMPOSSIBLE_RESIDUAL * (z.scale + z.residual)
     before, changes = np.inf, 0
-    for count in range(min(settings.MOST_SHARP_STEPS, z.most_steps)):
+    for count in range(min(settings.MOST_SHARP_STEPS, most_steps)):
         if _is_solved(z, before):
             return True
         choose_pieces(z, count == 0)
         aim_sharp(z)
         changed = not z.factored
         changes += changed
-        if changes > settings.MOST_CHANGES or not solve(z):
+        if changes > most_changes or not solve(z):
             return False
         # A step that only refines the point is too short to bring in another column.
         move(z, 1.0, changed or count == 0)
@@ -115,9 +121,16 @@ def _rounded(z: State) -> bool:
     radius, shrink = settings.FIRST_RADIUS * z.residual, settings.FIRST_SHRINK
     linearize(z, radius)
     width = max(1.0, z.rounded / radius) if radius > 0 else 0.0  # of the path, in radii
-    for _ in range(min(settings.MOST_ROUNDED_STEPS, z.most_steps - z.steps)):
+    near = z.shortcut
+    for _ in range(settings.MOST_ROUNDED_STEPS):
         if z.residual <= settings.STAGNANT_RESIDUAL * z.scale:
             return True
+        if z.residual <= near * z.scale and radius <= near * z.scale:
+            near = settings.SHORTCUT_PROGRESS * z.residual / z.scale
+            if _shortcut(z, radius):
+                return True
+        if z.steps >= z.most_steps:
+            return False
         change = (shrink - 1) * radius
         aim_rounded(z, change)
         solve(z)
@@ -129,6 +142,22 @@ def _rounded(z: State) -> bool:
             shrink = max(shrink**1.5, settings.LEAST_SHRINK)
         else:
             shrink = min(shrink**0.5, settings.MOST_SHRINK)
+    return False
+
+
+@routine
+def _shortcut(z: State, radius: float) -> bool:
+    """Sharp steps from a point of the path. If they fail, the point is as it was."""
+    for i in range(z.size):
+        z.on_path[i], z.pieces[i] = z.point[i], UNKNOWN
+    if _sharp_steps(z, settings.SHORTCUT_CHANGES, z.most_steps - z.steps):
+        z.shortcut = min(z.shortcut * settings.SHORTCUT_ADVANCE, settings.SHORTCUT_RESIDUAL)
+        return True
+    z.shortcut *= settings.SHORTCUT_RETREAT
+    for i in range(z.size):
+        z.point[i] = z.on_path[i]
+    multiply(z, True)
+    linearize(z, radius)
     return False
 
 

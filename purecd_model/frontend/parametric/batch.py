@@ -68,8 +68,10 @@ class Batch:
         self._map, self._solvers = mapping, [solver]
         self._inputs = ManyInputs(mapping.inputs, parameters)
         self.model, self.is_curved = model, solver.is_curved
+        self._starts_at_zero = solver.can_start_at_zero(model.form, Settings())
 
     @classmethod
+    @single_threaded_blas()
     def after(
         cls, problem: cp.Problem, parameters: list[cp.Parameter], most_work: float = MOST_WORK_WHOLE
     ) -> "Batch | None":
@@ -103,7 +105,7 @@ class Batch:
         """`wanted` marks the members to solve. `starts` has a point for each, or one for all."""
         answers = Answers(self._map, self._inputs, values, len(wanted), settings)
         left, tries = np.flatnonzero(wanted), MOST_FAILED_STARTS
-        if starts is None and not self.is_curved:  # a quadratic model needs multipliers
+        if starts is None and self._starts_at_zero:
             starts = np.zeros(answers.points.shape[1])
         if starts is not None:
             left = self._attempt(answers, left, starts)

@@ -18,8 +18,9 @@ from .reader import MOST_ENTRIES, Unmappable
 if TYPE_CHECKING:
     from .map import ParameterMap
 
-# On a form with the map's epigraphs. It is enough for the interior point, and little to lose.
-MOST_EPOCHS = 200
+# On a form with the map's epigraphs. It is enough for the interior point after the active set has
+# failed, and little to lose.
+MOST_EPOCHS = 400
 
 
 class Mapper:
