@@ -17,10 +17,13 @@ from ..simplex.tableau import Tableau
 from .deletion import deletion_filter
 from .loosening import Loosening
 from .rotation import FIXED, Rotation
+from .totals import needed_members, without_light_rows
 from .witness import Witness
 
 # If trials take more pivots than this on average, each starts from the last one's point.
 LONG_TRIAL = 30
+# Up to so many members, pivots cost less than the shortcuts for a conflict of totals.
+FEW_MEMBERS = 40
 
 
 class Conflict:
@@ -62,6 +65,8 @@ class Conflict:
         self._release_rows(self._idle_rows())
         if not self._has_spare_rows() and not self._has_spare_bounds():
             return True  # a vertex is irreducible
+        if np.count_nonzero(self._used_members()) > FEW_MEMBERS:
+            self._take_shortcuts()
         own = members != FIXED
         shares = np.bincount(members[own], np.abs(self.y * system.b)[own])
         used = np.unique(members[own & (self.y > 0)])
@@ -70,6 +75,21 @@ class Conflict:
             self._release_bounds(np.flatnonzero(~self._used_bounds()))
             deletion_filter(np.flatnonzero(self._used_bounds()), self._drop_bounds)
         return self._is_sure
+
+    def _take_shortcuts(self) -> None:
+        """Drop and confirm what can be with no pivot."""
+        system, members, tableau = self._system, self._members, self._tableau
+        lighter = system.proof_near(without_light_rows(system, self.y, members))
+        has_shrunk = lighter is not None and np.count_nonzero(lighter) < np.count_nonzero(self.y)
+        if lighter is not None and has_shrunk:
+            self.y = lighter
+            self._release_rows(self._idle_rows())
+        needed, in_force = self._rotation.needed, ~self._idle_rows()
+        needed[list(needed_members(system, self.y, members, in_force, tableau.deadline))] = True
+        if has_shrunk and not needed[np.flatnonzero(self._used_members())].all():
+            with contextlib.suppress(Breakdown):  # or each trial would, and be undone
+                self._descend()
+                tableau.recompute()
 
     def _used_members(self) -> Array:
         own = self._members != FIXED
