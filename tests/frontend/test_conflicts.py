@@ -82,6 +82,20 @@ def test_a_long_chain_takes_few_trials(loss, monkeypatch):
     assert_irreducible(report)
 
 
+@pytest.mark.parametrize("kind", ["equal", "at least", "capacities", "raw units"])
+def test_unequal_totals_take_few_trials(kind, monkeypatch):
+    trial, trials = Tableau.trial, []
+    monkeypatch.setattr(Tableau, "trial", lambda self: trials.append(0) or trial(self))
+    rng, unit = np.random.default_rng(0), 1e6 if kind == "raw units" else 1.0
+    supply, demand = (unit * rng.dirichlet(np.full(count, 5.0)) for count in (30, 45))
+    ship = cp.Variable((30, 45), bounds=[0, 0.01 if kind == "capacities" else None])
+    sent, received = cp.sum(ship, axis=1), cp.sum(ship, axis=0)
+    rows = [sent == supply, received == 1.1 * demand]
+    report = report_of([sent <= supply, received >= 1.1 * demand] if kind == "at least" else rows)
+    assert len(trials) < 10
+    assert_irreducible(report)
+
+
 def test_a_full_store_cuts_a_chain_short():
     stock, made = cp.Variable(101, bounds=[0, 50]), cp.Variable(100, bounds=[0, 10])
     demand = np.append(np.full(80, 5.0), np.full(20, 14.0))
