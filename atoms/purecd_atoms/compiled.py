@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from functools import cached_property
+from operator import attrgetter
 from typing import Any, Protocol
 
 import numba
@@ -70,8 +71,7 @@ class Kernel:
     def load(self) -> None:
         _ = self.dispatcher
 
-    def __call__(self, *arguments: Any) -> Any:
-        return self.dispatcher(*arguments)
+    __call__: Any = property(attrgetter("dispatcher"))  # so that a call passes through no Python
 
 
 class Prox:

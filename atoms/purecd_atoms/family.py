@@ -3,7 +3,7 @@
 import importlib
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from types import ModuleType
 from typing import Any
@@ -149,7 +149,8 @@ class Group:
     @cached_property
     def in_order(self) -> bool:
         """Whether the coordinates are consecutive."""
-        return bool((np.diff(self.index.ravel()) == 1).all())
+        index = self.index.ravel()
+        return not np.count_nonzero(index[1:] - index[:-1] != 1)
 
     @cached_property
     def is_bare(self) -> bool:
@@ -171,8 +172,11 @@ class Group:
 
     def compose(self, scale: Array, shift: Array) -> "Group":
         """t -> f(scale * t + shift), with one scale (m,) for each block."""
-        return replace(
-            self,
+        return Group(
+            self.family,
+            self.index,
+            self.params,
+            self.weight,
             scale=self.scale * scale,
             shift=self.shift + self.scale[:, None] * shift,
             slope=self.slope * scale[:, None],
@@ -180,19 +184,28 @@ class Group:
         )
 
     def times(self, weight: Array) -> "Group":
-        slope = self.slope * weight[:, None]
-        level = self.level * weight
-        return replace(self, weight=self.weight * weight, slope=slope, level=level)
+        return Group(
+            self.family,
+            self.index,
+            self.params,
+            self.weight * weight,
+            self.scale,
+            self.shift,
+            slope=self.slope * weight[:, None],
+            level=self.level * weight,
+        )
 
     def nearest(self, t: Array) -> tuple[Array, Array]:
         """The nearest points of the domain, (m, k), and the same as arguments of phi."""
         side = self.family.primal
-        inner = self.scale[:, None] * t + self.shift
+        scale = self.scale[:, None]
+        inner = scale * t + self.shift
         if side.interval is not None:
-            inside = np.clip(inner[:, 0], *side.interval(self.params))[:, None]
+            lower, upper = side.interval(self.params)
+            inside = np.minimum(np.maximum(inner[:, 0], lower), upper)[:, None]
         else:
             inside = inner if side.project is None else side.project(inner, self.params)
-        return t + (inside - inner) / self.scale[:, None], inside
+        return t + (inside - inner) / scale, inside
 
     def evaluate(self, t: Array) -> tuple[Array, Array]:
         """The nearest points of the domain, (m, k), and the values there, (m,)."""
@@ -232,7 +245,7 @@ class Group:
 
 def _dots(a: Array, b: Array) -> Array:
     """Row by row. NumPy is slow to sum rows of one entry."""
-    return a[:, 0] * b[:, 0] if a.shape[1] == 1 else np.einsum("ij,ij->i", a, b)
+    return a[:, 0] * b[:, 0] if a.shape[1] == 1 else np.vecdot(a, b)
 
 
 def interval_support(

@@ -1,7 +1,7 @@
 """A sum of convex functions, each on its own coordinate or block of coordinates."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -18,8 +18,10 @@ from .notation import Notation
 from .packed import Packed, pack, prox_all
 from .piecewise import CURVATURE, LEFT, LEVEL, LOWER, PIECEWISE, RIGHT, UPPER
 
+ZERO_FUNCTION = piecewise.table()
 
-@dataclass(frozen=True, eq=False, repr=False)
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
 class Separable(Notation):
     """f(t) = sum of f_i(t_i). Nothing here changes its arrays, so they may be shared.
 
@@ -32,6 +34,11 @@ class Separable(Notation):
 
     table: Array
     groups: tuple[Group, ...] = ()
+    size: int = field(init=False)
+    """The number of coordinates."""
+
+    def __init__(self, table: Array, groups: tuple[Group, ...] = ()):
+        vars(self).update(table=table, groups=groups, size=len(table))
 
     @classmethod
     def of(
@@ -57,19 +64,15 @@ class Separable(Notation):
         groups = tuple(map(_joined, alike.values()))
         return cls(np.concatenate([np.empty((0, 7)), *(part.table for part in parts)]), groups)
 
-    @property
-    def size(self) -> int:
-        return len(self.table)
-
     @cached_property
     def widest(self) -> int:
         """The size of the largest block."""
-        return max((group.index.shape[1] for group in self.groups), default=1)
+        return max([group.index.shape[1] for group in self.groups], default=1)
 
     @property
     def has_plain(self) -> bool:
         """If not, the table holds only the zero function, which no scale or shift changes."""
-        return sum(group.index.size for group in self.groups) < self.size
+        return sum([group.index.size for group in self.groups]) < self.size
 
     @cached_property
     def plain(self) -> Array:
@@ -85,6 +88,9 @@ class Separable(Notation):
 
     def __getstate__(self) -> dict[str, Any]:
         return {"table": self.table, "groups": self.groups}  # addresses die with the process
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Separable.__init__(self, state["table"], state["groups"])
 
     def repeated(self, count: int) -> "Separable":
         """This many copies, side by side."""
@@ -234,20 +240,24 @@ class Separable(Notation):
         table = np.empty_like(self.table)
         fits = np.empty(self.size, bool)
         piecewise.conjugate(self.table, table, fits)
-        groups = []
-        for group in self._conjugates:
+        groups, originals = [], []
+        for group, original in zip(self._conjugates, self.groups, strict=True):
             if group.family.primal is PIECEWISE.primal:  # as for Huber: back into the table
                 inner = Separable(group.params).compose(group.scale, group.shift[:, 0])
                 rows = inner.times(group.weight).tilt(group.slope[:, 0]).table
                 rows[:, LEVEL] += group.level
                 table[group.index[:, 0]] = rows
             else:
-                table[group.index.ravel()] = piecewise.table()
+                table[group.index.ravel()] = ZERO_FUNCTION
                 groups.append(group)
-        if not fits.all():
+                originals.append(original)
+        if np.count_nonzero(fits) < self.size:
             rest = np.flatnonzero(~fits)
             groups.append(Group.of(PIECEWISE.conjugate(), rest[:, None], self.table[rest]))
-        return Separable(table, tuple(groups))
+            originals.append(groups[-1].conjugate())
+        conjugate = Separable(table, tuple(groups))
+        vars(conjugate)["_conjugates"] = tuple(originals)  # as f** is f
+        return conjugate
 
     def _evaluate(self, rows: Kernel, groups: tuple[Group, ...], t: Array) -> tuple[Array, Array]:
         nearest, values = np.empty(self.size), np.empty(self.size)
@@ -266,12 +276,15 @@ class Separable(Notation):
         if vector.shape == self.table.shape[:1]:
             return vector
         if vector.size == 1:
-            return np.full(self.size, vector.item())
+            return vector.repeat(self.size)
         raise ValueError(f"expected a scalar or {self.size} values, but got shape {vector.shape}")
 
 
 def _joined(members: list[tuple[Group, int]]) -> Group:
     """Groups of one family and width, each with the number of coordinates before its own."""
+    if len(members) == 1:
+        group, start = members[0]
+        return replace(group, index=group.index + start) if start else group
     names = ("params", "weight", "scale", "shift", "slope", "level")
     index = np.concatenate([group.index + start for group, start in members])
     rest = (np.concatenate([getattr(group, name) for group, _ in members]) for name in names)

@@ -10,6 +10,7 @@ made, since nothing can call it sooner. So a linear program never compiles the c
 import ctypes
 from collections.abc import Callable, Generator, Iterable, Sequence
 from functools import cached_property
+from operator import attrgetter
 from typing import Any, TypeVar, cast, get_args
 
 import llvmlite.binding as llvm
@@ -76,8 +77,7 @@ class Routine:
     def load(self) -> None:
         _ = self.address
 
-    def __call__(self, *arguments: Any) -> Any:
-        return self._from_python(*arguments)
+    __call__: Any = property(attrgetter("_from_python"))  # so that a call passes through no Python
 
     @cached_property
     def signature(self) -> Signature:

@@ -44,24 +44,28 @@ class Struct(ctypes.Structure):
     before_first_use: ClassVar[list[Callable[[], None]]]
 
     def allocate(self, length: int, *names: str) -> Floats:
-        """Make these `Floats` the rows of one array of zeros, which is quicker than one by one."""
-        rows = np.zeros((len(names), length))
-        place, held, kind = address(rows, rows.dtype), self.__dict__, type(self)
-        for name, row in zip(names, rows, strict=True):
-            setattr(self, kind.__dict__[name].field, place)
-            held[name] = row
-            place += row.nbytes
-        return rows
+        """Make these `Floats` the rows of one arena of zeros. Most are only for compiled code, so
+        a row becomes an array when Python first reads it."""
+        arena = np.zeros((len(names), length))
+        place, held, pointers = address(arena, arena.dtype), self.__dict__, type(self).__dict__
+        for number, name in enumerate(names):
+            pointers[name].write(self, place + number * length * arena.itemsize)
+            held[name] = arena, number
+        return arena
 
 
 class _Pointer:
     """An attribute that holds an array or a struct, and writes its address to a field."""
 
-    def __init__(self, name: str, dtype: np.dtype | None):
-        self._name, self.field, self._dtype = name, f"_{name}", dtype
+    def __init__(self, name: str, dtype: np.dtype | None, write: Callable[[Struct, int], None]):
+        self._name, self._dtype, self.write = name, dtype, write
 
     def __get__(self, owner: Struct, _: type) -> object:
-        return owner.__dict__.get(self._name)
+        value = owner.__dict__.get(self._name)
+        if type(value) is tuple:
+            arena, number = value
+            value = owner.__dict__[self._name] = arena[number]
+        return value
 
     def __set__(self, owner: Struct, value: Floats | Struct | None) -> None:
         if value is None:
@@ -70,7 +74,7 @@ class _Pointer:
             place = ctypes.addressof(value)
         else:
             place = address(value, self._dtype)
-        setattr(owner, self.field, place)
+        self.write(owner, place)
         owner.__dict__[self._name] = value
 
 
@@ -78,14 +82,14 @@ S = TypeVar("S", bound=type[Struct])
 
 
 def struct(cls: S) -> S:
-    fields = []
-    for name, kind in cls.__annotations__.items():
-        if kind in SCALARS:
-            fields.append((name, SCALARS[kind][0]))
-        else:
-            fields.append((f"_{name}", ctypes.c_uint64))
-            setattr(cls, name, _Pointer(name, dtype_of(kind)))
-    cls._fields_ = fields
+    kinds = cls.__annotations__
+    cls._fields_ = [
+        (name, SCALARS[kind][0]) if kind in SCALARS else (f"_{name}", ctypes.c_uint64)
+        for name, kind in kinds.items()
+    ]
+    for name, kind in kinds.items():
+        if kind not in SCALARS:
+            setattr(cls, name, _Pointer(name, dtype_of(kind), getattr(cls, f"_{name}").__set__))
     members = {name: numba_type(kind) for name, kind in cls.__annotations__.items()}
     cls.numba_type = StructType(cls.__name__, members)
     cls.before_first_use = []

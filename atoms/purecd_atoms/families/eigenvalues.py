@@ -29,7 +29,7 @@ from ..spectral.forms import (
 )
 from ..spectral.lifting import Description, lifted
 from ..spectral.limits import add_epigraph
-from ..spectral.matrices import SYMMETRIC, order_of
+from ..spectral.matrices import SYMMETRIC, order_of, triangle
 from .semidefinite import on_matrices
 
 X = r"\mathrm{mat}(t)"
@@ -67,7 +67,7 @@ def _log_det(builder: Builder, u: Array, params: Array, total: Total) -> None:
     triangular with the diagonal d."""
     blocks, n = len(u), order_of(u.shape[1])
     inequality = MatrixInequality(builder, np.zeros((blocks, 2 * n, 2 * n)))
-    rows, columns = np.triu_indices(n)
+    rows, columns, _ = triangle(n)
     Z = builder.variables(u.shape)
     inequality.add(np.arange(n), np.arange(n), diagonal(Z))
     inequality.add(rows, n + columns, Z)

@@ -18,7 +18,7 @@ from .proxes import LARGEST_ENTRY, ON_EIGENVALUES, ON_SINGULAR_VALUES
 
 # A decomposition errs by up to this share of its matrix's Frobenius norm.
 DECOMPOSITION_ROUNDING = 4e-15
-# A smaller matrix is projected in about the time that it takes to ask whether it must be.
+# A smaller matrix is projected in about the time that its values take to show whether it must be.
 LEAST_TESTED_WIDTH = 100
 
 
@@ -100,7 +100,7 @@ class _Lift(NamedTuple):
     def project(self, points: Array, params: Array) -> Array:
         project = self.vector.primal.project
         assert project is not None
-        if points.shape[1] >= LEAST_TESTED_WIDTH and self._is_inside(points, params):
+        if (self.sign or points.shape[1] >= LEAST_TESTED_WIDTH) and self._is_inside(points, params):
             return points
         return self._mapped(points, lambda values: project(values, params))
 
@@ -110,7 +110,7 @@ class _Lift(NamedTuple):
         A check asks that of points that a prox has given, and this is quicker than projecting.
         """
         project = self.vector.primal.project
-        if project is None or not _are_moderate(points).all():
+        if project is None or not np.abs(points).max(initial=0.0) < LARGEST_ENTRY:
             return False
         if self.sign:
             return SYMMETRIC.are_semidefinite(self.sign * points, DECOMPOSITION_ROUNDING)

@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import Array
+from ..compiled import Array, kernel
 
 ROOT_TWO = math.sqrt(2)
+# Up to this order, a plain loop factors a matrix sooner than NumPy has called LAPACK.
+LARGEST_LOOP_ORDER = 40
 
 
 @lru_cache(maxsize=16)
@@ -66,6 +68,9 @@ class Symmetric:
 
     def are_semidefinite(self, points: Array, share: float) -> bool:
         """Whether all are, with this share of their norms added to their diagonals."""
+        order = order_of(points.shape[1])
+        if order <= LARGEST_LOOP_ORDER:
+            return _have_factors(np.ascontiguousarray(points), share, np.empty((order, order)))
         matrices = self.matrices(points)
         line = np.arange(matrices.shape[1])
         matrices[:, line, line] += share * np.linalg.norm(points, axis=1, keepdims=True)
@@ -79,6 +84,26 @@ class Symmetric:
         """Modelled nanoseconds of a decomposition, and of the product that undoes it."""
         order = order_of(width)
         return 2e3 + 80 * order**2 + 0.25 * order**3
+
+
+@kernel("in f8[][], f8, f8[][]")
+def _have_factors(points: Array, share: float, L: Array) -> bool:
+    """`are_semidefinite` by Cholesky's method, a column of L at a time."""
+    for block in range(len(points)):
+        squares, entry = 0.0, 0
+        for k in range(points.shape[1]):
+            squares += points[block, k] * points[block, k]
+        for j in range(len(L)):
+            for i in range(j, len(L)):
+                value = points[block, entry]
+                value = value + share * math.sqrt(squares) if i == j else value / ROOT_TWO
+                for k in range(j):
+                    value -= L[i, k] * L[j, k]
+                if i == j and not value > 0:
+                    return False
+                L[i, j] = math.sqrt(value) if i == j else value / L[j, j]
+                entry += 1
+    return True
 
 
 class Rectangular(NamedTuple):

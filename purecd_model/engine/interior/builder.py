@@ -38,10 +38,10 @@ class GraphBuilder:
         self._size = n + m
         self._side = 1.0
         self._constant = form.constant
-        self._stretch = np.ones(n + m)
-        self._offset = np.zeros(n + m)
-        self._slope = np.zeros(n + m)
-        self._sides = [np.ones(n), np.full(m, -1.0)]
+        rows = np.zeros((4, n + m))
+        rows[:2] = 1.0
+        rows[0, n:] = -1.0
+        self._sides, self._stretch, self._offset, self._slope = [rows[0]], rows[1], rows[2], rows[3]
         self._tables = [np.concatenate([form.g.table, form.h.conjugate().table])]
         self._edges: list[Edges] = []
         self._curves: list[Curve] = []
@@ -70,8 +70,12 @@ class GraphBuilder:
         return np.arange(self._size - len(table), self._size)
 
     def link(self, nodes: Array, opposites: Array, coefficient: ArrayLike) -> None:
-        a, b, c = (part.ravel() for part in np.broadcast_arrays(nodes, opposites, coefficient))
-        self._edges.append(Edges(np.minimum(a, b), np.maximum(a, b), self._side * c))
+        shape = np.broadcast(nodes, opposites, coefficient).shape
+        first, second, values = np.empty(shape, int), np.empty(shape, int), np.empty(shape)
+        np.minimum(nodes, opposites, out=first)
+        np.maximum(nodes, opposites, out=second)
+        np.multiply(coefficient, self._side, out=values)
+        self._edges.append(Edges(first.ravel(), second.ravel(), values.ravel()))
 
     def add_cost(self, nodes: Array, cost: ArrayLike) -> None:
         self._costs.append((nodes, cost))
@@ -131,7 +135,7 @@ class GraphBuilder:
         form, stretch, offset = self._form, self._stretch, self._offset
         columns = form.g.size
         given = len(stretch)
-        side = np.concatenate(self._sides)
+        side = _joined(self._sides)
         slope = self._slope
         constant = self._constant
         if np.count_nonzero(offset):
@@ -143,7 +147,7 @@ class GraphBuilder:
         linear[:given] = slope * stretch
         for nodes, cost in self._costs:
             linear[nodes] += np.asarray(cost)
-        table = np.concatenate(self._tables)
+        table = _joined(self._tables)
         for nodes, lower, upper in self._bounds:
             table[nodes, piecewise.LOWER] = lower
             table[nodes, piecewise.UPPER] = upper
@@ -166,6 +170,10 @@ class GraphBuilder:
             stretch=stretch,
             offset=offset,
         )
+
+
+def _joined(parts: list[Array]) -> Array:
+    return np.concatenate(parts) if len(parts) > 1 else parts[0]
 
 
 def _lines(shape: tuple[int, ...], slope: ArrayLike, lower: float) -> Array:

@@ -10,7 +10,7 @@ from typing import TypeAlias, TypeGuard
 import numpy as np
 import scipy.sparse as sp
 
-from purecd_atoms.compiled import Array
+from purecd_atoms.compiled import Array, kernel
 
 SparseArray: TypeAlias = sp.csr_array | sp.csc_array  # with sorted indices and no duplicates
 Matrix: TypeAlias = Array | SparseArray  # of float64, and in any order if dense
@@ -127,16 +127,44 @@ def summed(
         met = matrix.nnz < len(terms)
         matrix.eliminate_zeros()
         return matrix, met
-    places = rows * np.int64(shape[1]) + columns
-    order = places.argsort(kind="stable")
-    places, terms = places[order], terms[order]
-    later = (places[1:] != places[:-1]).nonzero()[0]
-    met = len(later) < len(terms) - 1
-    if met:
-        starts = np.concatenate([[0], later + 1])
-        places, terms = places[starts], np.add.reduceat(terms, starts)
-    kept = terms.nonzero()[0]
-    return _at_places(places[kept], terms[kept], shape), met
+    order = (rows * np.int64(shape[1]) + columns).argsort(kind="stable")
+    index = index_type(len(terms), *shape)
+    indptr, sums = np.zeros(shape[0] + 1, np.int64), np.empty(len(terms))
+    indices = np.empty(len(terms), np.int64)
+    rows, columns = rows.astype(np.int64), columns.astype(np.int64)
+    met = _sum_sorted(
+        rows, columns, np.ascontiguousarray(terms, float), order, indptr, indices, sums
+    )
+    count = indptr[-1]
+    matrix = compressed(sums[:count], indices[:count].astype(index), indptr.astype(index), shape)
+    matrix.has_canonical_format = True
+    return matrix, met
+
+
+@kernel("in i8[], in i8[], in f8[], in i8[], i8[], i8[], f8[]")
+def _sum_sorted(
+    rows: Array,
+    columns: Array,
+    terms: Array,
+    order: Array,
+    indptr: Array,
+    indices: Array,
+    sums: Array,
+) -> bool:
+    """`order` takes the terms by rows and then by columns. Sums of zero are left out."""
+    count, total, met = 0, 0.0, False
+    for position in range(len(order)):
+        k, following = order[position], order[min(position + 1, len(order) - 1)]
+        total += terms[k]
+        if following != k and rows[following] == rows[k] and columns[following] == columns[k]:
+            met = True
+        elif total != 0:
+            indices[count], sums[count] = columns[k], total
+            indptr[rows[k] + 1] += 1
+            count, total = count + 1, 0.0
+    for i in range(1, len(indptr)):
+        indptr[i] += indptr[i - 1]
+    return met
 
 
 def take_rows(matrix: Matrix, rows: Array) -> Matrix:

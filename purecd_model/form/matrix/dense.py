@@ -51,6 +51,8 @@ class DenseMap(ExplicitMap[Array], wraps=(np.ndarray,)):
 
     def short_rows(self, first: int = 0) -> Array:
         A = self.array
+        if np.count_nonzero(A[first:, :2]) == 2 * (len(A) - first):
+            return np.zeros(0, np.intp)
         rows = first + ((A[first:, :FIRST_COLUMNS] != 0).sum(axis=1) < 2).nonzero()[0]
         return rows[(A[rows] != 0).sum(axis=1) < 2] if rows.size else rows
 

@@ -59,6 +59,9 @@ class SparseMap(ExplicitMap[SparseArray], wraps=(sp.csr_array, sp.csc_array)):
 
     def has_only_signs(self) -> bool:
         values = self.array.data
+        if len(values) <= COMPARED_ENTRIES:
+            sizes = np.abs(values)
+            return not np.count_nonzero(sizes != sizes[:1])
         ends = [0, *range(FIRST_ENTRIES, len(values), COMPARED_ENTRIES), len(values)]
         return all((np.abs(values[a:b]) == np.abs(values[:1])).all() for a, b in pairwise(ends))
 

@@ -12,9 +12,10 @@ from ..errors import check_time
 
 def private_copy(problem: cp.Problem) -> cp.Problem:
     """Only what leads to such a matrix is copied, and no data is. Constraints keep their ids."""
-    cvx.list_leaves(problem)  # CVXPY remembers them, and a copy then shares that walk
+    kinds = cvx.list_leaves(problem)  # CVXPY remembers them, and a copy then shares that walk
     items = [problem.objective, *problem.constraints]
-    copies = _copies(items) if _holds_quad_form(items) else None
+    may_need_one = _holds_quad_form(items) if kinds is None else cvx.QuadForm in kinds
+    copies = _copies(items) if may_need_one else None
     if copies is None:
         return problem
     objective, *constraints = (copies[id(item)] for item in items)

@@ -3,6 +3,8 @@
 Outer atoms go first, so when an atom's turn comes, every use of its value is known.
 """
 
+from functools import cached_property, partial
+
 import cvxpy as cp
 import numpy as np
 
@@ -71,10 +73,24 @@ def atom_name(node: cp.Expression) -> str:
     return ATOM_NAMES.get(kind.__name__, kind.__name__)
 
 
+class _Guesses:
+    """The atoms' `typical_sizes`, by the limits that there are now. Few rules ask for them."""
+
+    def __init__(self, reader: Reader, given: Array | None):
+        self._reader, self._given, self._limits = reader, given, len(reader.builder.limits)
+
+    @cached_property
+    def _sizes(self) -> Array | None:
+        return typical_sizes(self._reader, self._limits) if self._given is None else self._given
+
+    def of(self, atom: Atom) -> float:
+        return 1.0 if self._sizes is None else float(self._sizes[atom.columns].max()) or 1.0
+
+
 def resolve(reader: Reader, typical: Array | None = None) -> bool:
     """Turn every pending atom into terms and limits. Returns whether CVXPY expanded any."""
     builder = reader.builder
-    typical = typical_sizes(reader) if typical is None else typical
+    guesses = _Guesses(reader, typical)
     expanded = False
     while reader.pending:
         check_time()
@@ -83,14 +99,14 @@ def resolve(reader: Reader, typical: Array | None = None) -> bool:
         weights = builder.cost[atom.columns].copy()
         needed = builder.needed[atom.columns]
         nested = bool(np.count_nonzero(needed))
-        if not _by_rule(reader, atom, weights, needed | (weights != 0), nested, typical):
+        if not _by_rule(reader, atom, weights, needed | (weights != 0), nested, guesses):
             _expand(reader, atom, weights, nested)
             expanded = True
     return expanded
 
 
 def _by_rule(
-    reader: Reader, atom: Atom, weights: Array, used: Array, nested: bool, typical: Array | None
+    reader: Reader, atom: Atom, weights: Array, used: Array, nested: bool, guesses: _Guesses
 ) -> bool:
     """Add the used entries by the atom's prox or its epigraph. Returns whether its rule could.
 
@@ -110,8 +126,8 @@ def _by_rule(
         return True
     if not rule.epigraph:
         return False
-    if typical is not None and atom.inner is None:
-        use.typical = float(typical[atom.columns].max()) or 1.0
+    if atom.inner is None:
+        use.typical = partial(guesses.of, atom)
     bound = identity(atom.columns, True)
     bound = bound if use.sign > 0 else -bound
     if not rule.epigraph(use, bound if entries is None else bound.take(entries)):
@@ -145,9 +161,9 @@ def _keep_domain(use: Use, rule: Rule) -> None:
                 use.builder.limit(function.plus(-end).times(sign).take(known))
 
 
-def typical_sizes(reader: Reader) -> Array | None:
-    """For each column of an atom, the size that the constraints which read it suggest for it."""
-    limits = [limit.argument for limit in reader.builder.limits if limit.argument.auxiliary]
+def typical_sizes(reader: Reader, count: int | None = None) -> Array | None:
+    """For each column of an atom, the size that the first `count` limits suggest for it."""
+    limits = [each.argument for each in reader.builder.limits[:count] if each.argument.auxiliary]
     if not limits:
         return None
     typical = np.zeros(reader.builder.width)

@@ -64,9 +64,9 @@ def with_args(node: Node | cp.Problem, args: list[Node | list[cp.Constraint]]) -
         if name in CACHES_OF_LEAVES or not (name.endswith("__cache__") or name.startswith("_lazy")):
             vars(copy)[name] = value
     copy.args = args
-    if isinstance(node, cp.Problem):
+    if is_a(node, cp.Problem):
         copy._objective, copy._constraints = args
-    elif isinstance(node, Equality | Inequality):
+    elif is_a(node, Equality) or is_a(node, Inequality):
         left, right = copy.args
         copy._expr = left - right
     return copy

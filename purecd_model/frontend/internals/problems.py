@@ -16,16 +16,17 @@ from .kinds import Leaf
 from .nodes import CACHES_OF_LEAVES, stored_value
 
 
-def list_leaves(problem: cp.Problem) -> None:
+def list_leaves(problem: cp.Problem) -> set[type] | None:
     """Fill in what `variables()` and `parameters()` remember, in their order, by one walk.
 
-    CVXPY's own walks build and sift a list at every node.
+    CVXPY's own walks build and sift a list at every node. Returns the classes of the nodes, but
+    for constants, if the walk was made and met them all.
     """
     if _NO_ARGUMENTS is None or CACHES_OF_LEAVES[0] in vars(problem):
-        return
+        return None
     variables: list[cp.Variable] = []
     parameters: list[cp.Parameter] = []
-    seen = set()
+    seen, kinds, is_whole = set(), set(), True
     todo = [*problem.constraints[::-1], problem.objective]
     while todo:
         node = todo.pop()
@@ -33,13 +34,21 @@ def list_leaves(problem: cp.Problem) -> None:
         if kind is cp.Constant or id(node) in seen:
             continue
         seen.add(id(node))
+        kinds.add(kind)
         if kind.variables is Canonical.variables and kind.parameters is Canonical.parameters:
             todo += node.args[::-1]
+        elif kind is cp.Variable and not node.num_attributes:
+            variables.append(node)
         else:
+            is_whole = is_whole and not node.args
             variables += node.variables()
             parameters += node.parameters()
     for name, leaves in zip(CACHES_OF_LEAVES, (variables, parameters), strict=True):
         vars(problem)[name] = {_NO_ARGUMENTS: list({id(leaf): leaf for leaf in leaves}.values())}
+    goal = problem.objective.args[0]  # whose `value` asks for its Parameters
+    if not parameters and type(goal).parameters is Canonical.parameters:
+        vars(goal)[CACHES_OF_LEAVES[1]] = {_NO_ARGUMENTS: []}
+    return kinds if is_whole else None
 
 
 def _key_of_no_arguments() -> Hashable | None:

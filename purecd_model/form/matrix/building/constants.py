@@ -62,7 +62,7 @@ def canonical(matrix: SparseArray) -> SparseArray:
     """A sparse matrix as CSR or CSC with sorted, distinct, nonzero entries. The input stays."""
     if type(matrix) not in (sp.csr_array, sp.csc_array):
         matrix = sp.csc_array(matrix) if matrix.format == "csc" else sp.csr_array(matrix)
-    if not (matrix.has_canonical_format and matrix.data.all()):
+    if not matrix.has_canonical_format or np.count_nonzero(matrix.data == 0):
         matrix = matrix.copy()
         matrix.sum_duplicates()
         matrix.eliminate_zeros()

@@ -192,9 +192,11 @@ class Block:
         return matrix.data * scale, columns, pointers
 
     def triplets(self, start: int) -> Triplets:
-        if self.rows is None and self.dense and len(self.matrix) == 1:
-            columns = self.columns[0]
-            return np.full(len(columns), start), columns, self.matrix[0] * self.scale
+        if self.rows is None and isinstance(self.matrix, np.ndarray):
+            height, width = self.matrix.shape
+            rows = np.arange(start, start + height).repeat(width)
+            columns = self.columns[:1].repeat(height, axis=0)
+            return rows, columns.ravel(), scale_rows(self.matrix, self.scale).ravel()
         values, columns, pointers = self.by_rows()
         rows = np.arange(start, start + self.size).repeat(pointers[1:] - pointers[:-1])
         return rows, columns, values
@@ -249,7 +251,7 @@ def corner_to_corner(parts: Sequence[tuple[int, object]], size: int) -> Block | 
     matrices = []
     for start, part in parts:
         if isinstance(part, Pick) and part.size == 1:
-            matrices.append((start, np.reshape(part.scale, (1, 1))))
+            matrices.append((start, np.array(part.scale, ndmin=2)))
         elif isinstance(part, Block) and _is_small_and_whole(part):
             matrices.append((start, scale_rows(part.matrix, part.scale)))
         else:

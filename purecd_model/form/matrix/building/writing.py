@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 import scipy.sparse as sp
 
-from purecd_atoms.compiled import Array
+from purecd_atoms.compiled import Array, kernel
 
 from ..arrays import Matrix, SparseArray, as_dense, compressed, index_type, summed
 from ..linear_map import LinearMap
@@ -17,7 +17,7 @@ from ..tiled import Tile, TiledMap
 from .applied import Applied
 from .constants import SHARE_TO_FILL, SHARE_TO_STORE_DENSE, canonical, scale_rows
 from .parts import Block, Part, Placed, distinct, increasing
-from .rounding import announce, cleaned, may_cancel, peak
+from .rounding import DATA_ROUNDING, announce, cleaned, may_cancel, peak
 
 # From so many nonzeros on, a block is copied in its own order and not sorted with the other parts.
 LARGE_BLOCK = 5_000
@@ -182,12 +182,23 @@ def _dense_sum(parts: Placed, counts: list[int], shape: Shape) -> tuple[Array, b
         filled[columns] = True
     if small:
         rows, columns, values = map(np.concatenate, zip(*small, strict=True))
-        entries = matrix.reshape(-1)
-        places = rows * shape[1] + columns
-        np.add.at(entries, places, values)
-        sums = entries[places]
-        doubtful = doubtful or may_cancel(sums[sums != values], len(parts) * peak(values))
+        least, most = _add_entries(rows * np.int64(shape[1]) + columns, values, matrix.reshape(-1))
+        doubtful = doubtful or least < DATA_ROUNDING * len(parts) * most
     return matrix, doubtful
+
+
+@kernel("in i8[], in f8[], f8[]")
+def _add_entries(places: Array, values: Array, entries: Array) -> tuple[float, float]:
+    """Returns the least magnitude above zero of a sum in which values met, and the greatest finite
+    one of a value."""
+    least, most = np.inf, 0.0
+    for k in range(len(places)):
+        entries[places[k]] += values[k]
+        most = abs(values[k]) if most < abs(values[k]) < np.inf else most
+    for k in range(len(places)):
+        total = entries[places[k]]
+        least = abs(total) if total != values[k] and 0 < abs(total) < least else least
+    return least, most
 
 
 def _scattered(parts: Placed, shape: Shape, index: type) -> tuple[SparseArray, bool]:

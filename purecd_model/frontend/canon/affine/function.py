@@ -86,7 +86,9 @@ class Affine:
             ):
                 columns, values = columns[values != 0], values[values != 0]
             parts.append(block(values[None], columns))
-        return Affine(tuple(parts), times_constants(weights[None], self.offset), self.auxiliary)
+        if np.count_nonzero(self.offset):
+            return Affine(tuple(parts), times_constants(weights[None], self.offset), self.auxiliary)
+        return Affine(tuple(parts), np.zeros(1), self.auxiliary)
 
     def mapped(self, matrix: Matrix) -> "Affine":
         """matrix @ this, for a matrix that `as_data` returned."""

@@ -124,7 +124,8 @@ def proportional(a: Lazy, b: Lazy) -> bool:
 
 def apply(matrix: Matrix, part: Lazy) -> Block | Through:
     """matrix @ part, as its factors if it would be much larger than they are."""
-    ((_, part),) = factored([(0, without_operator(part))])
+    if not isinstance(part, Pick):
+        ((_, part),) = factored([(0, without_operator(part))])
     assert not isinstance(part, Applied)
     if isinstance(part, Through):
         return Through(apply(matrix, part.outer), part.inner)

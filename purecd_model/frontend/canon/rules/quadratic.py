@@ -60,7 +60,7 @@ def _under_square(use: Use, node: cp.Expression) -> tuple[Callable[[int], Separa
 
 def rotated_cone(use: Use, argument: Affine, bound: Affine) -> None:
     """|r|^2 <= t as |(t/c - c, 2r)| <= t/c + c, which is best conditioned at c^2 = t."""
-    c = use.typical**0.5
+    c = use.typical() ** 0.5
     ratio = bound.times(1 / c)
     second_order(use.builder, ratio.plus(c), ratio.plus(-c), argument.times(2.0))
 

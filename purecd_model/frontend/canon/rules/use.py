@@ -25,7 +25,7 @@ class Use:
     atom: Atom
     entries: Array | None  # None: all
     sign: float  # 1 if the atom is convex and -1 if concave, so sign * atom is convex
-    typical: float = 1.0
+    typical: Callable[[], float] = lambda: 1.0
     """A guess at the size of its value, from a constraint that bounds it."""
 
     @property
