@@ -110,7 +110,7 @@ class _Lift(NamedTuple):
         A check asks that of points that a prox has given, and this is quicker than projecting.
         """
         project = self.vector.primal.project
-        if project is None or not np.abs(points).max(initial=0.0) < LARGEST_ENTRY:
+        if project is None or not _are_moderate(points).all():
             return False
         if self.sign:
             return SYMMETRIC.are_semidefinite(self.sign * points, DECOMPOSITION_ROUNDING)
