@@ -94,7 +94,8 @@ class Handover:
             return plan
         budget = first_budget(self.form)
         # Asking twice would lay out the cones twice, since they look so little ahead.
-        if not self._has_matrices and (plan := self.within(min(budget, PENALTIES_SETUP))):
+        may_ask = self._plan or not self._has_matrices
+        if may_ask and (plan := self.within(min(budget, PENALTIES_SETUP))):
             return plan
         if (work := purecd.work_of_penalties(budget)) is not None:
             budget = work
