@@ -174,8 +174,8 @@ SIFTING_COLUMNS_PER_CONSTRAINT = 12
 SIFTING_MOST_FIRST_SHARE = 0.25
 # A later set with more than this share saves too little, and the solve goes on with all columns.
 SIFTING_MOST_SHARE = 0.5
-# A set of an operator's columns is written out, and may have so many entries.
-SIFTING_MOST_WRITTEN = 2e7
+# An operator that sifting gave up is tried again once the work has grown by this factor.
+SIFTING_RETRY_GROWTH = 3.0
 # A new set has this many times the columns that have left zero, as room for others to follow.
 SIFTING_ROOM = 2
 # If those filled this share of the last set, it held them back, and the room is doubled.
@@ -271,11 +271,17 @@ EMPTY_MARGINAL = 1e-20
 ALIKE_MASS = 1e3
 # The steps are given up if the error has not halved in so many sweeps, and in half of all.
 PATIENT_SWEEPS = 500
+# So many of an LP's costs show their usual size.
+SAMPLED_COSTS = 2000
+# One that is this many times the next below it forbids a route,
+FORBIDDING_COST = 30.0
+# if at least this share of them lie below it.
+LEAST_USUAL_SHARE = 0.01
 # An LP is cooled until this share of sifting's first set would hold most of its plan.
 WARM_PLAN_SHARE = 0.25
 # Its stages only rank the columns, so they end after so many sweeps,
-WARM_PLAN_SWEEPS = 20
+WARM_PLAN_SWEEPS = 60
 # or at this change of the sums.
-WARM_PLAN_ERROR = 1e-2
+WARM_PLAN_ERROR = 1e-3
 # Where costs tie, that never comes, so the heat falls by no more than this factor.
 MOST_COOLING = 1e6

@@ -30,7 +30,13 @@ from .margins import Lines, Reduction, in_doubt, is_degenerate, least_firm, marg
 
 def may_reduce(form: SaddleForm) -> bool:
     """Whether most rows are constraints or have straight pieces. On smooth losses every row stays
-    in play, and PURE-CD gains its last digits as quickly as its first."""
+    in play, and PURE-CD gains its last digits as quickly as its first.
+
+    Under an operator that blurs it does not, so any loss will do but many small blocks, as in a
+    total variation, none of which could be held.
+    """
+    if form.matrix.is_too_long_to_write:
+        return all(len(group.index) == 1 for group in form.h.groups)
     is_straight = form.h.plain & (form.h.table[:, CURVATURE] == 0)
     can_be_written = form.matrix.is_explicit or form.matrix.has_short_columns
     return can_be_written and 2 * int(is_straight.sum()) > form.h.size
@@ -79,7 +85,10 @@ class Reduced:
         self._look_work += settings.LOOK_LINE_WORK * sum(self._form.shape)
         is_curved = self._form.g.strong_convexity().any() or bool(self._form.g.groups)
         looks = settings.LEAST_LOOKS_LEFT_IF_CURVED if is_curved else settings.LEAST_LOOKS_LEFT
-        self._least_to_go = looks * self._look_work
+        afforded, A = settings.LEAST_LOOKS_AFFORDED, self._form.matrix
+        if A.is_in_blocks and A.has_short_columns and not is_curved:
+            looks = afforded = settings.LOOKS_UNDER_SUMS
+        self._least_to_go, self._least_budget = looks * self._look_work, afforded * self._look_work
         self._began = self._next_look = progress.work
         self._milestones: list[Look] = []  # each with a far smaller error than the one before
 
@@ -94,8 +103,7 @@ class Reduced:
         self._now, self._earlier = now, earlier[-1]
         to_go = progress.work_to_go()
         self._budget = affordable_work(progress.work - self._began, to_go)
-        is_affordable = self._budget >= settings.LEAST_LOOKS_AFFORDED * self._look_work
-        return is_affordable and self._least_to_go <= to_go < math.inf
+        return self._budget >= self._least_budget and self._least_to_go <= to_go < math.inf
 
     def advance(self) -> Iterator[Iterate]:
         progress = self._progress
