@@ -1,8 +1,8 @@
 """Two shortcuts for a conflict of totals, as when all demand exceeds all supply.
 
 Such a conflict has hundreds of members, and trying each by pivots takes hundreds of pivots. But a
-small demand can be left out of the certificate as it stands. And the remaining shortage is small, so
-it can be shifted onto any one row by changing all flows a little.
+small demand can be left out of the certificate as it stands. And the remaining shortage is small,
+so it can be shifted onto any one row by changing all flows a little.
 """
 
 from collections.abc import Iterator
