@@ -8,6 +8,7 @@ import pytest
 
 import purecd_model
 from benchmarks.conflicts import can_hold
+from purecd_model.engine.conflicts import irreducible
 from purecd_model.engine.simplex import deadline
 from purecd_model.engine.termination import certificates
 from purecd_model.engine.termination.certificates import Certifier
@@ -47,7 +48,11 @@ def test_the_diagnosis_stops_at_any_look_and_the_conflict_stands(monkeypatch):
     assert looks > 50 and sum(abs(amount) for _, amount in report.repair) == pytest.approx(5)
 
 
-def test_the_smallest_conflict_so_far_is_given(monkeypatch):
+@pytest.mark.parametrize("by_pivots", [True, False])
+def test_the_smallest_conflict_so_far_is_given(by_pivots, monkeypatch):
+    """Pivots shrink it step by step, and the shortcut for totals in one step."""
+    if by_pivots:
+        monkeypatch.setattr(irreducible, "FEW_MEMBERS", np.inf)
     sizes = []
     for looks in (0, *(2**k for k in range(12))):
         report, _ = late_report(shortage(), looks, monkeypatch)
@@ -56,7 +61,7 @@ def test_the_smallest_conflict_so_far_is_given(monkeypatch):
         assert ("The time_limit ran out" in report.reason) != report.irreducible
         if report.irreducible:
             break
-    assert sizes == sorted(sizes, reverse=True) and len(set(sizes)) > 2
+    assert sizes == sorted(sizes, reverse=True) and len(set(sizes)) > 1 + by_pivots
 
 
 def test_a_late_ray_is_checked_but_not_projected(monkeypatch):
