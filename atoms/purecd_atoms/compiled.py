@@ -122,6 +122,20 @@ def clip(value: float, lower: float, upper: float) -> float:
     return value if value < upper else upper
 
 
+@inline
+def rank(value: float) -> int:
+    """An integer that orders positive numbers, and is 0 for all others and for NaN.
+
+    A loop that takes the largest of integers is vectorized, and one over floats is not.
+    """
+    return np.float64(value if value > 0 else 0.0).view(np.int64)  # type: ignore[return-value]
+
+
+@inline
+def from_rank(number: int) -> float:
+    return np.int64(number).view(np.float64)
+
+
 def _argument_type(text: str) -> Any:
     """Read 'f8' (a scalar), 'f8[]' or 'f8[][]' (C-ordered arrays), with 'in ' for read-only."""
     *mode, name = text.split()

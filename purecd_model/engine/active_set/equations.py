@@ -14,7 +14,7 @@ from purecd_model.linalg.kkt import few_columns, system
 from purecd_model.linalg.kkt.equilibration import equilibrate
 from purecd_model.linalg.kkt.products import Symmetric, add_product
 from purecd_model.linalg.kkt.system import HELD
-from purecd_model.runtime.routines import call_back, routine
+from purecd_model.runtime.routines import call_back, reordered_routine, routine
 from purecd_model.runtime.structs import Floats, Table
 
 from .pieces import is_corner, next_piece, piece_at
@@ -23,60 +23,61 @@ from .state import State
 
 
 @inline
-def _bump(z: float, radius: float) -> tuple[float, float, float]:
+def _bump(z: float, radius: float, is_there: bool) -> tuple[float, float, float]:
     """What rounding adds to max(z, 0), and its derivatives in z and in the radius."""
     root = np.sqrt(z * z + 4 * radius * radius)
     inverse = 1 / (root * (root + abs(z)))  # one division serves all three
     turn = 2 * radius * radius * inverse
-    return turn * root, -turn if z > 0 else turn, 2 * radius * (root + abs(z)) * inverse
+    bump = turn * root, -turn if z > 0 else turn, 2 * radius * (root + abs(z)) * inverse
+    return bump if is_there & (abs(z) < FARTHEST_CORNER) else (0.0, 0.0, 0.0)
 
 
 @inline
 def _rounding(v: float, step: float, radius: float, f: Table, i: int) -> tuple[float, float, float]:
     """For the prox of row i without its curvature: what rounding adds at v, the slope there, and
-    the derivative in the radius."""
+    the derivative in the radius. It has no branches, so that a loop over the rows vectorizes."""
     lower, upper, curvature = f[i, LOWER], f[i, UPPER], f[i, CURVATURE]
     kink, stretch = clip(f[i, KINK], lower, upper), 1 + step * curvature
     # The prox rises from the first corner to the second, and from the third to the fourth.
     bent = kink + step * curvature * (kink - f[i, KINK])
     second, third = bent + step * f[i, LEFT], bent + step * f[i, RIGHT]
     first, fourth = second + (lower - kink) * stretch, third + (upper - kink) * stretch
-    slope = 1.0 if first < v <= second or third < v <= fourth else 0.0
-    added = widening = 0.0
+    slope = 1.0 if ((first < v) & (v <= second)) | ((third < v) & (v <= fourth)) else 0.0
     rises_early, rises_late = first < second, third < fourth
-    is_straight = rises_early and rises_late and second == third  # those two corners cancel
-    corners = (first, second, third, fourth)
-    for k in range(4):
-        is_there = (rises_early if k < 2 else rises_late) and not (is_straight and 0 < k < 3)
-        if is_there and abs(v - corners[k]) < FARTHEST_CORNER:
-            sign = -1.0 if k & 1 else 1.0
-            height, turn, growth = _bump(v - corners[k], radius)
-            added += sign * height
-            slope += sign * turn
-            widening += sign * growth
-    return added, slope, widening
+    is_bent = not (rises_early & rises_late & (second == third))  # else those two corners cancel
+    a, b = _bump(v - first, radius, rises_early), _bump(v - second, radius, rises_early & is_bent)
+    c, d = _bump(v - third, radius, rises_late & is_bent), _bump(v - fourth, radius, rises_late)
+    return a[0] - b[0] + c[0] - d[0], slope + a[1] - b[1] + c[1] - d[1], a[2] - b[2] + c[2] - d[2]
 
 
 @routine
 def linearize(z: State, radius: float) -> None:
     """The residuals at the point and, if the radius is positive, the rounded equations."""
-    f, t, s, unit = z.f, z.t, z.s, z.unit
+    f, t, s, unit, near, balance, size = z.f, z.t, z.s, z.unit, z.near, z.balance, z.size
+    for i in range(size):
+        step = balance * unit[i] * unit[i]
+        near[i] = prox(t[i] + step * s[i], step, f, i)
+    for i in range(size if radius > 0 else 0):
+        step = balance * unit[i] * unit[i]
+        added, slope, widening = _rounding(t[i] + step * s[i], step, radius * unit[i], f, i)
+        shrink = 1 / (1 + step * f[i, CURVATURE])
+        z.miss[i] = near[i] + shrink * added - t[i]
+        z.slope[i] = shrink * slope
+        z.widening[i] = shrink * widening * unit[i]
+    _measure(z, radius > 0)
+
+
+@reordered_routine
+def _measure(z: State, is_rounded: bool) -> None:
+    t, s, unit, balance = z.t, z.s, z.unit, z.balance
     rounded = exact = size = 0.0
     for i in range(z.size):
-        step, inverse = z.balance * unit[i] * unit[i], 1 / unit[i]
-        v = t[i] + step * s[i]
-        near = z.near[i] = prox(v, step, f, i)
-        exact += ((near - t[i]) * inverse) ** 2
-        size += (t[i] * inverse) ** 2 + (z.balance * unit[i] * s[i]) ** 2
-        if radius > 0:
-            added, slope, widening = _rounding(v, step, radius * unit[i], f, i)
-            shrink = 1 / (1 + step * f[i, CURVATURE])
-            z.miss[i] = near + shrink * added - t[i]
-            z.slope[i] = shrink * slope
-            z.widening[i] = shrink * widening * unit[i]
-            rounded += (z.miss[i] * inverse) ** 2
+        inverse = 1 / unit[i]
+        exact += ((z.near[i] - t[i]) * inverse) ** 2
+        rounded += (z.miss[i] * inverse) ** 2
+        size += (t[i] * inverse) ** 2 + (balance * unit[i] * s[i]) ** 2
     z.residual, z.scale = np.sqrt(exact / z.size), np.sqrt(size / z.size)
-    z.rounded = np.sqrt(rounded / z.size) if radius > 0 else z.residual
+    z.rounded = np.sqrt(rounded / z.size) if is_rounded else z.residual
 
 
 @routine

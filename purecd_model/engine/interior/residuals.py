@@ -1,5 +1,6 @@
 """How far an iterate is from optimal, and the sizes that this is measured against."""
 
+from purecd_atoms.compiled import from_rank, rank
 from purecd_model.linalg.kkt.products import add_products
 from purecd_model.linalg.kkt.system import HELD
 from purecd_model.runtime.routines import reordered_routine
@@ -77,23 +78,22 @@ def measure(errors: Residuals, model: Model, kappa: float) -> None:
     relative_gap = (model.products + kappa) / (magnitude + 1e-300)
     allowed = settings.DIRECTION_ACCURACY * max(min(relative_gap, 1e-2), 1e-14)
     strictness = 1 / allowed
-    primal = dual = hidden = by_x = by_y = 0.0
+    hidden = by_x = by_y = 0.0
+    primal = dual = 0
     for i in range(model.size):
         size = sizes[i] + settings.SIZE_FLOOR_SHARE * (Y if side[i] > 0 else X)
         model.natural[i] = size / (abs(u[i]) + (X if side[i] > 0 else Y))
         inverse, term = 1 / size, u[i] * r[i]
         hidden += abs(u[i]) * weights[i]
-        sizes[i] = weights[i] * inverse * side[i]
+        error = weights[i] * inverse * side[i]
+        primal, dual = max(primal, rank(-error)), max(dual, rank(error))
         weights[i] = inverse * strictness
         by_x += term if side[i] > 0 else 0.0
         by_y += 0.0 if side[i] > 0 else term
-    for i in range(model.size):  # a maximum would keep the loop above from vectorizing
-        dual = sizes[i] if sizes[i] > dual else dual
-        primal = -sizes[i] if -sizes[i] > primal else primal
     own = min(abs(value), abs(value - model.form_constant))  # a constant must not loosen the gap
     size = max(max(own, 1e-6 * magnitude), 1e-10 * errors.X * errors.Y)
     errors.objective = value + by_y + 0.5 * model.products
     errors.dual_objective = value - by_x - 0.5 * model.products
-    errors.primal = primal
-    errors.dual = dual
+    errors.primal = from_rank(primal)
+    errors.dual = from_rank(dual)
     errors.gap = (model.products + hidden) / size

@@ -127,9 +127,10 @@ def _multiply(
         Ax[i], rows[i] = value, size
     for i in range(len(indptr) - 1):
         value = size = 0.0
-        for p in range(indptr[i], indptr[i + 1]):
-            j = indices[p]
-            value, size = value + data[p] * x[j], size + abs(data[p]) * x_size[j]
-            ATy[j] += data[p] * y[i]
-            columns[j] += abs(data[p]) * y_size[i]
+        own, own_size = y[i], y_size[i]
+        for p in range(np.uint32(indptr[i]), np.uint32(indptr[i + 1])):
+            j, entry = np.uint32(indices[p]), data[p]  # unsigned, so no test for negative indices
+            value, size = value + entry * x[j], size + abs(entry) * x_size[j]
+            ATy[j] += entry * own
+            columns[j] += abs(entry) * own_size
         Ax[i], rows[i] = value, size

@@ -5,9 +5,10 @@ A re-solve is a batch of one. A member stops being `valid` if its values call fo
 
 import numpy as np
 
-from purecd_atoms.compiled import Array, inline, kernel
+from purecd_atoms.compiled import Array, from_rank, inline, kernel, rank
 from purecd_atoms.piecewise import CURVATURE, KINK, LEFT, LEVEL, LOWER, RIGHT, UPPER
 from purecd_model.form.matrix.building.rounding import DATA_ROUNDING, LARGEST_NOISE
+from purecd_model.linalg.pointers import row
 
 from ..canon.denoise import FINGERPRINT_MARGIN
 from ..canon.limits import tighten_bounds
@@ -45,10 +46,10 @@ def find_peaks(indptr: Array, entries: Array, peaks: Array) -> None:
     """The largest size of an entry in each row of each CSR matrix."""
     for member in range(len(entries)):
         for i in range(len(indptr) - 1):
-            peak = 0.0
+            peak, own = 0, row(entries, member)
             for p in range(indptr[i], indptr[i + 1]):
-                peak = max(peak, abs(entries[member, p]))
-            peaks[member, i] = peak
+                peak = max(peak, rank(abs(own[p])))
+            peaks[member, i] = from_rank(peak)
 
 
 @kernel(

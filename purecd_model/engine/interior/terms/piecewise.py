@@ -8,7 +8,7 @@ log-concave densities" (2013).
 
 import numpy as np
 
-from purecd_atoms.compiled import clip
+from purecd_atoms.compiled import clip, from_rank, inline, rank
 from purecd_atoms.piecewise import CURVATURE, KINK, LEFT, LEVEL, LOWER, RIGHT, UPPER
 from purecd_atoms.roots import positive_root
 from purecd_model.runtime.routines import routine
@@ -177,11 +177,16 @@ def aim(
 
 @routine
 def follow(p: Piecewise, du: Floats, shrink: float) -> None:
-    nodes, bounds = p.nodes, p.bounds
+    nodes, bounds, count = p.nodes, p.bounds, p.count
+    for k in range(bounds):  # by itself, since a loop that reads through an index is not vectorized
+        p.ds[k] = du[nodes[k]]
+    primal = dual = 0
     for k in range(bounds):
-        p.ds[k] = ds = p.sign[k] * du[nodes[k]]
-        p.dz[k] = (p.aim[k] - p.z[k] * ds) / p.s[k] - shrink * p.z[k]
-    for k in range(bounds, p.count, 2):
+        s, z, ds = p.s[k], p.z[k], p.sign[k] * p.ds[k]
+        dz = (p.aim[k] - z * ds) / s - shrink * z
+        p.ds[k], p.dz[k] = ds, dz
+        primal, dual = _fastest_falls(primal, dual, p.side[k], -ds / s, -dz / z)
+    for k in range(bounds, count, 2):
         up = p.aim[k] / p.z[k] - shrink * p.s[k]
         down = p.aim[k + 1] / p.z[k + 1] - shrink * p.s[k + 1]
         change = du[nodes[k]]
@@ -193,14 +198,17 @@ def follow(p: Piecewise, du: Floats, shrink: float) -> None:
         else:
             p.ds[k + 1] = down - p.s[k + 1] * slope / p.z[k + 1]
             p.ds[k] = p.ds[k + 1] + change
-    primal = dual = 0.0
-    for k in range(p.count):
-        # A new maximum is rare, so this spares nearly all the divisions.
-        own, other = (primal, dual) if p.side[k] > 0 else (dual, primal)
-        if -p.ds[k] > own * p.s[k] or -p.dz[k] > other * p.z[k]:
-            own, other = max(own, -p.ds[k] / p.s[k]), max(other, -p.dz[k] / p.z[k])
-            primal, dual = (own, other) if p.side[k] > 0 else (other, own)
-    p.primal, p.dual = primal, dual
+    for k in range(bounds, count):
+        of_s, of_z = -p.ds[k] / p.s[k], -p.dz[k] / p.z[k]
+        primal, dual = _fastest_falls(primal, dual, p.side[k], of_s, of_z)
+    p.primal, p.dual = from_rank(primal), from_rank(dual)
+
+
+@inline
+def _fastest_falls(primal: int, dual: int, side: float, of_s: float, of_z: float) -> tuple[int, int]:
+    """The ranks so far, after one more pair. A row's slack is a dual unknown."""
+    own, other = (of_s, of_z) if side > 0 else (of_z, of_s)
+    return max(primal, rank(own)), max(dual, rank(other))
 
 
 @routine
