@@ -53,12 +53,12 @@ class VertexSlopes:
         self.largest = np.abs(self.point.x).max(initial=0)
         self.size = form.matrix.products(NOTHING, np.abs(self.point.y), absolute=True)[1]
         self.tableau.reset_tolerances()  # ranging must not take rounding for a step
-        self.progress = progress
-        self.lock = threading.Lock()  # ranging pivots one tableau, and then restores it
+        self.progress, self.threads = progress, task.settings.workers
+        self.lock = threading.Lock()  # ranging pivots its tableaux, and then restores them
 
     @cached_property
     def ranging(self) -> Ranging:
-        return Ranging(self.tableau, self.lp.T[: self.lp.width])
+        return Ranging(self.tableau, self.lp.T[: self.lp.width], self.threads)
 
     def cleaned(self, values: Array) -> Array:
         """Reduced costs, without the rounding in those of columns that are basic or tie."""

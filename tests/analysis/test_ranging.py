@@ -71,6 +71,35 @@ def test_a_new_factor_after_each_pivot_changes_no_figure(monkeypatch):
     assert spy.call_count > 10
 
 
+@pytest.mark.parametrize("model", ["supply_with_rows", "transport", "assignment"])
+def test_threads_change_no_bit(model):
+    lp, found = MODELS[model](np.random.default_rng(2), 1500), []
+    for threads in (1, 3):
+        problem = lp.problem()
+        problem.solve(solver="PURECD", vertex=True, threads=threads)
+        table = sensitivity(problem)
+        found.append(figures(table))
+    assert np.array_equal(*found, equal_nan=True)
+    assert set(confirmations(lp, problem, table, 10)) == {True}
+
+
+def test_ctrl_c_among_threads_loses_nothing(monkeypatch):
+    monkeypatch.setattr(settings, "WORK_BETWEEN_PAUSES", 100)
+    problem = MODELS["assignment"](np.random.default_rng(0), 900).problem()
+    problem.solve(solver="PURECD", vertex=True, threads=2)
+    expected, table, looks = figures(sensitivity(problem)), sensitivity(problem), itertools.count()
+
+    def advance(*_):
+        if next(looks) == 300:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(Progress, "advance", advance)
+    with pytest.raises(KeyboardInterrupt):
+        table.rows()
+    assert next(looks) <= 302
+    assert np.array_equal(figures(table), expected, equal_nan=True)
+
+
 def test_the_printed_rows_are_those_of_the_whole_table():
     problem = solved(MODELS["assignment"](np.random.default_rng(1), 2500))
     table = sensitivity(problem)

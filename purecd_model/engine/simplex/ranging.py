@@ -4,20 +4,19 @@ One basis gives most ranges at once. But a degenerate vertex has many bases, and
 can end too soon. There these pivot on, to the true breakpoint of the optimum.
 """
 
-import copy
+import threading
 from collections.abc import Callable
 
 import numpy as np
 import scipy.sparse as sp
 
 from purecd_atoms.compiled import Array
+from purecd_model.runtime.threads import share_out
 
 from . import questions, settings
-from .factor import Breakdown
-from .parametric import NEEDS_FACTOR
-from .questions import COST, LIMIT, NEEDS_VERTEX, SLOPE, Doubts, Questions
-from .sparse_factor import Lines, SparseFactor
-from .sparse_tableau import SparseTableau
+from .answering import Answerer, Vertex
+from .questions import COST, LIMIT, SLOPE, Doubts
+from .sparse_factor import Lines
 from .tableau import Tableau
 
 SIGNS = np.array([[1.0], [-1.0]])
@@ -32,124 +31,119 @@ Advance = Callable[[float], None]
 
 
 class Ranging:
-    """The ranges at an optimal vertex. Its methods share one tableau, so call them in turn.
+    """The ranges at an optimal vertex. Its methods share their tableaux, so call them in turn.
 
     A figure is NaN if rounding stops the pivots that lead to it.
     """
 
-    def __init__(self, vertex: Tableau, directions: sp.csr_array) -> None:
+    def __init__(self, tableau: Tableau, directions: sp.csr_array, threads: int) -> None:
         """Each row of `directions` is a change of the costs that may be asked about."""
-        self.vertex = vertex
-        self.factor = SparseFactor(vertex.factor)
-        self.z, lower, upper = _snapped(vertex)
-        is_basic = vertex.place >= 0
-        ties = ~is_basic & (lower < upper) & (np.abs(vertex.d) <= vertex.dual_tolerance)
-        self.degenerate = np.flatnonzero(is_basic & ((self.z == lower) | (self.z == upper)))
+        z, lower, upper = _snapped(tableau)
+        is_basic = tableau.place >= 0
+        ties = ~is_basic & (lower < upper) & (np.abs(tableau.d) <= tableau.dual_tolerance)
+        self.degenerate = np.flatnonzero(is_basic & ((z == lower) | (z == upper)))
         self.tied = np.flatnonzero(ties)
         self.asked = 0
-        self.first_rows = _first_rows(vertex.lp.M)
-        self.all_rows = Lines.of(vertex.by_rows)
-        self.tied_rows = Lines.of(_only_columns(vertex.by_rows, ties | is_basic))
-
-        self.q = q = Questions()
-        q.doubts = Doubts(*vertex.lp.M.shape)
-        q.directions, self.units = _in_own_units(directions)
-        q.most_pivots = settings.RANGING_PIVOTS_PER_LINE * sum(vertex.lp.M.shape)
-        q.work_between_pauses = settings.WORK_BETWEEN_PAUSES
-        self.t = SparseTableau(vertex, lower, upper)
+        self.first_rows = _first_rows(tableau.lp.M)
+        rows = Lines.of(tableau.by_rows), Lines.of(_only_columns(tableau.by_rows, ties | is_basic))
+        lines, self.units = _in_own_units(directions)
+        self.vertex = Vertex(tableau, z, lower, upper, *rows, lines, Doubts(*tableau.lp.M.shape))
+        self.threads = threads
+        self.answerers = [Answerer(self.vertex)]
 
     def limits(self, columns: Array, advance: Advance) -> tuple[Array, Array]:
         """As each of these fixed columns moves: the slopes, and how far its price d[j] holds."""
-        prices = self.vertex.d[columns]
-        reach = self._ranges(LIMIT, columns, advance)
+        tableau = self.vertex.tableau
+        prices = tableau.d[columns]
+        reach, _, _ = self._ranges(LIMIT, columns, advance)
         slopes = self._slopes(columns, ~(reach > 0), advance)
-        rounding = settings.SAME_SLOPE * np.abs(prices) + self.t.dual_tolerance[columns]
+        rounding = settings.SAME_SLOPE * np.abs(prices) + tableau.dual_tolerance[columns]
         differ = ~(np.abs(slopes - prices) <= rounding)
         reach[differ & ~np.isnan(slopes)] = 0.0
         return np.where(differ, slopes, prices), reach
 
     def costs(self, numbers: Array, advance: Advance) -> Array:
         """How many times each of these directions can be added, or taken, at this optimum."""
-        reach = self._ranges(COST, numbers, advance)
+        reach, columns, rates = self._ranges(COST, numbers, advance)
         # One column's cost can fall by the slope at which it would rise, and the reverse.
-        t, columns, rates = self.t, self.q.lone, self.q.rates
-        can_move = (columns >= 0) & (self.z[columns] != [t.upper[columns], t.lower[columns]])
+        _, z, lower, upper, *_ = self.vertex
+        can_move = (columns >= 0) & (z[columns] != [upper[columns], lower[columns]])
         slopes = self._slopes(columns, can_move, advance)
         way, k = can_move.nonzero()
         own = np.maximum(SIGNS * slopes, 0.0)[way, k] / np.abs(rates[k])
         reach[np.where(rates[k] > 0, 1 - way, way), k] = own
         return reach / self.units[numbers]  # type: ignore[no-any-return]
 
-    def _ranges(self, kind: int, items: Array, advance: Advance) -> Array:
-        self._return_to_vertex()  # from the last slopes, or from wherever Ctrl-C came
+    def _ranges(self, kind: int, items: Array, advance: Advance) -> tuple[Array, Array, Array]:
+        """The answers and, for costs, the questions' `lone` and `rates`."""
         self._narrow_doubts(len(items))
-        self.t.rows = self.tied_rows if kind == LIMIT else self.all_rows
-        reach = self.q.pose(kind, items)
-        self._run(questions.answer_at_basis, BASIS_SHARE, advance)
-        self._run(questions.answer_by_pivots, PIVOTS_SHARE, advance)
-        return reach
+        reach = np.empty((2, len(items)))
+        lone, rates = np.empty(len(items), np.int64), np.empty(len(items))
+
+        def answer(answerer: Answerer, run: slice, advance: Advance) -> None:
+            answerer.begin(kind)
+            found = answerer.q.pose(kind, items[run])
+            answerer.run(questions.answer_at_basis, lambda done: advance(BASIS_SHARE * done))
+            answerer.run(questions.answer_by_pivots, lambda done: advance(PIVOTS_SHARE * done))
+            reach[:, run] = found
+            if kind == COST:
+                lone[run], rates[run] = answerer.q.lone, answerer.q.rates
+
+        self._in_runs(answer, len(items), advance)
+        return reach, lone, rates
 
     def _slopes(self, columns: Array, wanted: Array, advance: Advance) -> Array:
         """The optimum's slope as each column is forced each way, where that is wanted."""
-        is_blocked = self.q.doubts.blocked.reshape(-1, 2)[columns].T > 0
-        slopes = np.where(wanted & is_blocked, np.nan, self.vertex.d[columns])
-        self.t.rows = self.all_rows
+        is_blocked = self.vertex.doubts.blocked.reshape(-1, 2)[columns].T > 0
+        slopes = np.where(wanted & is_blocked, np.nan, self.vertex.tableau.d[columns])
         # Columns that share a row need much the same pivots, so they are asked about in turn.
         order = np.argsort(self.first_rows[columns], kind="stable")
-        answers = self.q.pose(SLOPE, columns[order], np.ascontiguousarray(slopes[:, order]))
-        self._run(questions.answer_by_pivots, SLOPES_SHARE, advance)
-        slopes[:, order] = answers
+
+        def answer(answerer: Answerer, run: slice, advance: Advance) -> None:
+            own = order[run]
+            answerer.begin(SLOPE)
+            found = answerer.q.pose(SLOPE, columns[own], np.ascontiguousarray(slopes[:, own]))
+            answerer.run(questions.answer_by_pivots, lambda done: advance(SLOPES_SHARE * done))
+            slopes[:, own] = found
+
+        self._in_runs(answer, len(columns), advance)
         return slopes
 
     def _narrow_doubts(self, count: int) -> None:
         """It is done once it takes no more solves than there have been questions."""
         self.asked += count
-        t, doubts = self.t, self.q.doubts
-        t.rows = self.all_rows
+        first, doubts = self.answerers[0], self.vertex.doubts
+        first.begin(COST)
         if doubts.all_blocked and self.asked >= len(self.degenerate):
-            doubts.find_blocked(t, self.degenerate)
+            doubts.find_blocked(first.t, self.degenerate)
         if doubts.all_relieved and self.asked >= len(self.tied):
-            doubts.find_relieved(t, self.tied)
+            doubts.find_relieved(first.t, self.tied)
 
-    def _run(self, answer: Callable[..., int], share: float, advance: Advance) -> None:
-        """One pass over the questions. Python makes the factors that it needs."""
-        t, q = self.t, self.q
-        q.done = 0
-        while (before := q.done) < 2 * q.count:
-            outcome = answer(t, q)
-            if outcome == NEEDS_VERTEX:
-                self._return_to_vertex()
-            elif outcome == NEEDS_FACTOR and not self._factor_anew():
-                attempt = t.attempt + 1
-                self._return_to_vertex()
-                if attempt < settings.RANGING_ATTEMPTS:
-                    t.attempt = attempt
-                else:
-                    q.done += 1
-            advance(share * (q.done - before) / 2)
+    def _in_runs(
+        self, answer: Callable[[Answerer, slice, Advance], None], count: int, advance: Advance
+    ) -> None:
+        """Threads take the items in runs. Those depend on the count alone, so no figure depends on
+        the threads."""
+        length = max(settings.LEAST_RUN, -(-count // settings.MOST_RUNS))
+        runs = [slice(first, first + length) for first in range(0, count, length)]
+        while len(self.answerers) < min(self.threads, len(runs)):
+            self.answerers.append(Answerer(self.vertex))
+        lock, is_abandoned = threading.Lock(), threading.Event()
 
-    def _factor_anew(self) -> bool:
-        """Returns whether that can help. An optimal basis has its reduced costs renewed too."""
-        t = self.t
-        if not t.factor.updates:
-            return False
-        fresh = copy.copy(self.vertex)
-        fresh.basic, fresh.z, fresh.d = t.basic.copy(), t.z.copy(), t.d
-        fresh.least_pivot = t.least_pivot
-        try:
-            fresh.refactor()
-            if self.q.kind == SLOPE:
-                fresh.recompute()
-                fresh.drop_rounding_of_prices()
-        except Breakdown:
-            return False
-        t.start_from(SparseFactor(fresh.factor), fresh.basic, t.z, fresh.d)
-        return True
+        def advance_in_turn(done: float) -> None:
+            if is_abandoned.is_set():
+                raise KeyboardInterrupt
+            with lock:
+                advance(done)
 
-    def _return_to_vertex(self) -> None:
-        if not questions.back_to_vertex(self.t):
-            self.t.start_from(self.factor, self.vertex.basic, self.z, self.vertex.d)
-            self.t.has_vertex_factor = True
+        def job(answerer: Answerer, run: slice) -> None:
+            try:
+                answer(answerer, run, advance_in_turn)
+            except KeyboardInterrupt:  # the other threads must not finish their runs first
+                is_abandoned.set()
+                raise
+
+        share_out(job, self.answerers[: max(len(runs), 1)], runs)
 
 
 def _snapped(vertex: Tableau) -> tuple[Array, Array, Array]:

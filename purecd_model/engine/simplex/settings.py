@@ -66,6 +66,10 @@ MOST_SHARPENINGS = 4
 # More pivots than this for each row and column show that a sharpening is chasing rounding.
 SHARPENING_PIVOTS_PER_LINE = 2
 
+# Threads take ranging's items in runs of at least this many, since a run begins in Python,
+LEAST_RUN = 64
+# and in at most this many runs, since each gives up the pivots that the last has kept.
+MOST_RUNS = 32
 # Degenerate pivots may go on for long, so after this many for each row and column a range is NaN.
 RANGING_PIVOTS_PER_LINE = 10
 # Two slopes that are this close, relatively, differ only by rounding and make no breakpoint.
