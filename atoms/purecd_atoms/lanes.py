@@ -34,7 +34,9 @@ _LANES = Lanes()
 
 def address(context: Any, builder: Any, signature: Any, arguments: Any, kind: Any) -> Any:
     """Of `array.flat[place]`, where those are an intrinsic's first two arguments."""
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    data = arguments[0]
+    if isinstance(signature.args[0], types.Array):  # else it is a pointer already
+        data = context.make_array(signature.args[0])(context, builder, data).data
     return builder.bitcast(builder.gep(data, [arguments[1]]), kind)
 
 
