@@ -102,7 +102,11 @@ def two_norms(x, z, unit):
     return cp.norm(x[:2]) / unit + unit * cp.norm(x[2:]), [cp.sum(z) <= 1]
 
 
-@pytest.mark.parametrize("model", [two_budgets, two_norms])
+def entropy(x, z, unit):
+    return -cp.sum(cp.entr(z)), [cp.sum(z) <= 1, unit * (z[0] - z[3]) <= unit / 10]
+
+
+@pytest.mark.parametrize("model", [two_budgets, two_norms, entropy])
 def test_gradients_do_not_depend_on_the_variables_units(model):
     values, weights = np.random.default_rng(0).normal(0, 1.5, (2, 12, 4))
 
@@ -113,5 +117,5 @@ def test_gradients_do_not_depend_on_the_variables_units(model):
         return call(Layer(problem, [target], [x]), values)[1](weights / units)[0]
 
     plain = gradient(1.0)
-    for unit in (1e2, 1e4):
+    for unit in (1e2, 1e4, 1e6, 1e8):
         assert_allclose(gradient(unit), plain, atol=2e-5)

@@ -114,7 +114,8 @@ def _has_even_units(forms: Forms, units: Array) -> Array:
     """For each member."""
     curvatures = forms.tables[..., CURVATURE] * units**2
     least = np.where(curvatures > 0, curvatures, np.inf).min(axis=1)
-    return curvatures.max(axis=1) <= settings.MOST_CURVATURE_SPREAD * least
+    is_even = units.max() <= settings.MOST_UNIT_SPREAD * units.min()
+    return is_even & (curvatures.max(axis=1) <= settings.MOST_CURVATURE_SPREAD * least)
 
 
 class _Member:

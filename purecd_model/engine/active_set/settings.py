@@ -111,6 +111,8 @@ CORNER_DOUBT = 3e-10
 # Curvatures further apart than this show units that the matrix does not. A residual then tells
 # nothing of the smaller ones.
 MOST_CURVATURE_SPREAD = 1e9
+# Where the matrix shows units further apart than this, a few sweeps have found them only in part.
+MOST_UNIT_SPREAD = 1e8
 
 # Snapping takes this many times the natural step, to reach a corner whose multiplier vanishes too.
 SNAPPING_STEP = 10

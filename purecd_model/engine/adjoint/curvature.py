@@ -14,6 +14,7 @@ from purecd_atoms import Separable, piecewise
 from purecd_atoms.compiled import Array
 from purecd_atoms.jacobians import Jacobian
 from purecd_atoms.piecewise import CURVATURE, KINK, LEFT, LOWER, RIGHT, UPPER
+from purecd_model.form.matrix import LinearMap
 from purecd_model.form.outcome import Point
 from purecd_model.form.saddle import SaddleForm
 from purecd_model.form.stand_ins import HugeCosts
@@ -32,6 +33,8 @@ CORNER_BEND = 0.05
 LEAST_EIGENVALUE = 1e-30
 # A smaller entry of a unit axis is rounding, and would only fill the matrix.
 AXIS_ROUNDING = 1e-12
+# Units need only be right to a few powers of ten, which so many passes over A bring.
+UNIT_SWEEPS = 4
 
 
 class Sizes(NamedTuple):
@@ -151,22 +154,59 @@ def localize(form: SaddleForm, point: Point) -> tuple[Local, Local]:
     row_size += magnitudes @ x_size
     x_slope += row_slope @ magnitudes
 
-    per_row, per_column = magnitudes @ np.ones(len(x)), np.ones(len(y)) @ magnitudes
-    total = per_row.sum()
-    typical_x = (x_size.sum() + row_size.sum()) / (len(x) + total or 1.0) or 1.0
-    slopes, costs = np.concatenate([row_slope, x_slope]), HugeCosts(form)
-    if costs.found:  # as on a closed lane or a masked score. Those are not typical.
-        slopes = slopes[slopes < costs.least / 2]
-    typical_y = slopes.sum() / (len(y) + total or 1.0) or 1.0
-    typical_force = typical_y * np.where(per_column > 0, per_column, 1.0)
-    typical_row = typical_x * np.where(per_row > 0, per_row, 1.0)
-
-    of_columns = Sizes(x_size + typical_x, x_slope + typical_force)
-    of_rows = Sizes(row_size + typical_row, row_slope + typical_y)
-    g = Local(form.g, x, force, Sizes(x_size, x_slope), of_columns)
-    h = Local(form.h, Ax, y, Sizes(row_size, row_slope), of_rows)
+    of_columns, of_rows = Sizes(x_size, x_slope), Sizes(row_size, row_slope)
+    typical_column, typical_row = _typical_sizes(form, magnitudes, of_columns, of_rows)
+    g = Local(form.g, x, force, of_columns, Sizes(*np.add(of_columns, typical_column)))
+    h = Local(form.h, Ax, y, of_rows, Sizes(*np.add(of_rows, typical_row)))
     g.relative_error = h.relative_error = max(g.relative_error, h.relative_error)
     return g, h
+
+
+@np.errstate(divide="ignore", over="ignore")
+def _typical_sizes(
+    form: SaddleForm, magnitudes: LinearMap, columns: Sizes, rows: Sizes
+) -> tuple[Sizes, Sizes]:
+    """Those of a typical x and y, and of their products, for the columns and for the rows.
+
+    They are means, which are taken in like units. A sparse matrix tells units only in part, so no
+    entry is left so large that it alone could outweigh all of the objective's terms.
+    """
+    x_unit, y_unit = _units(form, magnitudes)
+    total = y_unit @ (magnitudes @ x_unit)
+    arguments = (columns.argument / x_unit).sum() + rows.argument @ y_unit
+    slopes, costs = np.concatenate([rows.slope, columns.slope]), HugeCosts(form)
+    if costs.found:  # as on a closed lane or a masked score. Those are not typical.
+        slopes[slopes >= costs.least / 2] = 0.0
+    mean_x = arguments / (len(x_unit) + total or 1.0) or 1.0
+    mean_y = slopes @ np.concatenate([1 / y_unit, x_unit]) / (len(y_unit) + total or 1.0) or 1.0
+
+    terms = columns.argument @ columns.slope + rows.argument @ rows.slope or np.inf
+    x = np.minimum(mean_x * x_unit, terms / columns.slope)
+    x = np.minimum(x, np.sqrt(terms / form.g.table[:, CURVATURE]))
+    Ax = magnitudes @ x
+    y = np.minimum(mean_y * y_unit, terms / (rows.argument + Ax))
+    ATy = y @ magnitudes
+    of_empty_column = np.minimum(mean_y / x_unit, terms / (x + columns.argument))
+    return (
+        Sizes(x, np.where(ATy, ATy, of_empty_column)),
+        Sizes(np.where(Ax, Ax, mean_x / y_unit), y),
+    )
+
+
+def _units(form: SaddleForm, magnitudes: LinearMap) -> tuple[Array, Array]:
+    """Of x and of y, in which each line's entries have a mean size of one (Sinkhorn's method).
+
+    The slots of a block share a unit.
+    """
+    row_counts = _block_means(form.h, form.matrix.row_counts().astype(float))
+    column_counts = _block_means(form.g, form.matrix.column_counts().astype(float))
+    x_unit = np.ones(form.g.size)
+    for _ in range(UNIT_SWEEPS):
+        sums = _block_means(form.h, magnitudes @ x_unit)
+        y_unit = np.divide(row_counts, sums, np.ones(len(sums)), where=sums > 0)
+        sums = _block_means(form.g, y_unit @ magnitudes)
+        x_unit = np.divide(column_counts, sums, np.ones(len(sums)), where=sums > 0)
+    return x_unit, y_unit
 
 
 def _own_sizes(f: Separable, t: Array, slope: Array) -> Sizes:
@@ -180,7 +220,7 @@ def _own_sizes(f: Separable, t: Array, slope: Array) -> Sizes:
     for group in f.groups:
         size[group.index] += np.abs(group.shift / group.scale[:, None])
         slopes[group.index] += np.abs(group.slope)
-    return Sizes(size, slopes + table[:, CURVATURE] * size)
+    return Sizes(size, slopes + table[:, CURVATURE] * np.maximum(size, np.abs(table[:, KINK])))
 
 
 def _block_means(f: Separable, sizes: Array) -> Array:

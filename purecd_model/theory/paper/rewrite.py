@@ -96,7 +96,7 @@ def simplices(form: SaddleForm) -> list[Simplex]:
     g = form.g.table
     h = form.h.table
     fixed = form.h.plain & (h[:, LOWER] == h[:, UPPER]) & (h[:, LOWER] != 0)
-    rows = np.flatnonzero(fixed & (form.h.evaluate(h[:, LOWER].clip(-1e300))[1] == 0))
+    rows = np.flatnonzero(fixed & (form.h.evaluate(np.where(fixed, h[:, LOWER], 0.0))[1] == 0))
     free = form.g.plain & (g[:, CURVATURE] == 0) & (g[:, LEFT] == g[:, RIGHT]) & (g[:, LOWER] == 0)
     if not (rows.size and free.any()):
         return []

@@ -205,7 +205,9 @@ def follow(p: Piecewise, du: Floats, shrink: float) -> None:
 
 
 @inline
-def _fastest_falls(primal: int, dual: int, side: float, of_s: float, of_z: float) -> tuple[int, int]:
+def _fastest_falls(
+    primal: int, dual: int, side: float, of_s: float, of_z: float
+) -> tuple[int, int]:
     """The ranks so far, after one more pair. A row's slack is a dual unknown."""
     own, other = (of_s, of_z) if side > 0 else (of_z, of_s)
     return max(primal, rank(own)), max(dual, rank(other))
