@@ -8,7 +8,7 @@ import numpy as np
 from purecd_atoms.compiled import Array, from_rank, inline, kernel, rank
 from purecd_atoms.piecewise import CURVATURE, KINK, LEFT, LEVEL, LOWER, RIGHT, UPPER
 from purecd_model.form.matrix.building.rounding import DATA_ROUNDING, LARGEST_NOISE
-from purecd_model.linalg.pointers import row
+from purecd_model.linalg.pointers import at
 
 from ..canon.denoise import FINGERPRINT_MARGIN
 from ..canon.limits import tighten_bounds
@@ -46,7 +46,7 @@ def find_peaks(indptr: Array, entries: Array, peaks: Array) -> None:
     """The largest size of an entry in each row of each CSR matrix."""
     for member in range(len(entries)):
         for i in range(len(indptr) - 1):
-            peak, own = 0, row(entries, member)
+            peak, own = 0, at(entries, member * entries.shape[1])
             for p in range(indptr[i], indptr[i + 1]):
                 peak = max(peak, rank(abs(own[p])))
             peaks[member, i] = from_rank(peak)
