@@ -51,13 +51,19 @@ class Directions(Struct):
     earlier: Floats  # for each correction its du, its image, and its theta
     corrections: int
     miss: float  # the last error that was measured, over what was allowed
+    most_corrections: int
+    most_stalls: int
 
-    def __init__(self, model: Model, equations: System, errors: Residuals):
+    def __init__(self, model: Model, equations: System, errors: Residuals, has_matrices: bool):
         self.size = size = model.size
         self.model, self.system, self.errors = model, equations, errors
         self.theta = 1.0
         self.allocate(size, "right", "du", "radial", "error")
-        self.earlier = np.empty(settings.MOST_DIRECTION_REFINEMENTS * (2 * size + 1))
+        self.most_corrections = settings.MOST_DIRECTION_REFINEMENTS
+        self.most_stalls = settings.MOST_REFINEMENT_STALLS
+        if has_matrices:
+            self.most_corrections = self.most_stalls = settings.MOST_MATRIX_REFINEMENTS
+        self.earlier = np.empty(self.most_corrections * (2 * size + 1))
 
 
 @routine
@@ -105,14 +111,14 @@ def finish(d: Directions, refine: bool) -> None:
     norm = dot(error, error, size)
     d.miss = math.sqrt(norm)
     stalls = 0
-    for count in range(settings.MOST_DIRECTION_REFINEMENTS):
+    for count in range(d.most_corrections):
         change = at(d.earlier, count * (2 * size + 1))
         large = False
         image = at(change, size + 1)
         for i in range(size if norm > 1 else 0):
             change[i] = error[i] / weights[i]
             large = large | (abs(error[i]) > 1)
-        if not large or stalls == settings.MOST_REFINEMENT_STALLS:
+        if not large or stalls == d.most_stalls:
             return
         system.solve(d.system, change)
         change[size] = _add_radial(d, change)

@@ -61,7 +61,7 @@ class Path(Struct):
     ):
         self.model, self.terms, self.system = model, all_terms, equations
         self.errors = Residuals(model.size)
-        self.directions = Directions(model, equations, self.errors)
+        self.directions = Directions(model, equations, self.errors, bool(all_terms.semidefinite))
         self.kept = np.zeros(model.size)
         self.cheap_correctors = cheap
         if all_terms.flat:
@@ -142,10 +142,12 @@ def _is_last(p: Path, error: float) -> bool:
 @routine
 def _diverges(p: Path, sign: float) -> bool:
     """When tau vanishes, the dual objective rises without end (sign 1), or the primal one falls."""
-    if p.kappa < settings.DIVERGING_KAPPA_GROWTH * p.first_kappa:
-        return False
     primal = p.errors.objective - p.model.constant
     dual = p.errors.dual_objective - p.model.constant
+    # Rounding can make kappa fall again while the ray still gains digits.
+    is_still_apart = p.has_diverged and dual - primal > 0.9 * max(abs(primal), abs(dual))
+    if p.kappa < settings.DIVERGING_KAPPA_GROWTH * p.first_kappa and not is_still_apart:
+        return False
     if p.tau < settings.SMALL_TAU and dual - primal > 0.9 * p.kappa:
         return (dual if sign > 0 else -primal) > 0.1 * p.kappa
     return p.tau < settings.VANISHED_TAU and max(sign * primal, sign * dual) > 0

@@ -20,6 +20,7 @@ from purecd_model.form.matrix import NOTHING, LinearMap
 from purecd_model.form.saddle import SaddleForm
 from purecd_model.form.scaling.plan import has_constraints
 
+from . import cone_rays
 from .farkas import TOLERANCE, column_forces, null_projection, to_extreme_ray
 
 # A value this small beside its terms is zero.
@@ -34,6 +35,8 @@ NOISE_THRESHOLDS = 1e-3, 1e-6, 1e-9, 1e-12, 0.0
 OVERSHOOT = 1.0
 # A proof's value must lie below zero by this share of its terms' sizes.
 PROOF_MARGIN = 1e-9
+# Sharpening a ray on semidefinite cones is costly, and is tried only from this relative residual down.
+NEAR_PROOF = 1e-5
 
 
 class Certifier:
@@ -63,7 +66,7 @@ class Certifier:
         return self._holds(*self._parts(y))
 
     def _holds(self, y: Array, slope: Array, residual: Array, value: float, terms: float) -> bool:
-        sizes = np.maximum(self.transposed(np.abs(y), True), by_block(self.form.g, np.abs(slope)))
+        sizes = self._column_sizes(y, slope)
         level = value <= ZERO_VALUE * terms and self._meets_open_end(y, slope)
         descends = value < -PROOF_MARGIN * terms or level
         return bool(descends and np.all(np.abs(residual) <= TOLERANCE * sizes))
@@ -99,6 +102,8 @@ class Certifier:
                 proof := self._repaired(ray, steps, PROJECTIONS, late, whole_blocks=False)
             ) is not None:
                 return proof
+        if (proof := self._on_faces(y, late)) is not None:
+            return proof
         weight = by_block(h, weight)
         rounds = PROJECTIONS if self.form.g.widest == h.widest == 1 else 5 * PROJECTIONS
         for threshold in NOISE_THRESHOLDS:
@@ -110,6 +115,24 @@ class Certifier:
             if proof is not None:
                 return proof
         return None
+
+    def _on_faces(self, y: Array, late: Callable[[], bool]) -> Array | None:
+        """For a ray on semidefinite cones that is near a proof already."""
+        if not cone_rays.can_sharpen(self.form):
+            return None
+        y, slope, residual, value, terms = self._parts(y)
+        sizes = self._column_sizes(y, slope)
+        if not (value < -PROOF_MARGIN * terms and (np.abs(residual) <= NEAR_PROOF * sizes).all()):
+            return None
+        for ray in cone_rays.sharpened(self.form, y, slope, np.where(sizes > 0, sizes, 1.0)):
+            if self.holds(ray):
+                return ray
+            if late():
+                break
+        return None
+
+    def _column_sizes(self, y: Array, slope: Array) -> Array:
+        return np.maximum(self.transposed(np.abs(y), True), by_block(self.form.g, np.abs(slope)))
 
     def _repaired(
         self, ray: Array, steps: int, rounds: int, late: Callable[[], bool], whole_blocks: bool
