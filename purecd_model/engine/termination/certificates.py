@@ -21,7 +21,7 @@ from purecd_model.form.saddle import SaddleForm
 from purecd_model.form.scaling.plan import has_constraints
 
 from . import cone_rays
-from .farkas import TOLERANCE, column_forces, null_projection, to_extreme_ray
+from .farkas import TOLERANCE, column_forces, is_curved, null_projection, to_extreme_ray
 
 # A value this small beside its terms is zero.
 ZERO_VALUE = 1e-15
@@ -149,8 +149,8 @@ class Certifier:
             sizes = self.transposed(np.abs(ray), True)
             unsafe = np.abs(slope) <= 10 * np.abs(residual).max() / sizes.max() * sizes
             unsafe &= self._open_columns
-            ray = ray + OVERSHOOT * (ray - outside) * ~self.form.h.plain
-            slope = slope - OVERSHOOT * residual * ~self.form.g.plain
+            ray = ray + OVERSHOOT * (ray - outside) * is_curved(self.form.h)
+            slope = slope - OVERSHOOT * residual * is_curved(self.form.g)
             weights = by_block(self.form.h, np.abs(ray)) if whole_blocks else np.abs(ray)
             ray = null_projection(self.form, ray, weights, (residual != 0) | unsafe, slope, steps)
         return None

@@ -6,12 +6,18 @@ import scipy.sparse as sp
 from scipy.linalg.blas import dger
 from scipy.sparse.linalg import lsqr
 
+from purecd_atoms import Separable
 from purecd_atoms.compiled import Array
 from purecd_model.form.matrix import NOTHING
 from purecd_model.form.saddle import SaddleForm
+from purecd_model.linalg.kkt.projection import sparse_shortest_solution
 
-# A projection that takes more flops is iterative.
+# A projection that takes more flops is sparse. It is iterative if a factor would cost more.
 DENSE_WORK = 2e7
+# The modelled nanoseconds of an iterative step's calls,
+STEP_WORK = 5e4
+# and of each entry in its two products.
+ENTRY_WORK = 3.0
 # A proof must be exact for a matrix this near to A, entry by entry.
 TOLERANCE = 1e-10
 # The walk to an extreme ray has a dense step for each row, so it takes at most so many rows,
@@ -30,10 +36,22 @@ def column_forces(form: SaddleForm, y: Array) -> Array:
     return form.g.support(np.where(np.abs(forces) > TOLERANCE * terms, forces, 0.0))[0]
 
 
+def is_curved(f: Separable) -> Array:
+    """The entries whose domain is a set of their block. Any other has an interval, whatever its
+    function is, and a ray sees only domains."""
+    curved = np.zeros(f.size, bool)
+    for group in f.groups:
+        curved[group.index] = group.family.primal.project is not None
+    return curved
+
+
 def null_projection(
     form: SaddleForm, y: Array, weights: Array, columns: Array, slope: Array, steps: int
 ) -> Array:
-    """y, changed as little as possible against `weights`, so that -A'y is `slope` on `columns`."""
+    """y, changed as little as possible against `weights`, so that -A'y is `slope` on `columns`.
+
+    It takes at most the work of so many `steps` of an iterative method.
+    """
     rows, columns = np.flatnonzero(weights), np.flatnonzero(columns)
     is_small = len(rows) * len(columns) * min(len(rows), len(columns)) <= DENSE_WORK
     taken = form.matrix.take(rows, columns)
@@ -42,7 +60,7 @@ def null_projection(
     sizes, target = abs(terms).sum(axis=1), slope[columns]
     if not sizes.any():
         return y
-    target = np.where((np.abs(target) > 1e-2 * sizes) | ~form.g.plain[columns], target, 0.0)
+    target = np.where((np.abs(target) > 1e-2 * sizes) | is_curved(form.g)[columns], target, 0.0)
     inverse = np.divide(1, sizes, out=np.zeros(len(sizes)), where=sizes > 1e-300)
     terms, miss = terms * inverse[:, None], -(part @ y[rows] + target) * inverse
     if not (np.isfinite(miss).all() and np.isfinite(sizes).all()):
@@ -50,10 +68,13 @@ def null_projection(
     if is_small:
         change = scipy.linalg.lstsq(terms, miss, 1e-12, lapack_driver="gelsy")[0]
     else:
-        change = lsqr(terms.tocsr(), miss, atol=1e-13, btol=1e-10, iter_lim=steps)[0]
+        terms = terms.tocsr()
+        change = sparse_shortest_solution(terms, miss, steps * (STEP_WORK + ENTRY_WORK * terms.nnz))
+        if change is None:
+            change = lsqr(terms, miss, atol=1e-13, btol=1e-10, iter_lim=steps)[0]
     moved = y.copy()
     moved[rows] += weights[rows] * change
-    return np.where(form.h.plain & (moved * y <= 1e-6 * y * y), 0.0, moved)
+    return np.where(~is_curved(form.h) & (moved * y <= 1e-6 * y * y), 0.0, moved)
 
 
 def to_extreme_ray(form: SaddleForm, y: Array, slope: Array) -> Array:

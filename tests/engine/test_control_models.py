@@ -1,4 +1,4 @@
-"""Matrix inequalities of control, whose optima and certificates lie on faces of the cone."""
+"""Models of control, whose optima and certificates lie on faces of their cones."""
 
 import cvxpy as cp
 import numpy as np
@@ -54,3 +54,27 @@ def test_the_bounded_real_lemma_gives_the_peak_gain(order, in_raw_units):
         problem.solve(solver="PURECD", max_epochs=130)
         assert problem.status == "optimal"
         assert problem.value == pytest.approx(squared_peak_gain(A, B, C), rel=3e-5)
+
+
+FUELS = {
+    "norm": lambda thrust: cp.sum(cp.norm(thrust, axis=1)),
+    "largest": lambda thrust: cp.sum(cp.max(thrust, axis=1)),
+    "smooth": lambda thrust: cp.sum(cp.logistic(thrust)),
+}
+
+
+@pytest.mark.parametrize("fuel", FUELS)
+@pytest.mark.parametrize("steps", [25, 400])
+def test_a_lander_that_cannot_stop_in_time_is_infeasible_whatever_its_fuel_costs(steps, fuel):
+    # Against gravity it can brake by 3.14 m/s each second, and so needs 23.9 s to lose 75 m/s.
+    h, mass, gravity = 23 / steps, 1900, np.tile([0, 0, 3.71], (steps, 1))
+    place, speed = cp.Variable((steps + 1, 3)), cp.Variable((steps + 1, 3))
+    thrust = cp.Variable((steps, 3))
+    limits = [place[0] == [1200, 500, 1500], speed[0] == [-30, 10, -75]]
+    limits += [place[-1] == 0, speed[-1] == 0, cp.norm(thrust, axis=1) <= 13_000]
+    limits += [cp.diff(speed) == h * (thrust / mass - gravity)]
+    limits += [cp.diff(place) == h * (speed[1:] + speed[:-1]) / 2]
+    limits += [place[:, 2] >= 0.1 * cp.norm(place[:, :2], axis=1)]
+    problem = cp.Problem(cp.Minimize(h * FUELS[fuel](thrust)), limits)
+    problem.solve(solver="PURECD", max_epochs=30)
+    assert problem.status == "infeasible"
