@@ -71,6 +71,8 @@ class Side:
     """Whether this is e^t, whose natural starting point is 0 and not 1."""
     is_log_det: bool = False
     """Whether this is -log det or its epigraph, which X -> D X D changes only by a constant."""
+    closure: "Family | None" = None
+    """The indicator of a block's closed domain, where the function is not that itself."""
     heads: int = 0
     """So many entries come before a matrix and are in another unit, as an epigraph's bound is."""
     is_indicator: bool = False

@@ -186,6 +186,9 @@ class Separable(Notation):
                 low, high = side.interval(group.params)
                 inner = Separable(piecewise.table(lower=low, upper=high, size=len(group.index)))
                 table[group.index[:, 0]] = inner.compose(group.scale, group.shift[:, 0]).table
+            elif side.closure is not None:
+                cone = replace(group, family=side.closure, params=group.params[:, :0])
+                groups.append(replace(cone, slope=0 * group.slope))
             elif side.project is not None:
                 groups.append(replace(group, slope=0 * group.slope))
         return Separable(table, tuple(groups))

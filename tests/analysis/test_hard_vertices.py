@@ -11,7 +11,7 @@ from scipy.special import softmax
 from scipy.stats import wasserstein_distance
 
 import purecd_model
-from purecd_model.engine.simplex.residuals import residual
+from purecd_model.linalg.residuals import residual
 
 TIGHT = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 FITS = {

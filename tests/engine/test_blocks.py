@@ -1,6 +1,7 @@
 """Models with operators, differences and marginals, against Clarabel and known answers."""
 
 import pickle
+from unittest import mock
 
 import cvxpy as cp
 import numpy as np
@@ -8,10 +9,10 @@ import pytest
 import scipy.sparse as sp
 
 import purecd_model
-from purecd_model.engine import solver
 from purecd_model.engine.purecd.blocks.anderson import Anderson
 from purecd_model.engine.purecd.entropies.method import EntropyMethod
 from purecd_model.engine.purecd.sifting.method import Sifting
+from purecd_model.engine.termination import optimality
 from purecd_model.form.matrix import OperatorMap
 from purecd_model.form.scaling import blocks
 
@@ -216,11 +217,9 @@ def test_counts_of_zero_are_no_small_term_of_their_own():
     cost = cp.sum(cp.kl_div(seen, B @ X @ B.T + 3)) + 0.05 * cp.tv(X)
     problem = cp.Problem(cp.Minimize(cost), [X >= 0])
     assert not seen.all()
-    form_solved, solve = [], solver._solve
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(solver, "_solve", lambda *given: form_solved.append(1) or solve(*given))
+    with mock.patch.object(optimality, "eps_for_terms", wraps=optimality.eps_for_terms) as spy:
         agrees_with_clarabel(problem, False, polish=False, eps=1e-5)
-    assert len(form_solved) == 1
+    assert {np.count_nonzero(sizes) for (_, sizes), _ in spy.call_args_list} == {2}
 
 
 @pytest.mark.parametrize(

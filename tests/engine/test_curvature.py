@@ -29,7 +29,7 @@ def test_a_large_entry_does_not_make_a_small_slack_look_active():
     np.testing.assert_allclose(target.gradient, 1, rtol=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(12))
 def test_a_ball_that_is_only_just_active_is_held_with_a_warning(seed):
     point, weights = np.random.default_rng(seed).normal(size=(2, 5))
     point /= np.linalg.norm(point)

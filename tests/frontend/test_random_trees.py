@@ -73,17 +73,8 @@ def test_dcp_trees_match_clarabel(seed):
     assert_matches_clarabel(seed, polish=True)
 
 
-@pytest.mark.parametrize(
-    "seed",
-    [
-        *range(100),
-        419,
-        pytest.param(271, marks=stalls("short of proving infeasibility", OutOfEpochs)),
-        pytest.param(6879, marks=stalls("short of proving unboundedness", OutOfEpochs)),
-    ],
-)
+@pytest.mark.parametrize("seed", [*range(100), 271, 419, 6879])
 def test_purecd_alone_matches_clarabel_on_dcp_trees(seed):
-    """The seeds are fixed, so that each stall can be named."""
     assert_matches_clarabel(seed, polish=False, unjudged=pytest.skip)
 
 

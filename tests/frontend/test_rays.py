@@ -115,3 +115,32 @@ def test_a_certificate_is_an_extreme_ray(count, vertex):
     for proof in (rows.dual_value, ray):
         assert proof.min() == 0 and np.count_nonzero(proof) == 7
         assert proof @ A == pytest.approx(0, abs=1e-12)
+
+
+@pytest.mark.parametrize("order", [2, 8])
+@pytest.mark.parametrize("gain", [0.0, 1.0])
+def test_a_log_det_that_nothing_bounds_has_a_ray(order, gain):
+    """With no gain it grows only as a logarithm. Either way a feasible point must be found."""
+    X, normal = cp.Variable((order, order), symmetric=True), np.arange(1.0, order + 1)
+    goal = cp.Maximize(cp.log_det(X) + gain * cp.trace(X))
+    report = report_of(cp.Problem(goal, [normal @ X @ normal <= 1]), max_epochs=100)
+    assert report.status == "unbounded"
+    values = np.linalg.eigvalsh(report.ray[X])
+    assert values[0] > -1e-9 and values[-1] > 0.5 and normal @ report.ray[X] @ normal < 1e-7
+
+
+@pytest.mark.parametrize("weight", [1e-3, 1e-9])
+def test_a_log_det_that_a_slight_cost_bounds_has_an_optimum(weight):
+    X = cp.Variable((3, 3), symmetric=True)
+    problem = cp.Problem(cp.Maximize(cp.log_det(X) - weight * cp.trace(X)))
+    assert problem.solve(solver="PURECD") == pytest.approx(-3 * (np.log(weight) + 1))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_ray_leaves_the_cones_of_bounded_terms_at_their_apexes(seed):
+    rng, x = np.random.default_rng(seed), cp.Variable(40)
+    A, B, cost = rng.normal(size=(9, 40)), rng.normal(size=(9, 40)), rng.normal(size=40)
+    limits = [cp.sum(cp.huber(A @ x - 1)) <= 2, cp.normNuc((B @ x).reshape((3, 3), "F")) <= x[0]]
+    report = report_of(cp.Problem(cp.Minimize(cost @ x), [*limits, x[0] <= 3]), max_epochs=60)
+    assert report.status == "unbounded" and cost @ report.ray[x] < -0.1
+    assert np.abs(np.vstack([A, B]) @ report.ray[x]).max() < 1e-8

@@ -30,7 +30,7 @@ from ..spectral.forms import (
 from ..spectral.lifting import Description, lifted
 from ..spectral.limits import add_epigraph
 from ..spectral.matrices import SYMMETRIC, order_of, triangle
-from .semidefinite import on_matrices
+from .semidefinite import SEMIDEFINITE_CONE, on_matrices
 
 X = r"\mathrm{mat}(t)"
 
@@ -154,6 +154,7 @@ def _family(
 ) -> Family:
     letters = ("k",) if function is vectors.LARGEST else ()
     find = partial(_find, primal.name)
+    primal = primal._replace(closure=SEMIDEFINITE_CONE if primal.sign > 0 else None)
     family = FAMILIES[primal.name] = lifted(function.family, SYMMETRIC, primal, dual, find, letters)
     add_epigraph(family, function, SYMMETRIC, bound)
     return family

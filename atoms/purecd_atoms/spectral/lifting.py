@@ -33,6 +33,7 @@ class Description(NamedTuple):
     """1 if the domain's closure is the semidefinite cone, and -1 if it is minus that."""
     cone: ConeKind | None = None
     is_log_det: bool = False
+    closure: Family | None = None
 
 
 def lifted(
@@ -75,6 +76,7 @@ class _Lift(NamedTuple):
             interior_work=description.interior_work,
             cone=description.cone,
             is_log_det=description.is_log_det,
+            closure=description.closure,
             heads=heads,
             value=self.value,
             prox=ON_SINGULAR_VALUES if layout.rows else ON_EIGENVALUES,

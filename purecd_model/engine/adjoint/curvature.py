@@ -29,6 +29,8 @@ SHARED_ERROR_MARGIN = 1e3
 POINT_ROUNDING = 1e-15
 # A second difference of a prox above this share of its step shows a corner, and not a curve.
 CORNER_BEND = 0.05
+# Above this share it is more than a curve leaves, and may come from a move along a corner.
+GRAZING_BEND = 1e-5
 # A smaller eigenvalue is a corner to all the digits of the equations, and may overflow them.
 LEAST_EIGENVALUE = 1e-30
 # A smaller entry of a unit axis is rounding, and would only fill the matrix.
@@ -113,9 +115,14 @@ class Local:
         # entries.
         reach = self._reach() * np.random.default_rng(0).uniform(1, 2, self.f.size)
         reach[self._slope < 0] *= -1
-        above = self.f.prox(self._v + reach, self.step, self._image)
-        below = self.f.prox(self._v - reach, self.step, self._image)
-        return reach, above, below
+        bend = sum(self._either_way(reach)) - 2 * self._image
+        for group in self.f.groups:
+            reach[group.index] = _turned_to(bend[group.index], reach[group.index])
+        return reach, *self._either_way(reach)
+
+    def _either_way(self, reach: Array) -> tuple[Array, Array]:
+        above, below = (self.f.prox(self._v + d, self.step, self._image) for d in (reach, -reach))
+        return above, below
 
     @cached_property
     def _jacobians(self) -> list[Jacobian]:
@@ -207,6 +214,14 @@ def _units(form: SaddleForm, magnitudes: LinearMap) -> tuple[Array, Array]:
         sums = _block_means(form.g, y_unit @ magnitudes)
         x_unit = np.divide(column_counts, sums, np.ones(len(sums)), where=sums > 0)
     return x_unit, y_unit
+
+
+def _turned_to(bends: Array, moves: Array) -> Array:
+    """A block's move may graze its corner. Its slight bend shows which way the corner faces."""
+    bend, move = (np.linalg.norm(each, axis=1, keepdims=True) for each in (bends, moves))
+    grazes = (bend > GRAZING_BEND * move) & (bend < CORNER_BEND * move)
+    sign = np.copysign(1.0, (bends * moves).sum(axis=1, keepdims=True))
+    return moves + sign * bends * np.divide(move, bend, np.zeros_like(move), where=grazes)  # type: ignore[no-any-return]
 
 
 def _own_sizes(f: Separable, t: Array, slope: Array) -> Sizes:

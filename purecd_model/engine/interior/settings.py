@@ -102,7 +102,7 @@ DIRECTION_ACCURACY = 0.1
 MOST_DIRECTION_REFINEMENTS = 8
 # So many refinements in a row that do not halve the squared error show that rounding is reached.
 MOST_REFINEMENT_STALLS = 2
-# Near a face of a semidefinite cone the factor is off in many ways at once, and the error falls only
+# Near a face of a semidefinite cone the factor is off in many ways at once. The error falls only
 # once the refinements have met most of them. So there they go on, up to this many.
 MOST_MATRIX_REFINEMENTS = 40
 # A refinement with so little effect lies in the matrix's null space.

@@ -6,12 +6,12 @@ from contextlib import contextmanager
 import numpy as np
 
 from purecd_atoms.compiled import Array
+from purecd_model.linalg.residuals import residual
 
 from . import settings
 from .deadline import Deadline
 from .factor import Breakdown, Factor, with_stored_diagonal
 from .ratios import combine_rows, dual_ratio, primal_ratio
-from .residuals import residual
 from .standard import StandardLP
 
 

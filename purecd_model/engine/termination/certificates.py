@@ -35,7 +35,7 @@ NOISE_THRESHOLDS = 1e-3, 1e-6, 1e-9, 1e-12, 0.0
 OVERSHOOT = 1.0
 # A proof's value must lie below zero by this share of its terms' sizes.
 PROOF_MARGIN = 1e-9
-# Sharpening a ray on semidefinite cones is costly, and is tried only from this relative residual down.
+# Sharpening a ray on semidefinite cones is costly, so it waits for this relative residual.
 NEAR_PROOF = 1e-5
 
 
@@ -151,9 +151,19 @@ class Certifier:
             unsafe &= self._open_columns
             ray = ray + OVERSHOOT * (ray - outside) * is_curved(self.form.h)
             slope = slope - OVERSHOOT * residual * is_curved(self.form.g)
+            slope = self._at_apexes(slope, ray, NONZERO_SLOPE)
             weights = by_block(self.form.h, np.abs(ray)) if whole_blocks else np.abs(ray)
             ray = null_projection(self.form, ray, weights, (residual != 0) | unsafe, slope, steps)
         return None
+
+    def _at_apexes(self, slope: Array, y: Array, share: float) -> Array:
+        """The slope, with zero for each cone where it is at most this share of its terms. A cone
+        that the ray does not use would otherwise have to hold what rounding left there."""
+        g = self.form.g
+        if g.widest == 1:
+            return slope
+        terms = by_block(g, self.transposed(np.abs(y), True))
+        return np.where(is_curved(g) & (by_block(g, np.abs(slope)) <= share * terms), 0.0, slope)
 
     def _meets_open_end(self, y: Array, slope: Array) -> bool:
         if not any(ends.any() for ends in self._open):
@@ -178,7 +188,7 @@ class Certifier:
     def _parts(self, y: Array) -> tuple[Array, Array, Array, float, float]:
         y, h_terms = self.form.h.support(y)
         wanted = -self.transposed(y, False)
-        slope, g_terms = self.form.g.support(wanted)
+        slope, g_terms = self.form.g.support(self._at_apexes(wanted, y, TOLERANCE))
         terms = np.abs(h_terms).sum() + np.abs(g_terms).sum()
         if terms > 0:  # rounding in A'y counts against every bound that it could meet
             noise = 1e-14 * self.transposed(np.abs(y), True)
@@ -192,7 +202,10 @@ def open_ends(f: Separable) -> Array:
     ends = np.zeros((2, f.size), bool)
     for group in f.groups:
         side = group.family.primal
-        if side.interval is not None:
+        if side.interval is None:
+            # A nonzero semidefinite direction has a nonzero entry, and log det grows along it.
+            ends[:, group.index] = group.family.dual.is_log_det and not side.heads
+        else:
             for upper, end in enumerate(side.interval(group.params)):
                 finite = np.broadcast_to(np.isfinite(end), group.scale.shape)
                 if finite.any():

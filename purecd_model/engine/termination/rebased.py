@@ -4,10 +4,13 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+import scipy.sparse as sp
 
 from purecd_atoms.compiled import Array
 from purecd_model.form.matrix import NOTHING
 from purecd_model.form.outcome import ChangeOfBasis, Point, Solution, Status
+from purecd_model.form.saddle import SaddleForm
+from purecd_model.linalg.residuals import residual
 
 from ..task import Task
 from .conditioning import basis_for_ray, better_basis
@@ -77,6 +80,8 @@ class Rebased:
         verify = self.optimality.task.verify
         point, residuals = self.optimality.measure(self._restore(point))
         miss = abs(residuals.objective - claimed)
+        if miss > allowed:  # which may be only the rounding of sums that cancel
+            miss = abs(_exact_objective(self.optimality.form, point.x) - claimed)
         # The same sums in another order may miss by as much as their rounding, however lucky these.
         (x, y), A = point, self.optimality.A
         (rows, _), (_, slopes) = A.two_products((np.abs(x), NOTHING), (NOTHING, y), absolute=True)
@@ -87,6 +92,14 @@ class Rebased:
     def _observe(self, solution: Solution) -> bool:
         assert self.optimality.task.observe is not None
         return self.optimality.task.observe(replace(solution, point=self._restore(solution.point)))
+
+
+def _exact_objective(form: SaddleForm, x: Array) -> float:
+    """With Ax in twice the working precision, and h at the nearest point of its domain."""
+    A = form.matrix.to_csr()
+    A = sp.csr_array((A.data, A.indices.astype(np.int32), A.indptr.astype(np.int32)), A.shape)
+    Ax = residual(np.zeros(form.h.size), A, -x)
+    return float(form.g.evaluate(x)[1].sum() + form.h.evaluate(Ax)[1].sum()) + form.constant
 
 
 def rebase(

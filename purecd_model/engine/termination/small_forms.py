@@ -129,8 +129,8 @@ def _multiply(
         value = size = 0.0
         own, own_size = y[i], y_size[i]
         for p in range(np.uint32(indptr[i]), np.uint32(indptr[i + 1])):
-            j, entry = np.uint32(indices[p]), data[p]  # unsigned, so no test for negative indices
-            value, size = value + entry * x[j], size + abs(entry) * x_size[j]
-            ATy[j] += entry * own
-            columns[j] += abs(entry) * own_size
+            k, entry = np.uint32(indices[p]), data[p]  # unsigned, so no test for negative indices
+            value, size = value + entry * x[k], size + abs(entry) * x_size[k]
+            ATy[k] += entry * own
+            columns[k] += abs(entry) * own_size
         Ax[i], rows[i] = value, size

@@ -1,7 +1,8 @@
 """Residuals in twice the working precision (Ogita, Rump and Oishi, 2005).
 
 Refinement with them solves an ill-conditioned basis to the last digit. With ordinary ones, the
-values of such a basis are too rough to tell which of them break a bound.
+values of such a basis are too rough to tell which of them break a bound. They also give the true
+objective at a point whose terms cancel.
 """
 
 import scipy.sparse as sp
