@@ -129,9 +129,13 @@ def _sweep(problem: cp.Problem, x: cp.Variable, values: dict[Any, Any], threads:
 
 
 def _timed(function: Callable[..., list[Any]], *arguments: Any) -> tuple[float, list[Any]]:
-    start = time.perf_counter()
-    answers = function(*arguments)
-    return time.perf_counter() - start, answers
+    """The best of a few runs."""
+    seconds = []
+    for _ in range(TIMED_STEPS):
+        start = time.perf_counter()
+        answers = function(*arguments)
+        seconds.append(time.perf_counter() - start)
+    return min(seconds), answers
 
 
 def small_qps(args: Namespace) -> str:
