@@ -67,12 +67,6 @@ def setup(form: SaddleForm) -> float:
     return 5 * unscaled_epoch(form) + 1e6
 
 
-def decompositions(form: SaddleForm) -> float:
-    """What the proxes of the matrix functions and the semidefinite cones cost."""
-    groups = form.g.groups + form.h.groups
-    return sum(len(g.index) * g.family.primal.prox_work(g.index.shape[1]) for g in groups)
-
-
 def ordering(form: SaddleForm) -> float:
     """Laying out the interior point's matrix, and finding the order of its pivots."""
     line = 150 if form.matrix.is_full else 450

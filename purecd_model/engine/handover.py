@@ -129,7 +129,7 @@ class Handover:
 
     @cached_property
     def _has_matrices(self) -> bool:
-        return costs.decompositions(self.form) > 0
+        return self.form.decomposition_work > 0
 
     @cached_property
     def _least_step(self) -> float:
@@ -163,7 +163,7 @@ def _short_columns(A: LinearMap) -> int:
 
 def _expected_epochs(form: SaddleForm) -> int:
     A, (short, long) = form.matrix, sorted(form.shape)
-    if costs.decompositions(form) > DECOMPOSITIONS_SHARE * costs.unscaled_epoch(form):
+    if form.decomposition_work > DECOMPOSITIONS_SHARE * costs.unscaled_epoch(form):
         return _epochs_of_decompositions(form)
     if A.is_full or not (A.is_explicit or A.is_in_blocks) or long > QUICK_ASPECT * short:
         return QUICK_EPOCHS

@@ -47,6 +47,12 @@ class SaddleForm:
         return LinearMap.of(self.A)
 
     @property
+    def decomposition_work(self) -> float:
+        """The modelled nanoseconds of the proxes of its matrix functions and semidefinite cones."""
+        groups = self.g.groups + self.h.groups
+        return sum(len(g.index) * g.family.primal.prox_work(g.index.shape[1]) for g in groups)
+
+    @property
     def shape(self) -> tuple[int, int]:
         return self.h.size, self.g.size
 

@@ -5,7 +5,6 @@ J = 0 is a corner, which pins the argument, and J = 1 is a flat piece, which fix
 """
 
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,11 +12,11 @@ import scipy.sparse as sp
 from purecd_atoms import Separable, piecewise
 from purecd_atoms.compiled import Array
 from purecd_atoms.jacobians import Jacobian
-from purecd_atoms.piecewise import CURVATURE, KINK, LEFT, LOWER, RIGHT, UPPER
-from purecd_model.form.matrix import LinearMap
+from purecd_atoms.piecewise import CURVATURE
 from purecd_model.form.outcome import Point
 from purecd_model.form.saddle import SaddleForm
-from purecd_model.form.stand_ins import HugeCosts
+
+from .sizes import Sizes, block_means, slot_sizes
 
 # A slot this near to a corner, in its own unit, is taken to be about to reach it or to leave it.
 CORNER_REACH = 1e-7
@@ -35,15 +34,6 @@ GRAZING_BEND = 1e-5
 LEAST_EIGENVALUE = 1e-30
 # A smaller entry of a unit axis is rounding, and would only fill the matrix.
 AXIS_ROUNDING = 1e-12
-# Units need only be right to a few powers of ten, which so many passes over A bring.
-UNIT_SWEEPS = 4
-
-
-class Sizes(NamedTuple):
-    """Of each slot's argument, and of its slope."""
-
-    argument: Array
-    slope: Array
 
 
 class Local:
@@ -55,8 +45,8 @@ class Local:
 
     def __init__(self, f: Separable, at: Array, slope: Array, own: Sizes, whole: Sizes):
         self.f = f
-        self._own = Sizes(*(_block_means(f, sizes) for sizes in own))
-        self.size, self.slope_size = (_block_means(f, sizes) for sizes in whole)
+        self._own = Sizes(*(block_means(f, sizes) for sizes in own))
+        self.size, self.slope_size = (block_means(f, sizes) for sizes in whole)
         self.step = self.size / self.slope_size
         self._slope = slope
         self._v = at + self.step * slope
@@ -151,69 +141,13 @@ class Local:
 
 
 def localize(form: SaddleForm, point: Point) -> tuple[Local, Local]:
-    """g and h at an optimum. Sizes include the data, since all of x or of y may be zero there."""
+    """g and h at an optimum."""
     x, y = point
-    A = form.matrix
-    magnitudes = abs(A)
-    Ax, force = A @ x, -(y @ A)
-    x_size, x_slope = _own_sizes(form.g, x, force)
-    row_size, row_slope = _own_sizes(form.h, Ax, y)
-    row_size += magnitudes @ x_size
-    x_slope += row_slope @ magnitudes
-
-    of_columns, of_rows = Sizes(x_size, x_slope), Sizes(row_size, row_slope)
-    typical_column, typical_row = _typical_sizes(form, magnitudes, of_columns, of_rows)
-    g = Local(form.g, x, force, of_columns, Sizes(*np.add(of_columns, typical_column)))
-    h = Local(form.h, Ax, y, of_rows, Sizes(*np.add(of_rows, typical_row)))
+    Ax, force = form.matrix @ x, -(y @ form.matrix)
+    columns, rows = slot_sizes(form, (x, force), (Ax, y))
+    g, h = Local(form.g, x, force, *columns), Local(form.h, Ax, y, *rows)
     g.relative_error = h.relative_error = max(g.relative_error, h.relative_error)
     return g, h
-
-
-@np.errstate(divide="ignore", over="ignore")
-def _typical_sizes(
-    form: SaddleForm, magnitudes: LinearMap, columns: Sizes, rows: Sizes
-) -> tuple[Sizes, Sizes]:
-    """Those of a typical x and y, and of their products, for the columns and for the rows.
-
-    They are means, which are taken in like units. A sparse matrix tells units only in part, so no
-    entry is left so large that it alone could outweigh all of the objective's terms.
-    """
-    x_unit, y_unit = _units(form, magnitudes)
-    total = y_unit @ (magnitudes @ x_unit)
-    arguments = (columns.argument / x_unit).sum() + rows.argument @ y_unit
-    slopes, costs = np.concatenate([rows.slope, columns.slope]), HugeCosts(form)
-    if costs.found:  # as on a closed lane or a masked score. Those are not typical.
-        slopes[slopes >= costs.least / 2] = 0.0
-    mean_x = arguments / (len(x_unit) + total or 1.0) or 1.0
-    mean_y = slopes @ np.concatenate([1 / y_unit, x_unit]) / (len(y_unit) + total or 1.0) or 1.0
-
-    terms = columns.argument @ columns.slope + rows.argument @ rows.slope or np.inf
-    x = np.minimum(mean_x * x_unit, terms / columns.slope)
-    x = np.minimum(x, np.sqrt(terms / form.g.table[:, CURVATURE]))
-    Ax = magnitudes @ x
-    y = np.minimum(mean_y * y_unit, terms / (rows.argument + Ax))
-    ATy = y @ magnitudes
-    of_empty_column = np.minimum(mean_y / x_unit, terms / (x + columns.argument))
-    return (
-        Sizes(x, np.where(ATy, ATy, of_empty_column)),
-        Sizes(np.where(Ax, Ax, mean_x / y_unit), y),
-    )
-
-
-def _units(form: SaddleForm, magnitudes: LinearMap) -> tuple[Array, Array]:
-    """Of x and of y, in which each line's entries have a mean size of one (Sinkhorn's method).
-
-    The slots of a block share a unit.
-    """
-    row_counts = _block_means(form.h, form.matrix.row_counts().astype(float))
-    column_counts = _block_means(form.g, form.matrix.column_counts().astype(float))
-    x_unit = np.ones(form.g.size)
-    for _ in range(UNIT_SWEEPS):
-        sums = _block_means(form.h, magnitudes @ x_unit)
-        y_unit = np.divide(row_counts, sums, np.ones(len(sums)), where=sums > 0)
-        sums = _block_means(form.g, y_unit @ magnitudes)
-        x_unit = np.divide(column_counts, sums, np.ones(len(sums)), where=sums > 0)
-    return x_unit, y_unit
 
 
 def _turned_to(bends: Array, moves: Array) -> Array:
@@ -222,25 +156,3 @@ def _turned_to(bends: Array, moves: Array) -> Array:
     grazes = (bend > GRAZING_BEND * move) & (bend < CORNER_BEND * move)
     sign = np.copysign(1.0, (bends * moves).sum(axis=1, keepdims=True))
     return moves + sign * bends * np.divide(move, bend, np.zeros_like(move), where=grazes)  # type: ignore[no-any-return]
-
-
-def _own_sizes(f: Separable, t: Array, slope: Array) -> Sizes:
-    """The sizes of a function's argument and slope, with those of its own numbers."""
-    table = f.table
-    shaped = (table[:, CURVATURE] > 0) | (table[:, LEFT] < table[:, RIGHT])
-    corners = np.abs([table[:, LOWER], table[:, UPPER], np.where(shaped, table[:, KINK], np.inf)])
-    nearest = corners.min(axis=0)
-    size = np.abs(t) + np.where(np.isfinite(nearest), nearest, 0.0)
-    slopes = np.abs(slope) + np.abs(table[:, [LEFT, RIGHT]]).max(axis=1)
-    for group in f.groups:
-        size[group.index] += np.abs(group.shift / group.scale[:, None])
-        slopes[group.index] += np.abs(group.slope)
-    return Sizes(size, slopes + table[:, CURVATURE] * np.maximum(size, np.abs(table[:, KINK])))
-
-
-def _block_means(f: Separable, sizes: Array) -> Array:
-    """The slots of a block share a step, and so a size."""
-    means = sizes.copy()
-    for group in f.groups:
-        means[group.index] = sizes[group.index].mean(axis=1, keepdims=True)
-    return means

@@ -21,7 +21,7 @@ MOST_STEP_FLOPS = 2e9
 MOST_STEPS = 12
 # This share of the residual is added to the diagonal of the normal equations,
 DAMPING = 1e-3
-# and at least this, which is rounding.
+# and at least this share of their largest entry, which is rounding.
 LEAST_DAMPING = 1e-15
 # Eigenvalues are on their way to zero if the next larger one is this many times as large.
 LEAST_GAP = 100.0
@@ -56,7 +56,8 @@ def sharpened(form: SaddleForm, y: Array, slope: Array, sizes: Array) -> Iterato
         for cone in cones:
             product = SYMMETRIC.matrices(equations[:, cone]) @ _size_of(z[cone])
             moves[:, cone] = SYMMETRIC.points(product + product.mT) / 2
-        normal = moves @ equations.T + max(DAMPING * error, LEAST_DAMPING) * np.eye(width)
+        normal = moves @ equations.T
+        normal += max(DAMPING * error, LEAST_DAMPING * normal.max()) * np.eye(width)
         force = -np.linalg.solve(normal, residual) @ equations
         for cone in cones:
             Z, M = SYMMETRIC.matrices(np.array([z[cone], force[cone]]))

@@ -58,9 +58,8 @@ def suits_blocks(form: SaddleForm) -> bool:
     if A.is_too_long_to_write:
         return True
     groups = form.g.groups + form.h.groups
-    decompositions = sum(len(g.index) * g.family.primal.prox_work(g.index.shape[1]) for g in groups)
     largest = max((g.family.primal.prox_work(g.index.shape[1]) for g in groups), default=0.0)
-    if decompositions > A.product_work and largest >= LEAST_DECOMPOSITION:
+    if form.decomposition_work > A.product_work and largest >= LEAST_DECOMPOSITION:
         return A.is_explicit or A.is_in_blocks
     if is_mostly_one_matrix(form):
         return True
