@@ -117,16 +117,17 @@ def test_a_certificate_is_an_extreme_ray(count, vertex):
         assert proof @ A == pytest.approx(0, abs=1e-12)
 
 
-@pytest.mark.parametrize("order", [2, 8])
+@pytest.mark.parametrize("order", [2, 3, 8])
 @pytest.mark.parametrize("gain", [0.0, 1.0])
 def test_a_log_det_that_nothing_bounds_has_a_ray(order, gain):
     """With no gain it grows only as a logarithm. Either way a feasible point must be found."""
-    X, normal = cp.Variable((order, order), symmetric=True), np.arange(1.0, order + 1)
-    goal = cp.Maximize(cp.log_det(X) + gain * cp.trace(X))
-    report = report_of(cp.Problem(goal, [normal @ X @ normal <= 1]), max_epochs=100)
-    assert report.status == "unbounded"
-    values = np.linalg.eigvalsh(report.ray[X])
-    assert values[0] > -1e-9 and values[-1] > 0.5 and normal @ report.ray[X] @ normal < 1e-7
+    for normal in (np.arange(1.0, order + 1), *np.random.default_rng(0).normal(size=(5, order))):
+        X = cp.Variable((order, order), symmetric=True)
+        goal = cp.Maximize(cp.log_det(X) + gain * cp.trace(X))
+        report = report_of(cp.Problem(goal, [normal @ X @ normal <= 1]), max_epochs=100)
+        assert report.status == "unbounded"
+        values = np.linalg.eigvalsh(report.ray[X])
+        assert values[0] > -1e-9 and values[-1] > 0.5 and normal @ report.ray[X] @ normal < 1e-7
 
 
 @pytest.mark.parametrize("weight", [1e-3, 1e-9])

@@ -122,11 +122,13 @@ class Certifier:
             return None
         y, slope, residual, value, terms = self._parts(y)
         sizes = self._column_sizes(y, slope)
-        if not (value < -PROOF_MARGIN * terms and (np.abs(residual) <= NEAR_PROOF * sizes).all()):
+        descends = value < -PROOF_MARGIN * terms or self._meets_open_end(y, slope)
+        if not (descends and (np.abs(residual) <= NEAR_PROOF * sizes).all()):
             return None
         for ray in cone_rays.sharpened(self.form, y, slope, np.where(sizes > 0, sizes, 1.0)):
-            if self.holds(ray):
-                return ray
+            parts = self._parts(ray)
+            if self._holds(*parts):
+                return parts[0]  # the ray as it was checked, which is on its cones
             if late():
                 break
         return None

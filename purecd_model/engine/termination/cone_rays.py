@@ -12,6 +12,7 @@ import numpy as np
 
 from purecd_atoms import Separable
 from purecd_atoms.compiled import Array
+from purecd_atoms.family import Family
 from purecd_atoms.spectral.matrices import SYMMETRIC, triangle
 from purecd_model.form.saddle import SaddleForm
 
@@ -68,9 +69,15 @@ def sharpened(form: SaddleForm, y: Array, slope: Array, sizes: Array) -> Iterato
 
 
 def _cones(f: Separable) -> list[Array]:
-    """The entries of each semidefinite cone, or of its polar."""
-    sides = ((group, (group.family.primal.cone, group.family.dual.cone)) for group in f.groups)
-    return [cone for group, kinds in sides if "semidefinite" in kinds for cone in group.index]
+    """The entries of each block whose domain is a semidefinite cone, or its polar."""
+    return [cone for group in f.groups if _is_on_a_cone(group.family) for cone in group.index]
+
+
+def _is_on_a_cone(family: Family) -> bool:
+    return any(
+        side.cone == "semidefinite" or (side.is_log_det and not side.heads)
+        for side in (family.primal, family.dual)
+    )
 
 
 def _size_of(point: Array) -> Array:
