@@ -1,4 +1,5 @@
 import os
+import signal
 from dataclasses import replace
 
 import pytest
@@ -18,6 +19,8 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 os.environ["MPLBACKEND"] = "agg"  # no test opens a window
+# A shell starts a background job with Ctrl-C ignored, and some tests press it.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture
