@@ -40,7 +40,7 @@ def factors(node):
 def test_only_one_folder_factors_a_saddle_system():
     others = {
         "frontend/canon/cholesky.py": "the matrix of a quad_form",
-        "form/presolve/tall_squares.py": "the Gram matrix of least squares",
+        "form/presolve/least_squares.py": "the Gram matrix of least squares",
         "form/scaling/whiten.py": "the Gram matrix of the data",
         "form/scaling/elimination.py": "the Gram matrix of nearly dependent columns",
         "form/scaling/basis.py": "a change of variables",

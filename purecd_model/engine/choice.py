@@ -4,6 +4,7 @@ from collections.abc import Generator, Iterator
 from dataclasses import dataclass, field
 
 from purecd_model.form.presolve import presolve
+from purecd_model.form.presolve.least_squares import LeastSquares
 from purecd_model.form.saddle import SaddleForm
 from purecd_model.runtime.threads import single_threaded_blas
 
@@ -26,6 +27,7 @@ from .termination.optimality import Optimality
 class Memory:
     """What each method keeps from one solve for the next."""
 
+    presolve: LeastSquares = field(default_factory=LeastSquares)
     purecd: PureCDMemory = field(default_factory=PureCDMemory)
     interior: InteriorMemory = field(default_factory=InteriorMemory)
     active_set: ActiveSetMemory = field(default_factory=ActiveSetMemory)
@@ -36,10 +38,10 @@ class Presolve:
 
     next_passes = 0.0
 
-    def __init__(self, form: SaddleForm, task: Task, progress: Progress):
+    def __init__(self, form: SaddleForm, task: Task, progress: Progress, kept: LeastSquares):
         with progress.timing("presolve"):
             form = form.without_stored_zeros()
-            reduced = presolve(uncrossed(form), progress.out_of_time, task.settings.polish)
+            reduced = presolve(uncrossed(form), progress.out_of_time, task.settings.polish, kept)
             self.optimality = Optimality(form, task, reduced)
 
     def advance(self) -> Iterator[Iterate]:
@@ -54,7 +56,7 @@ def choose_methods(
     if polish and (task.start_is_near or memory.active_set.ray):
         yield ActiveSet(form, task, progress, memory.active_set)
     with single_threaded_blas():  # not sooner, since that takes as long as a small re-solve's steps
-        presolved = Presolve(form, task, progress)
+        presolved = Presolve(form, task, progress, memory.presolve)
         yield presolved
         optimality = presolved.optimality
         purecd = PureCD(optimality, progress, memory.purecd)

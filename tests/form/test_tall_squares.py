@@ -7,8 +7,10 @@ from scipy.optimize import nnls
 
 import purecd_model  # noqa: F401
 from purecd_atoms import Separable, piecewise
+from purecd_model.form.matrix import LinearMap
 from purecd_model.form.outcome import Point
 from purecd_model.form.presolve import presolve
+from purecd_model.form.presolve.least_squares import LeastSquares
 from purecd_model.form.saddle import SaddleForm
 
 RNG = np.random.default_rng(0)
@@ -70,3 +72,38 @@ def test_limits_that_clash_are_still_found():
     problem = cp.Problem(cp.Minimize(cp.sum_squares(X @ w - Y)), limits)
     problem.solve(solver="PURECD")
     assert problem.status == "infeasible"
+
+
+def factor_of(kept, matrix=X, weights=WEIGHTS, out_of_time=lambda: False):
+    return kept.factor(LinearMap.of(matrix), weights, out_of_time)
+
+
+def test_a_factor_is_kept_until_its_matrix_or_weights_change():
+    kept = LeastSquares()
+    first = factor_of(kept)
+    assert factor_of(kept, X.copy(), WEIGHTS.copy()) is first
+    assert pytest.approx(2 * first.R) == factor_of(kept, weights=4 * WEIGHTS).R
+    assert pytest.approx(6 * first.R) == factor_of(kept, 3 * X, 4 * WEIGHTS).R
+
+
+def test_a_factor_that_ran_out_of_time_is_tried_again():
+    kept = LeastSquares()
+    assert factor_of(kept, out_of_time=lambda: True) is None
+    R = factor_of(kept).R
+    assert pytest.approx((X.T * WEIGHTS) @ X) == R.T @ R
+
+
+def test_re_solves_follow_the_penalty_the_targets_the_weights_and_the_data():
+    w, penalty = cp.Variable(45), cp.Parameter(nonneg=True, value=100.0)
+    data, targets = cp.Parameter(X.shape, value=X), cp.Parameter(2600, value=Y)
+    weights = cp.Parameter(2600, nonneg=True, value=WEIGHTS)
+    loss = weights @ cp.square(data @ w - targets)
+    problem = cp.Problem(cp.Minimize(loss + penalty * cp.norm2(w)))
+    changes = (penalty, 100.0), (penalty, 900.0), (targets, -Y), (weights, WEIGHTS[::-1])
+    for parameter, value in (*changes, (data, X[:, ::-1]), (penalty, 50.0)):
+        parameter.value = value
+        problem.solve(solver="PURECD")
+        assert problem.status == "optimal"
+        slope = 2 * (weights.value * (data.value @ w.value - targets.value)) @ data.value
+        pull = penalty.value * w.value / np.linalg.norm(w.value)
+        assert slope == pytest.approx(-pull, abs=1e-4 * penalty.value)

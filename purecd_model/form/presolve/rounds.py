@@ -13,6 +13,7 @@ from .doubletons import doubletons
 from .duplicates import duplicate_columns, duplicate_rows
 from .envelopes import envelopes
 from .epigraph_heads import epigraph_heads, has_tied_heads
+from .least_squares import LeastSquares
 from .named_residuals import named_residuals
 from .presolved import Presolved
 from .reducer import Clash, Reducer
@@ -50,12 +51,16 @@ AT_THE_END = (singleton_rows, fixed_columns, empty_rows, empty_columns)
 
 
 def presolve(
-    form: SaddleForm, out_of_time: Callable[[], bool] = lambda: False, thrifty: bool = False
+    form: SaddleForm,
+    out_of_time: Callable[[], bool] = lambda: False,
+    thrifty: bool = False,
+    kept: LeastSquares | None = None,
 ) -> Presolved:
     """Remove what can be solved for by inspection. The form itself is never changed.
 
     With `thrifty`, a small form keeps a few such lines, which the interior point hardly notices.
     Tall least squares then shrink to their factor, which may be too hard for PURE-CD alone.
+    `kept` holds that factor from one solve to the next.
     """
     done = cone_heads(form) or Presolved.unchanged(form)
     done = chained(done, implied_by_totals(done.form))
@@ -64,7 +69,9 @@ def presolve(
         return done
     done = chained(done, epigraph_heads(done.form))
     done = chained(done, squared_slacks(done.form))
-    return chained(done, tall_squares(done.form, out_of_time)) if thrifty else done
+    if not thrifty:
+        return done
+    return chained(done, tall_squares(done.form, out_of_time, kept or LeastSquares()))
 
 
 def _in_rounds(
