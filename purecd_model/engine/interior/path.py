@@ -215,7 +215,7 @@ def _correct(p: Path, sigma: float, second: float, theta: float) -> None:
         schur.follow(p.system.schur, d.du, 1 - sigma + d.theta, p.errors.r)
     fraction = settings.BOUNDARY_FRACTION
     if p.terms.flat:
-        fraction = max(fraction, 1 - max(sigma, settings.CLOSEST_TO_BOUNDARY))
+        fraction = max(fraction, 1 - _room_to_keep(p, sigma))
     p.primal, p.dual = min(1.0, fraction * p.primal), min(1.0, fraction * p.dual)
     while p.primal > settings.SHORTEST_PATH_STEP:
         tau = 1 + p.primal * d.theta
@@ -223,6 +223,18 @@ def _correct(p: Path, sigma: float, second: float, theta: float) -> None:
         if terms.accepts(p.terms, p.model, d.du, p.primal / tau, mu):
             break
         p.primal = p.dual = settings.BACKTRACKING_FACTOR * p.primal
+
+
+@routine
+def _room_to_keep(p: Path, sigma: float) -> float:
+    """The share of the way to a flat boundary that a step leaves, so that the product which blocks
+    it stays like the others. In a linear program those fall to sigma. Under curvature they may
+    fall far less, as where a slack and its multiplier both tend to zero."""
+    room = max(sigma, settings.CLOSEST_TO_BOUNDARY)
+    if p.linear or room >= 1 - settings.BOUNDARY_FRACTION or not p.model.products > 0:
+        return room
+    left = piecewise.products_after(p.terms.piecewise, min(1.0, p.primal)) / p.model.products
+    return max(room, left)
 
 
 @routine

@@ -65,7 +65,7 @@ MOST_START_HALVINGS = 60
 
 # A step goes this share of the way to the boundary, so that the next one has room.
 BOUNDARY_FRACTION = 0.98
-# A flat boundary may be neared to within sigma, but no closer than this, or slacks lose digits.
+# A flat boundary is neared as fast as mu falls, but no closer than this, or slacks lose digits.
 CLOSEST_TO_BOUNDARY = 1e-7
 # A predictor shorter than this says little about the second-order terms, so they are damped.
 TRUSTED_PREDICTOR = 0.3

@@ -214,6 +214,14 @@ def _fastest_falls(
 
 
 @routine
+def products_after(p: Piecewise, step: float) -> float:
+    total = 0.0
+    for k in range(p.count):
+        total += (p.s[k] + step * p.ds[k]) * (p.z[k] + step * p.dz[k])
+    return total
+
+
+@routine
 def move(p: Piecewise, model: Model, primal: float, dual: float) -> None:
     for k in range(p.count):
         p.s[k] += (primal if p.side[k] > 0 else dual) * p.ds[k]
