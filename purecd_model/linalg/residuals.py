@@ -5,6 +5,7 @@ values of such a basis are too rough to tell which of them break a bound. They a
 objective at a point whose terms cancel.
 """
 
+import numpy as np
 import scipy.sparse as sp
 
 from purecd_atoms.compiled import Array, inline, kernel
@@ -16,7 +17,8 @@ DEKKER_SPLITTER = 2.0**27 + 1
 def residual(side: Array, lines: sp.csr_array | sp.csc_array, v: Array) -> Array:
     """`side` less the product of v with each row of a CSR matrix, or each column of a CSC one."""
     out = side.copy()
-    _subtract_products(lines.indptr, lines.indices, lines.data, v, out)
+    indptr, indices = np.asarray(lines.indptr, np.int32), np.asarray(lines.indices, np.int32)
+    _subtract_products(indptr, indices, lines.data, v, out)
     return out
 
 

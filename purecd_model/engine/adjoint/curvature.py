@@ -105,10 +105,13 @@ class Local:
         # entries.
         reach = self._reach() * np.random.default_rng(0).uniform(1, 2, self.f.size)
         reach[self._slope < 0] *= -1
-        bend = sum(self._either_way(reach)) - 2 * self._image
+        above, below = self._either_way(reach)
+        bend, turned = above + below - 2 * self._image, reach.copy()
         for group in self.f.groups:
-            reach[group.index] = _turned_to(bend[group.index], reach[group.index])
-        return reach, *self._either_way(reach)
+            turned[group.index] = _turned_to(bend[group.index], reach[group.index])
+        if np.array_equal(turned, reach):
+            return reach, above, below
+        return turned, *self._either_way(turned)
 
     def _either_way(self, reach: Array) -> tuple[Array, Array]:
         above, below = (self.f.prox(self._v + d, self.step, self._image) for d in (reach, -reach))

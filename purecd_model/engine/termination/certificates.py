@@ -122,8 +122,8 @@ class Certifier:
             return None
         y, slope, residual, value, terms = self._parts(y)
         sizes = self._column_sizes(y, slope)
-        descends = value < -PROOF_MARGIN * terms or self._meets_open_end(y, slope)
-        if not (descends and (np.abs(residual) <= NEAR_PROOF * sizes).all()):
+        is_near = (np.abs(residual) <= NEAR_PROOF * sizes).all()
+        if not (is_near and self._may_descend(y, slope, value, terms)):
             return None
         for ray in cone_rays.sharpened(self.form, y, slope, np.where(sizes > 0, sizes, 1.0)):
             parts = self._parts(ray)
@@ -142,7 +142,7 @@ class Certifier:
         for _ in range(rounds):
             outside = ray
             ray, slope, residual, value, terms = self._parts(ray)
-            if not (value < -PROOF_MARGIN * terms or self._meets_open_end(ray, slope)):
+            if not self._may_descend(ray, slope, value, terms):
                 break
             if self._holds(ray, slope, residual, value, terms):
                 return self.extreme(ray) if value < -PROOF_MARGIN * terms else ray
@@ -166,6 +166,10 @@ class Certifier:
             return slope
         terms = by_block(g, self.transposed(np.abs(y), True))
         return np.where(is_curved(g) & (by_block(g, np.abs(slope)) <= share * terms), 0.0, slope)
+
+    def _may_descend(self, y: Array, slope: Array, value: float, terms: float) -> bool:
+        """Whether the ray is worth making exact."""
+        return value < -PROOF_MARGIN * terms or self._meets_open_end(y, slope)
 
     def _meets_open_end(self, y: Array, slope: Array) -> bool:
         if not any(ends.any() for ends in self._open):

@@ -4,7 +4,6 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-import scipy.sparse as sp
 
 from purecd_atoms.compiled import Array
 from purecd_model.form.matrix import NOTHING
@@ -96,9 +95,7 @@ class Rebased:
 
 def _exact_objective(form: SaddleForm, x: Array) -> float:
     """With Ax in twice the working precision, and h at the nearest point of its domain."""
-    A = form.matrix.to_csr()
-    A = sp.csr_array((A.data, A.indices.astype(np.int32), A.indptr.astype(np.int32)), A.shape)
-    Ax = residual(np.zeros(form.h.size), A, -x)
+    Ax = residual(np.zeros(form.h.size), form.matrix.to_csr(), -x)
     return float(form.g.evaluate(x)[1].sum() + form.h.evaluate(Ax)[1].sum()) + form.constant
 
 

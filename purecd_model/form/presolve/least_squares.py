@@ -18,53 +18,49 @@ WEIGHTED_ENTRIES = 100_000
 FEWEST_WEIGHTED_ROWS = 1024
 
 
-class Factor(NamedTuple):
-    """R'R = A'CA. R has a row for each column that is not zero."""
-
-    R: Array
-    inverse: Array
-
-
 class Fit(NamedTuple):
+    targets: Array
     point: Array
     residuals: Array
 
 
+class Factor:
+    """R'R = A'CA, with the weights in C. R has a row for each column that is not zero."""
+
+    def __init__(self, A: LinearMap, weights: Array, R: Array, inverse: Array):
+        self.R, self.inverse = R, inverse
+        self._A, self._weights = A, weights
+        self._last: Fit | None = None
+
+    def fit(self, targets: Array) -> Fit:
+        """It is kept until the targets change."""
+        if self._last is None or not np.array_equal(targets, self._last.targets):
+            A, inverse = self._A, self.inverse
+            point, residuals = np.zeros(A.shape[1]), -targets
+            for _ in range(2):  # the second step wins back the digits that the Gram matrix lost
+                point -= inverse @ (A.products(NOTHING, self._weights * residuals)[1] @ inverse)
+                residuals = A.products(point, NOTHING)[0] - targets
+            self._last = Fit(targets, point, residuals)
+        return self._last
+
+
 class LeastSquares:
-    """Each part is worked out again only when what it depends on has changed."""
+    """It keeps the last factor until the matrix or the weights change."""
 
     def __init__(self) -> None:
-        self._factored: tuple[LinearMap, Array, Factor | None] | None = None
-        self._fitted: tuple[Array, Fit] | None = None
+        self._last: tuple[LinearMap, Array, Factor | None] | None = None
 
     def factor(
         self, A: LinearMap, weights: Array, out_of_time: Callable[[], bool]
     ) -> Factor | None:
         """None if the columns are nearly dependent, or the time runs out."""
-        last = self._factored
+        last = self._last
         if last is None or not (np.array_equal(weights, last[1]) and A.same_as(last[0])):
-            self._factored = self._fitted = None
             if (gram := _gram(A, weights, out_of_time)) is None:
                 return None
-            last = self._factored = A, weights, _factor_and_inverse(gram)
+            found = _factor_and_inverse(gram)
+            last = self._last = A, weights, Factor(A, weights, *found) if found else None
         return last[2]
-
-    def fit(self, targets: Array) -> Fit:
-        """By the last factor."""
-        if self._fitted is None or not np.array_equal(targets, self._fitted[0]):
-            assert self._factored is not None
-            A, weights, factor = self._factored
-            assert factor is not None
-            self._fitted = targets, _fit(A, weights, factor.inverse, targets)
-        return self._fitted[1]
-
-
-def _fit(A: LinearMap, weights: Array, inverse: Array, targets: Array) -> Fit:
-    point, residuals = np.zeros(A.shape[1]), -targets
-    for _ in range(2):  # the second step wins back the digits that the Gram matrix lost
-        point -= inverse @ (A.products(NOTHING, weights * residuals)[1] @ inverse)
-        residuals = A.products(point, NOTHING)[0] - targets
-    return Fit(point, residuals)
 
 
 def _gram(A: LinearMap, weights: Array, out_of_time: Callable[[], bool]) -> Array | None:
@@ -80,7 +76,7 @@ def _gram(A: LinearMap, weights: Array, out_of_time: Callable[[], bool]) -> Arra
     return gram
 
 
-def _factor_and_inverse(gram: Array) -> Factor | None:
+def _factor_and_inverse(gram: Array) -> tuple[Array, Array] | None:
     """None if the columns that are not zero are nearly dependent."""
     used = gram.diagonal().nonzero()[0]
     if not (len(used) and np.isfinite(gram.trace())):
@@ -91,4 +87,4 @@ def _factor_and_inverse(gram: Array) -> Factor | None:
     R, inverse = np.zeros((len(used), len(gram))), np.zeros((len(gram), len(used)))
     R[:, used], inverse[used] = factor, dtrtri(factor)[0]
     inflation = gram.diagonal() @ np.square(inverse).sum(axis=1)
-    return Factor(R, inverse) if inflation <= MOST_INFLATION else None
+    return (R, inverse) if inflation <= MOST_INFLATION else None

@@ -73,11 +73,11 @@ def tall_squares(
     factor = kept.factor(A, weights, out_of_time)
     if factor is None or 2 * len(factor.R) + len(others) < 2 * n:
         return None
-    R, inverse = factor
+    R, inverse = factor.R, factor.inverse
 
     offsets = np.divide(h[:, LEFT], weights, out=np.zeros(m), where=is_square)
     targets = h[:, KINK] - offsets
-    least, residuals = kept.fit(targets)
+    _, least, residuals = factor.fit(targets)
     at_least = weights * residuals
     if (weights * targets) @ targets > MOST_CANCELLATION**2 * (at_least @ residuals):
         return None
